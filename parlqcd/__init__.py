@@ -1,0 +1,1 @@
+"""Lattice QCD at fixed baryon number."""

@@ -1,0 +1,1 @@
+"""Averages, errors and plots from a run's history."""

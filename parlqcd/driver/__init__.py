@@ -1,0 +1,1 @@
+"""A run from its input file to its last checkpoint."""

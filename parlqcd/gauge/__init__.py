@@ -1,0 +1,1 @@
+"""The gauge field and its observables."""

@@ -1,0 +1,1 @@
+"""Compiled code: the only user of numba and LLVM."""

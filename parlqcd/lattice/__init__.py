@@ -1,0 +1,1 @@
+"""Geometry, fields, halos and random numbers."""

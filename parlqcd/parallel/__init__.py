@@ -1,0 +1,1 @@
+"""Ranks and messages: the only user of mpi4py."""

@@ -1,0 +1,1 @@
+"""The Markov chain: proposals, weights and the Metropolis steps."""

@@ -1,0 +1,1 @@
+"""Krylov methods for M̂†M̂."""

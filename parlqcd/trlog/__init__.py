@@ -1,0 +1,1 @@
+"""x(θ) = Tr ln M†M[θ] − Tr ln M†M[0], noisy and exact."""

@@ -1,0 +1,3 @@
+"""The version, which every output carries."""
+
+VERSION = "0.1.0"
