@@ -1,0 +1,61 @@
+"""Errors that include autocorrelation: the Gamma method of U. Wolff, hep-lat/0306017."""
+
+import numpy as np
+
+from parlqcd.analysis.estimate import Estimate
+
+# Wolff's S: the slowest mode is taken to decay this many times more slowly than τ_int suggests.
+WINDOW_FACTOR = 2.0
+
+
+def mean(series: np.ndarray) -> Estimate:
+    """⟨a⟩."""
+    value = series.mean()
+    return derived(value, series - value)
+
+
+def ratio(numerator: np.ndarray, denominator: np.ndarray) -> Estimate:
+    """f = ⟨a⟩/⟨b⟩, which fluctuates as δf_i = (a_i − f b_i)/⟨b⟩."""
+    norm = denominator.mean()
+    value = numerator.mean() / norm
+    return derived(value, (numerator - value * denominator) / norm)
+
+
+def derived(value: float, fluctuations: np.ndarray) -> Estimate:
+    """A function f of averages, from its linearised fluctuations δf_i = Σ_a (∂f/∂⟨a⟩)(a_i − ⟨a⟩).
+
+    error² = 2 τ Γ(0)/N, with τ = (½ + Σ_{t=1..W} Γ(t)/Γ(0)) (1 + (2W + 1)/N). The last factor undoes the
+    bias from subtracting the sample's own mean; τ_int is τ without the share 1 + 1/N that belongs to Γ(0).
+    """
+    steps = len(fluctuations)
+    if steps < 2 or not np.isfinite(fluctuations).all():
+        return Estimate(float(value))
+    if np.ptp(fluctuations) == 0:
+        return Estimate(float(value), 0.0, 0.5)
+    # In units of the largest, squares neither overflow nor underflow.
+    unit = np.abs(fluctuations).max()
+    gamma = autocovariance(fluctuations / unit)
+    # Anticorrelation is noise in a Metropolis chain, and must not shrink the error.
+    partial_sums = np.maximum(np.cumsum(gamma / gamma[0]) - 0.5, 0.5)
+    window = _window(partial_sums, steps)
+    tau = partial_sums[window] * (1 + (2 * window + 1) / steps)
+    error = unit * np.sqrt(2 * tau * gamma[0] / steps)
+    return Estimate(float(value), float(error), float(tau / (1 + 1 / steps)))
+
+
+def autocovariance(fluctuations: np.ndarray) -> np.ndarray:
+    """Γ(t) = Σ_i δ_i δ_{i+t} / (N − t), for t < N/2."""
+    steps = len(fluctuations)
+    padded = 1 << (steps + steps // 2).bit_length()
+    power = np.abs(np.fft.rfft(fluctuations, padded)) ** 2
+    return np.fft.irfft(power)[: steps // 2] / (steps - np.arange(steps // 2))
+
+
+def _window(partial_sums: np.ndarray, steps: int) -> int:
+    """The first W at which truncation, e^{−W/τ}, costs less than noise, τ/√(WN)."""
+    windows = np.arange(1, len(partial_sums))
+    tau_int = partial_sums[1:]
+    with np.errstate(divide="ignore"):
+        tau = WINDOW_FACTOR / np.log((2 * tau_int + 1) / (2 * tau_int - 1))
+        enough = np.exp(-windows / tau) <= tau / np.sqrt(windows * steps)
+    return int(windows[enough][0]) if enough.any() else len(windows)

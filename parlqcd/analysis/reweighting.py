@@ -1,0 +1,78 @@
+"""Averages at fixed baryon number, from a chain that samples |R̂_B| and carries the phase."""
+
+from collections.abc import Mapping
+from math import log
+
+import numpy as np
+
+from parlqcd.analysis import gamma
+from parlqcd.analysis.estimate import Estimate
+
+History = Mapping[str, np.ndarray]
+
+# In errors above zero: below the first there is no signal, and below the second a linearised error is rough.
+SIGNAL, CLEAR_SIGNAL = 2, 4
+# The numerical floor as a share of an average: where it matters if it exceeds the error, where it matters
+# in any case, and where the average means nothing.
+FLOOR_NOTICED, FLOOR_LARGE, FLOOR_FATAL = 0.01, 0.1, 0.5
+
+
+def observables(history: History) -> dict[str, np.ndarray]:
+    """The measured series. All are centre invariant, because the weight is only right for those."""
+    return {"plaquette": history["plaquette"], "polyakov_abs": np.abs(history["polyakov"])}
+
+
+def reweight(history: History, warnings: list[str]) -> dict[str, Estimate]:
+    """⟨phase⟩ and, if it has a signal, ⟨O⟩ = ⟨O Re phase⟩/⟨Re phase⟩. `warnings` gains what is amiss."""
+    weight = history["phase"].real
+    phase = gamma.mean(weight)
+    results = {"phase": phase}
+    if not _above_floor("R_B", phase, history["floor"], warnings):
+        return results
+    if not _has_signal("the average phase", phase, "reweighted average", warnings):
+        return results
+    results |= {name: gamma.ratio(series * weight, weight) for name, series in observables(history).items()}
+    return results | _next_sector(history, warnings)
+
+
+def _next_sector(history: History, warnings: list[str]) -> dict[str, Estimate]:
+    """Z_{B+1}/Z_B = ⟨Re R̂_{B+1}/|R̂_B|⟩/⟨Re phase⟩, and μ_B/T = −ln(Z_{B+1}/Z_B)."""
+    above = history["ratio_up"].real
+    if not _above_floor("R_{B+1}", gamma.mean(above), history["floor_up"], warnings):
+        return {}
+    z = gamma.ratio(above, history["phase"].real)
+    if not _has_signal("Z_{B+1}/Z_B", z, "mu_B/T", warnings):
+        return {"z_ratio": z}
+    return {"z_ratio": z, "mu_baryon": Estimate(-log(z.value), z.error / z.value, z.tau_int)}
+
+
+def _has_signal(name: str, estimate: Estimate, dependent: str, warnings: list[str]) -> bool:
+    if not estimate.exceeds(0, SIGNAL):
+        warnings.append(
+            f"no signal: {name}, {estimate}, is compatible with zero or negative, "
+            f"so no {dependent} is given; it needs more steps, a smaller volume or a smaller |B|"
+        )
+        return False
+    if not estimate.exceeds(0, CLEAR_SIGNAL):
+        warnings.append(
+            f"weak signal: {name}, {estimate}, is within {CLEAR_SIGNAL} errors of zero, "
+            f"so the error of any {dependent} is rough"
+        )
+    return True
+
+
+def _above_floor(name: str, average: Estimate, floors: np.ndarray, warnings: list[str]) -> bool:
+    """Whether an average is more than numerical error. That error need not cancel between steps."""
+    floor, size = floors.mean(), abs(average.value)
+    if floor <= FLOOR_NOTICED * size or floor <= min(average.error, FLOOR_LARGE * size):
+        return True
+    # An average that its statistical error hides is small by chance, and says nothing of the floor.
+    if floor < average.error and size <= SIGNAL * average.error:
+        return True
+    usable = bool(floor < FLOOR_FATAL * size)
+    warnings.append(
+        f"{name} sinks into the numerical floor: its average is {average} and its numerical error "
+        f"{floor:.2g}, in units of |R_B|, so results that depend on it "
+        f"{'may be biased' if usable else 'are withheld'}; lower projection.accuracy or |B|"
+    )
+    return usable
