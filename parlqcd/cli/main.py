@@ -1,0 +1,113 @@
+"""The entry point.
+
+A command is a module of this package with `add_arguments(parser)` and `execute(arguments) -> Report`, and
+a line in COMMANDS. It imports numpy and the physics inside `execute`, which keeps --help quick.
+"""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from importlib import import_module
+from types import MappingProxyType
+from typing import NamedTuple, NoReturn
+
+from parlqcd.cli.failure import guard_alone, guard_ranks
+from parlqcd.cli.report import Report, Status
+from parlqcd.errors import InputError, StorageError
+from parlqcd.parallel.launcher import launcher
+from parlqcd.version import VERSION
+
+
+class Command(NamedTuple):
+    summary: str
+    #: False if the first copy does the work, without MPI, and any others leave at once.
+    parallel: bool = True
+
+
+COMMANDS = MappingProxyType(
+    {
+        "example": Command("print a commented input file", parallel=False),
+        "run": Command("run or resume a simulation"),
+        "analyze": Command("give a run's averages with errors", parallel=False),
+        "trlog": Command("estimate the quark determinant's dependence on theta for one configuration"),
+        "inspect": Command("verify a gauge file"),
+        "convert": Command("write a gauge file, or a run's latest configuration, in another format"),
+        "bench": Command("measure the speed of the kernels and the solver"),
+        "doctor": Command("check MPI, the launcher, the CPU and the kernel cache"),
+    }
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Do what the command line says, and return the exit status."""
+    # The ranks fill the cores already. BLAS reads these when numpy is first imported.
+    os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every locale has Greek letters.
+    return int(guard_alone(lambda: _dispatch(sys.argv[1:] if argv is None else argv)))
+
+
+def _dispatch(argv: Sequence[str]) -> Status:
+    first_copy = launcher().rank == 0
+    try:
+        with redirect_stdout(sys.stdout if first_copy else io.StringIO()):
+            arguments = _parser(argv).parse_args(argv or ["--help"])
+    except SystemExit:  # --help or --version
+        return Status.FINISHED
+    if not COMMANDS[arguments.command].parallel:
+        return _show(arguments.execute(arguments), arguments.json) if first_copy else Status.FINISHED
+    return _on_all_ranks(arguments)
+
+
+def _on_all_ranks(arguments: argparse.Namespace) -> Status:
+    from parlqcd.parallel.world import world
+
+    try:
+        comm = world()
+    except InputError:
+        if arguments.command != "doctor" or launcher().rank > 0:
+            raise
+        return _show(arguments.execute(arguments), arguments.json)
+
+    def work() -> Status:
+        report = arguments.execute(arguments)
+        return comm.on_root(_show, report, arguments.json)
+
+    return guard_ranks(comm, work)
+
+
+def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="parlqcd",
+        description="Lattice QCD at fixed baryon number. Every command runs alone or under mpiexec.",
+        epilog="To begin: parlqcd example > in.toml && parlqcd run in.toml --output first",
+    )
+    parser.add_argument("--version", action="version", version=f"parlqcd {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        options = commands.add_parser(name, help=command.summary, description=command.summary)
+        if name in argv[:1]:
+            module = import_module(f"parlqcd.cli.{name}")
+            module.add_arguments(options)
+            options.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+            options.set_defaults(execute=module.execute)
+    return parser
+
+
+def _show(report: Report, as_json: bool) -> Status:
+    try:
+        print(report.json() if as_json else report, flush=True)
+    except OSError as error:
+        # Python would try the same write again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # `| head` has seen enough
+            raise StorageError(f"cannot write to standard output: {error.strerror}") from error
+    return report.status

@@ -1,0 +1,42 @@
+"""Arguments that several commands share. They are read as the values of an input file are."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from parlqcd.driver.values import EXTENT, convert, home_path
+from parlqcd.errors import InputError
+from parlqcd.keys import Key
+
+
+def checked(kind: Any, rules: Key) -> Callable[[str], Any]:
+    """An argparse type for a value of `kind` within `rules`."""
+
+    def read(text: str) -> Any:
+        try:
+            return convert("it", text, kind, rules)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error).removeprefix("it ")) from None
+
+    return read
+
+
+def extents(text: str) -> tuple[int, ...]:
+    """An argparse type for 8x8x8x4."""
+    return checked(tuple[int, ...], EXTENT)(text)
+
+
+def path(text: str) -> Path:
+    """An argparse type for a path. Shells leave the ~ of --output=~/run alone."""
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return home_path(text)
+
+
+def add_gauge_file(parser: argparse.ArgumentParser, metavar: str = "FILE") -> None:
+    """A configuration to read, as `file` and `lattice`."""
+    parser.add_argument("file", type=path, metavar=metavar, help="a gauge file, or the folder of a run")
+    parser.add_argument(
+        "--lattice", type=extents, metavar="8x8x8x4", help="the extents of a file that does not give them"
+    )

@@ -1,0 +1,123 @@
+"""A value as someone typed it becomes one of the type and range that its key asks for."""
+
+import json
+import math
+import operator
+import os
+import re
+from contextlib import suppress
+from decimal import Decimal, InvalidOperation
+from numbers import Integral, Real
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin
+
+from parlqcd.errors import InputError
+from parlqcd.keys import Key
+
+EXTENT = Key(minimum=1, maximum=100_000)
+SEED = Key(minimum=0, maximum=2**63)
+
+
+def convert(name: str, value: Any, kind: Any, rules: Key) -> Any:
+    """`value` as a `kind`: int, float, bool, str, a Literal or four extents, each with or without `| None`."""
+    if get_origin(kind) in (Union, UnionType):
+        if value is None or _word(value) == "auto":
+            return None
+        (kind,) = (option for option in get_args(kind) if option is not NoneType)
+    if get_origin(kind) is Literal:
+        return choice(name, value, get_args(kind))
+    if get_origin(kind) is tuple:
+        return _extents(name, value, rules)
+    if kind is bool:
+        return _switch(name, value)
+    if kind is str:
+        return _text(name, value)
+    number = {int: _whole, float: _real}[kind](name, value)
+    _check_range(name, number, rules)
+    return number
+
+
+def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    """The one of `choices` that `value` is, in any letter case."""
+    if _word(value) not in choices:
+        *others, last = map(show, choices)
+        raise _wrong(name, f"{', '.join(others)} or {last}" if others else last, value)
+    return _word(value)
+
+
+def home_path(path: str | os.PathLike[str]) -> Path:
+    """The path with ~ expanded. Unlike Path.expanduser, this leaves an unknown ~user alone."""
+    return Path(os.path.expanduser(path))
+
+
+def show(value: Any) -> str:
+    """A value as an input file would spell it."""
+    if value is None:
+        return "unset"
+    text = str(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def _wrong(name: str, wanted: str, value: Any) -> InputError:
+    return InputError(f"{name} must be {wanted}, not {show(value)}")
+
+
+def _word(value: Any) -> str:
+    return value.strip().lower() if isinstance(value, str) else ""
+
+
+def _switch(name: str, value: Any) -> bool:
+    if isinstance(value, bool):
+        return value
+    if _word(value) not in ("true", "yes", "on", "false", "no", "off"):
+        raise _wrong(name, "true or false", value)
+    return _word(value) in ("true", "yes", "on")
+
+
+def _text(name: str, value: Any) -> str:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text.strip() or "\0" in text:
+        raise _wrong(name, "a text in quotes", value)
+    return text
+
+
+def _decimal(name: str, value: Any, wanted: str) -> Decimal:
+    """Decimal holds both a 63-bit seed and 1e4 exactly."""
+    if isinstance(value, str | Real) and not isinstance(value, bool):
+        with suppress(InvalidOperation):
+            number = Decimal(int(value) if isinstance(value, Integral) else str(value).replace("−", "-"))
+            if number.is_finite() and math.isfinite(number):
+                return number
+    hint = " (with a decimal point, and no commas)" if re.fullmatch(r"-?[\d.]+,[\d,.]+", _word(value)) else ""
+    raise _wrong(name, wanted + hint, value)
+
+
+def _real(name: str, value: Any) -> float:
+    return float(_decimal(name, value, "a finite number"))
+
+
+def _whole(name: str, value: Any) -> int:
+    number = _decimal(name, value, "a whole number")
+    if number != number.to_integral_value():
+        raise _wrong(name, "a whole number", value)
+    return int(number)
+
+
+def _extents(name: str, value: Any, rules: Key) -> tuple[int, ...]:
+    parts = re.split(r"\s*[x×*,]\s*|\s+", _word(value).strip("()[] ")) if isinstance(value, str) else value
+    if not isinstance(parts, list | tuple) or len(parts) != 4:
+        raise _wrong(name, "four numbers in the order x, y, z, t, as [8, 8, 8, 4] or 8x8x8x4", value)
+    return tuple(convert(f"{name} in {axis}", n, int, rules) for axis, n in zip("xyzt", parts, strict=True))
+
+
+def _check_range(name: str, number: float, rules: Key) -> None:
+    bounds = [
+        ("above", rules.above, operator.gt),
+        ("at least", rules.minimum, operator.ge),
+        ("below", rules.below, operator.lt),
+        ("at most", rules.maximum, operator.le),
+    ]
+    given = [(words, bound, holds) for words, bound, holds in bounds if bound is not None]
+    if not all(holds(number, bound) for _, bound, holds in given):
+        raise _wrong(name, " and ".join(f"{words} {bound}" for words, bound, _ in given), number)

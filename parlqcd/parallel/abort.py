@@ -1,0 +1,33 @@
+"""What a rank does after an exception, when it cannot know whether the others have met it too."""
+
+import sys
+import time
+
+from parlqcd.parallel.communicator import Communicator
+
+PATIENCE_SECONDS = 5.0
+
+
+def all_ranks_failed(world: Communicator) -> bool:
+    """Whether every rank calls this within a few seconds. If not, the only safe way on is `abort`."""
+    if world.size == 1:
+        return True
+    from mpi4py import MPI
+
+    # Healthy ranks may be waiting in a collective on `world`, which this barrier must not be taken for.
+    arrival = MPI.COMM_WORLD.Ibarrier()
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not arrival.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.002)
+    return True
+
+
+def abort(status: int) -> None:
+    """End all ranks."""
+    from mpi4py import MPI
+
+    sys.stderr.flush()
+    time.sleep(0.3)  # A launcher drops the output that it has not yet passed on.
+    MPI.COMM_WORLD.Abort(status)
