@@ -1,0 +1,65 @@
+"""Metadata as lines of `PARLQCD_key = <JSON value>`, in a header, a record or a side file."""
+
+import json
+import re
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+from parlqcd.errors import InputError
+from parlqcd.io.atomic import writing
+from parlqcd.io.formats.base import Header, Metadata, first_bytes, parsed
+
+PREFIX = "PARLQCD_"
+#: No header or text record is longer.
+TEXT_LIMIT = 2**20
+
+
+def parse_entries(text: bytes) -> dict[str, str]:
+    """The lines of the form `key = value`, split at the first equals sign."""
+    lines = (line.partition("=") for line in text.decode("latin-1").split("\n"))
+    return {key.strip(): value.strip() for key, equals, value in lines if equals}
+
+
+def spell_entries(entries: dict[str, object]) -> bytes:
+    return "".join(f"{key} = {value}\n" for key, value in entries.items()).encode()
+
+
+def to_entries(metadata: Metadata) -> dict[str, object]:
+    for key in metadata:
+        if not re.fullmatch(r"[\w.-]+", key, re.ASCII):
+            raise InputError(f"the metadata key {key!r} may hold only letters, digits, _, . and -")
+    return {PREFIX + key: json.dumps(value) for key, value in metadata.items()}
+
+
+def from_entries(entries: dict[str, str]) -> Metadata:
+    ours = (key for key in entries if key.startswith(PREFIX))
+    return {key.removeprefix(PREFIX): parsed(key[:40], entries[key], json.loads) for key in ours}
+
+
+def side_file_of(path: Path) -> Path:
+    return path.with_name(path.name + ".info")
+
+
+def write_side_file(side_file: Path, gauge_file: Path, metadata: Metadata) -> None:
+    with writing(side_file):
+        side_file.write_bytes(spell_entries({"fingerprint": _fingerprint(gauge_file)} | to_entries(metadata)))
+
+
+def with_side_file(header: Header, path: Path) -> Header:
+    """The header with the metadata of its side file, if parlqcd wrote one for this very configuration."""
+    side_file = side_file_of(path)
+    entries = parse_entries(first_bytes(side_file, TEXT_LIMIT)) if side_file.is_file() else {}
+    if "fingerprint" not in entries:
+        return header
+    if entries["fingerprint"] != _fingerprint(path):
+        return replace(header, notes=(f"{side_file.name} describes another configuration and is ignored",))
+    try:
+        return replace(header, metadata=from_entries(entries))
+    except InputError:
+        return replace(header, notes=(f"{side_file.name} is damaged and is ignored",))
+
+
+def _fingerprint(path: Path) -> str:
+    """Two files cannot be replaced in one step, so the side file says which one it belongs to."""
+    return f"{zlib.crc32(first_bytes(path, 4096)):08x}"

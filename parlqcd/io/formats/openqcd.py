@@ -1,0 +1,100 @@
+"""openQCD's exported configurations: little-endian doubles, eight links for each odd site.
+
+The sites run with z fastest, then y, x, t. An odd site n holds the pair U_mu(n), U_mu(n − mu) for
+mu = t, x, y, z. Sites z = 2k and 2k + 1 have one odd site between them, so the file is also a field with
+four links on every site: the pairs of t and x at even z, those of y and z at odd z. That field is read and
+written in blocks like any other, and shifts take each link to its own site, on any process grid.
+"""
+
+import struct
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from parlqcd.gauge.observables import plaquette
+from parlqcd.io.formats.base import Format, Header, Metadata, first_bytes, load_standard, store
+from parlqcd.lattice.geometry import TIME, Extents, Lattice
+
+#: Lt, Lx, Ly, Lz, and the mean of Re Tr U_p.
+HEADER = struct.Struct("<4id")
+DTYPE = "<c16"
+Z = 2
+
+
+class _FileOrder(Lattice):
+    """A lattice with x and z exchanged, on which each rank keeps its sites. For file access alone."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self._lattice = lattice
+        super().__init__(self._exchange(lattice.size), lattice.comm, self._exchange(lattice.grid))
+
+    def origin_of(self, rank: int) -> Extents:
+        return self._exchange(self._lattice.origin_of(rank))
+
+    @staticmethod
+    def _exchange(extents: Extents) -> Extents:
+        x, y, z, t = extents
+        return z, y, x, t
+
+
+def _pairs(lattice: Lattice) -> Iterator[tuple[int, slice, np.ndarray, int]]:
+    """Each direction, its pair's place in a record, the sites that hold it, and the z step to the others."""
+    z = lattice.coordinates()[Z]
+    for number, mu in enumerate((TIME, 0, 1, 2)):
+        z_parity, place = divmod(2 * number, 4)
+        yield mu, slice(place, place + 2), z % 2 == z_parity, -1 if z_parity else 1
+
+
+def _odd(lattice: Lattice) -> np.ndarray:
+    return lattice.coordinates().sum(axis=0) % 2 == 1
+
+
+def _where(sites: np.ndarray, there: np.ndarray, elsewhere: np.ndarray) -> np.ndarray:
+    return np.where(np.expand_dims(sites, tuple(range(4, there.ndim))), there, elsewhere)
+
+
+def _load(lattice: Lattice, path: Path, header: Header) -> np.ndarray:
+    records = load_standard(_FileOrder(lattice), path, header).swapaxes(1, 3)
+    links, odd = np.empty(records.shape, DTYPE), _odd(lattice)
+    for mu, place, holders, step in _pairs(lattice):
+        pair = records[..., place, :, :]
+        pair = _where(holders, pair, lattice.shift(pair, Z, -step))
+        links[..., mu, :, :] = _where(odd, pair[..., 0, :, :], lattice.shift(pair[..., 1, :, :], mu))
+    return links
+
+
+def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) -> None:
+    records, odd = np.empty(links.shape, DTYPE), _odd(lattice)
+    for mu, place, holders, step in _pairs(lattice):
+        pair = np.stack([links[..., mu, :, :], lattice.shift(links[..., mu, :, :], mu, -1)], axis=-3)
+        records[holders, place] = _where(odd, pair, lattice.shift(pair, Z, step))[holders]
+    head = HEADER.pack(lattice.size[TIME], *lattice.size[:TIME], 3 * plaquette(lattice, links))
+    store(_FileOrder(lattice), path, head, records.swapaxes(1, 3))
+
+
+def _recognises(start: bytes) -> bool:
+    """There is no magic number, only four extents that make sense."""
+    if len(start) < HEADER.size:
+        return False
+    extents = HEADER.unpack_from(start)[:4]
+    return all(0 < n <= 2**24 and n % 2 == 0 for n in extents)
+
+
+def _read_header(path: Path, size: Sequence[int] | None) -> Header:
+    nt, nx, ny, nz, trace = HEADER.unpack(first_bytes(path, HEADER.size))
+    header = Header((nx, ny, nz, nt), HEADER.size, DTYPE, plaquette=trace / 3)
+    return header.filling(path.stat().st_size - HEADER.size)
+
+
+OPENQCD = Format(
+    name="openqcd",
+    suffix=".openqcd",
+    recognises=_recognises,
+    read_header=_read_header,
+    write=_write,
+    load=_load,
+    side_file=True,
+    tolerance=1e-10,
+    look_alike="a DDalphaAMG file, which has openQCD's header but another order",
+)
