@@ -20,14 +20,11 @@ PROJECTION_ALLOWANCE = 0.1
 
 def too_short(steps: int, results: Mapping[str, Estimate]) -> Iterator[str]:
     """The window, and so the error, is only reliable for N ≫ τ_int."""
-    times = {name: result.tau_int for name, result in results.items() if isfinite(result.tau_int)}
-    slowest = max(times, key=times.__getitem__, default="")
-    if steps < FEWEST_STEPS:
-        yield f"too short: reliable errors need at least {FEWEST_STEPS} measured steps, not {steps}"
-    elif times and steps < STEPS_PER_TAU * times[slowest]:
+    slowest = max((result.tau_int for result in results.values() if isfinite(result.tau_int)), default=0.5)
+    if steps < (needed := max(FEWEST_STEPS, ceil(STEPS_PER_TAU * slowest))):
         yield (
-            f"too short: {slowest} has tau_int = {times[slowest]:.1f}, so reliable errors need at least "
-            f"{ceil(STEPS_PER_TAU * times[slowest])} measured steps, not {steps}"
+            f"too short: reliable errors need {STEPS_PER_TAU} times the largest tau_int, "
+            f"so at least {needed} measured steps, not {steps}"
         )
 
 
