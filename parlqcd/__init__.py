@@ -1,1 +1,46 @@
-"""Lattice QCD at fixed baryon number."""
+"""Lattice QCD at fixed baryon number. `__all__` is the stable interface (see docs/python.md)."""
+
+from importlib import import_module
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from parlqcd.errors import InputError, NumericalError, ParlqcdError, StorageError
+from parlqcd.version import VERSION
+
+if TYPE_CHECKING:
+    from parlqcd.driver.configuration import read_configuration
+    from parlqcd.driver.difference import trlog_difference
+    from parlqcd.driver.results import analyze
+    from parlqcd.driver.runner import run
+
+__version__ = VERSION
+__all__ = [
+    "InputError",
+    "NumericalError",
+    "ParlqcdError",
+    "StorageError",
+    "analyze",
+    "read_configuration",
+    "run",
+    "trlog_difference",
+]
+
+# Imported at first use, so that --help needs no numpy, and `analyze` no MPI or numba.
+_HOMES = MappingProxyType(
+    {
+        "analyze": "results",
+        "read_configuration": "configuration",
+        "run": "runner",
+        "trlog_difference": "difference",
+    }
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'parlqcd' has no attribute {name!r}")
+    return getattr(import_module(f"parlqcd.driver.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

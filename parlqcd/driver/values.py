@@ -20,7 +20,7 @@ SEED = Key(minimum=0, maximum=2**63)
 
 
 def convert(name: str, value: Any, kind: Any, rules: Key) -> Any:
-    """`value` as a `kind`: int, float, bool, str, a Literal or four extents, each with or without `| None`."""
+    """`value` as a `kind`: int, float, bool, str, a Literal or four extents, perhaps with `| None`."""
     if get_origin(kind) in (Union, UnionType):
         if value is None or _word(value) == "auto":
             return None

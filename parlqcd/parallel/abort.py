@@ -1,7 +1,9 @@
 """What a rank does after an exception, when it cannot know whether the others have met it too."""
 
+import os
 import sys
 import time
+from typing import NoReturn
 
 from parlqcd.parallel.communicator import Communicator
 
@@ -24,10 +26,13 @@ def all_ranks_failed(world: Communicator) -> bool:
     return True
 
 
-def abort(status: int) -> None:
+def abort(status: int) -> NoReturn:
     """End all ranks."""
     from mpi4py import MPI
 
     sys.stderr.flush()
     time.sleep(0.3)  # A launcher drops the output that it has not yet passed on.
-    MPI.COMM_WORLD.Abort(status)
+    try:
+        MPI.COMM_WORLD.Abort(status)
+    finally:
+        os._exit(status)  # MPICH's Abort can return before the launcher strikes.

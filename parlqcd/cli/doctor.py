@@ -1,0 +1,86 @@
+"""`parlqcd doctor`: is this installation fit to run?"""
+
+import argparse
+import os
+import platform
+from importlib import metadata
+from typing import Any
+
+from parlqcd.cli.report import Report, Status, table
+from parlqcd.errors import InputError
+from parlqcd.parallel.launcher import launcher
+from parlqcd.version import VERSION
+
+PACKAGES = ("numpy", "scipy", "numba", "mpi4py", "h5py")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Start it just as you would start a run, with the same mpiexec or srun."
+
+
+def execute(arguments: argparse.Namespace) -> Report:
+    from parlqcd.driver.memory import memory_limits, spell_bytes
+    from parlqcd.kernels.target import describe
+    from parlqcd.parallel.communicator import Communicator
+    from parlqcd.parallel.world import mpi_library, world
+
+    problems = []
+    try:
+        comm = world()
+    except InputError as mismatch:
+        comm = Communicator()
+        problems.append(str(mismatch))
+    target, memory = describe(), min(memory_limits().values())
+    ranks = comm.allgather(target | {"host": platform.node(), "cores": _cores()})
+    fields = {
+        "version": VERSION,
+        "python": platform.python_version(),
+        "packages": {name: _version(name) for name in PACKAGES},
+        "mpi_library": mpi_library(),
+        "launcher": launcher().name,
+        "ranks": comm.size,
+        "nodes": len({rank["host"] for rank in ranks}),
+        "memory": memory,
+        **target,
+    }
+    rows = fields | {
+        "packages": ", ".join(f"{name} {version}" for name, version in fields["packages"].items()),
+        "mpi_library": mpi_library() or "none, so parlqcd runs on one process",
+        "launcher": launcher().name or "none",
+        "memory": spell_bytes(memory),
+    }
+    warnings = _warnings(ranks)
+    verdicts = [f"warning: {text}" for text in warnings] + [f"problem: {text}" for text in problems]
+    return Report(
+        fields | {"ok": not problems, "problems": problems, "warnings": warnings},
+        "\n".join([table(rows), "", *(verdicts or ["All is well."])]),
+        Status.BAD_INPUT if problems else Status.FINISHED,
+    )
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "absent"
+
+
+def _cores() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
+def _warnings(ranks: list[dict[str, Any]]) -> list[str]:
+    warnings = []
+    for host in sorted({rank["host"] for rank in ranks}):
+        cores = [rank["cores"] for rank in ranks if rank["host"] == host]
+        if len(cores) > (shared := len(set().union(*cores))):
+            warnings.append(
+                f"{len(cores)} ranks share {shared} cores on {host}, and will wait for each other"
+            )
+    if len(cpus := {rank["cpu"] for rank in ranks}) > 1:
+        warnings.append(
+            f"the nodes have different CPUs ({', '.join(sorted(cpus))}): the slowest sets the pace"
+        )
+    if not all(rank["cache_writable"] for rank in ranks):
+        warnings.append("the kernel cache cannot be written, so every start compiles the kernels again")
+    return warnings

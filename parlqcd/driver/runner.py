@@ -1,0 +1,145 @@
+"""A run from its input to its summary: check everything, then start or resume the chain."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from parlqcd.analysis.summary import Summary
+from parlqcd.driver.configuration import load_configuration
+from parlqcd.driver.ensemble import Ensemble
+from parlqcd.driver.input_file import Source, read_settings
+from parlqcd.driver.memory import require_memory
+from parlqcd.driver.progress import Progress, make_progress
+from parlqcd.driver.results import summarize_folder
+from parlqcd.driver.schema import fixed_changes
+from parlqcd.driver.settings import NAMED_STARTS, SECTIONS, Settings
+from parlqcd.driver.simulation import Simulation
+from parlqcd.driver.stopping import StopRequests
+from parlqcd.driver.values import home_path, show
+from parlqcd.errors import InputError
+from parlqcd.io.store import Run, RunStore
+from parlqcd.lattice.geometry import Lattice, spell
+from parlqcd.parallel.world import world
+from parlqcd.sampling.chain import Chain
+from parlqcd.sampling.memory import bytes_per_rank
+from parlqcd.version import VERSION
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The results so far, and whether all steps are done."""
+
+    summary: Summary
+    finished: bool
+
+    def as_json(self) -> dict[str, Any]:
+        return self.summary.as_json() | {"finished": self.finished}
+
+
+def run(
+    input: Source,
+    output: str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    progress: str = "auto",
+) -> dict[str, Any]:
+    """Run or resume the simulation of an input file, or of a dict of its sections, in the folder `output`.
+
+    `overrides` maps "section.key" to a value. Returns what `analyze` does, with "finished" added.
+    """
+    with StopRequests() as stop:
+        return conduct(input, home_path(output), overrides or {}, progress, stop).as_json()
+
+
+def conduct(
+    source: Source, folder: Path, overrides: Mapping[str, Any], style: str, stop: StopRequests
+) -> Outcome:
+    """The work of `run`. Collective."""
+    comm = world()
+    progress = make_progress(style, comm.rank)
+    settings = comm.on_root(read_settings, source, overrides)
+    lattice = Lattice(settings.lattice.size, comm, settings.lattice.grid)
+    each, root_extra = bytes_per_rank(lattice, settings.chain)
+    needed = each + root_extra * (comm.rank == 0)
+    require_memory(comm, needed, f"this run on {spell(lattice.size)}", _memory_advice(each, root_extra))
+    for note in settings.notes:
+        progress.note(f"note: {note}")
+
+    # A bad start file must leave no folder behind, yet a run that resumes does not need the file.
+    start = None if comm.on_root(os.path.exists, folder) else _start(lattice, settings, progress)
+    with threadpool_limits(1), RunStore(folder, comm) as store:
+        if earlier := store.resume():
+            settings = _continued(settings, earlier, folder, progress)
+            chain = Chain(lattice, settings.chain, store.links(lattice), earlier.state)
+            simulation = Simulation(chain, lattice, settings, store, folder)
+            comm.on_root(simulation.ensemble.discard_after, chain.steps_done)
+        else:
+            comm.on_root(Ensemble(folder, lattice, settings).require_empty)
+            chain = Chain(
+                lattice, settings.chain, _start(lattice, settings, progress) if start is None else start
+            )
+            simulation = Simulation(chain, lattice, settings, store, folder)
+            simulation.checkpoint()
+        del start
+        progress.note(_headline(simulation, folder))
+        reason = simulation.advance(stop, progress)
+        if reason:
+            progress.note(
+                f"stopped by {reason} with a checkpoint at step {chain.steps_done} of {simulation.total}: "
+                "the same command goes on from there"
+            )
+        return Outcome(comm.on_root(summarize_folder, folder), finished=reason is None)
+
+
+def _memory_advice(each: int, root_extra: int) -> str:
+    if root_extra > each:
+        return 'exact determinants are computed on one rank, so use projection.estimator = "noisy"'
+    return "use more nodes, or a smaller lattice"
+
+
+def _start(lattice: Lattice, settings: Settings, progress: Progress) -> Any:
+    """The links of the start file, or the name of a start that needs none."""
+    if settings.run.start in NAMED_STARTS:
+        return settings.run.start
+    try:
+        file = load_configuration(Path(settings.run.start), lattice.comm, lattice.size, lattice.grid)
+    except InputError as error:
+        raise InputError(f'run.start must be "hot", "cold" or a sound gauge file: {error}') from None
+    for note in file.notes:
+        progress.note(f"note: {settings.run.start}: {note}")
+    return file.links
+
+
+def _continued(settings: Settings, earlier: Run, folder: Path, progress: Progress) -> Settings:
+    """The settings with which to resume, which must describe the same chain."""
+    if changes := fixed_changes(earlier.input, settings.tables(), SECTIONS):
+        raise InputError(
+            f"{folder} holds another chain: {'; '.join(changes)}.\n"
+            "Restore that to resume it, or choose another output folder."
+        )
+    for note in earlier.notes:
+        progress.note(f"note: {note}")
+    if earlier.version != VERSION:
+        progress.note(f"note: this run was last saved by parlqcd {earlier.version}")
+    start = earlier.input["run"]["start"]
+    if start != settings.run.start:
+        progress.note(
+            f"note: run.start is ignored, because the chain has started already, from {show(start)}"
+        )
+    return replace(settings, run=replace(settings.run, start=start))
+
+
+def _headline(simulation: Simulation, folder: Path) -> str:
+    lattice, done, total = simulation.lattice, simulation.chain.steps_done, simulation.total
+    ranks = "1 rank" if lattice.comm.size == 1 else f"{lattice.comm.size} ranks (grid {spell(lattice.grid)})"
+    state = "a new chain" if done == 0 else f"resuming after step {done} of {total}"
+    if done >= total:
+        state = f"nothing to do, with {done} steps made and {total} asked for"
+    return (
+        f"parlqcd {VERSION}: {simulation.settings.run.algorithm} on {spell(lattice.size)}, {ranks}, "
+        f"in {folder}: {state}"
+    )

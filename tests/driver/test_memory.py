@@ -1,0 +1,24 @@
+import pytest
+
+from parlqcd import InputError
+from parlqcd.driver.memory import memory_limits, require_memory
+
+
+def test_the_ranks_of_a_node_add_up(comm):
+    share = min(memory_limits().values()) // sum(comm.allgather(1))
+    require_memory(comm, share, "this", "advice")
+    with pytest.raises(InputError, match=f"needs about .* for {comm.size} rank.*: advice"):
+        require_memory(comm, share + 1, "this", "advice")
+
+
+@pytest.mark.parametrize(
+    ("line", "mount", "file"), [("0::", "", "memory.max"), ("4:memory:", "memory", "memory.limit_in_bytes")]
+)
+def test_the_limit_of_an_enclosing_cgroup_binds(tmp_path, line, mount, file):
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/cgroup").write_text(f"3:cpu:/other\n{line}/job/task\n")
+    task = tmp_path / "sys/fs/cgroup" / mount / "job/task"
+    task.mkdir(parents=True)
+    (task / file).write_text("max\n")
+    (task.parent / file).write_text("4096\n")
+    assert min(memory_limits(tmp_path).values()) == 4096
