@@ -50,6 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Do what the command line says, and return the exit status."""
     # The ranks fill the cores already. BLAS reads these when numpy is first imported.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
+    sys.stderr = sys.stderr or io.StringIO()  # It is None if it was closed.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every locale has Greek letters.
     return int(guard_alone(lambda: _dispatch(sys.argv[1:] if argv is None else argv)))

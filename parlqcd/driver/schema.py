@@ -41,11 +41,12 @@ def known_tables(tables: Mapping[str, Any], sections: Sections) -> Tables:
         if not isinstance(table, Mapping):
             if section in sections:
                 raise InputError(f"{written} must be one section, which starts with the line [{section}]")
-            raise InputError(f"{written} stands before any [section]{_advice(section, None, sections)}")
+            raise InputError(f"{written} has no section{_advice(section, None, sections)}")
         if section not in sections:
             (nearest,) = _nearest(section, sections, cutoff=0)
             raise InputError(
-                f"unknown section [{written}]; the nearest is [{nearest}], of {', '.join(sections)}"
+                f"unknown section [{written}]; the nearest is [{nearest}]\n"
+                f"The sections are {', '.join(sections)}"
             )
         values = known.setdefault(section, {})
         for key, value in table.items():
@@ -93,6 +94,6 @@ def _advice(name: str, section: str | None, sections: Sections) -> str:
         if found := _nearest(name, candidates, cutoff):
             break
     if found[0] in here:
-        return f"; the nearest is {section}.{found[0]}, of {', '.join(here)}"
+        return f"; the nearest is {section}.{found[0]}\n[{section}] has the keys {', '.join(here)}"
     homes = " or ".join(f"{place}.{found[0]}" for place in keys if found[0] in keys[place])
-    return f"; {'it belongs in another section, as' if found[0] == name else 'the nearest is'} {homes}"
+    return f"; {'it belongs at' if found[0] == name else 'the nearest is'} {homes}"

@@ -84,9 +84,9 @@ def test_input_as_people_type_it(read, content):
     [
         ("kappa", "kapa", "unknown key action.kapa; the nearest is action.kappa"),
         ("[action]", "[actoin]", r"unknown section \[actoin\]; the nearest is \[action\]"),
-        ("steps = 10000", "steps = 1\nbeta = 5", "another section, as action.beta"),
+        ("steps = 10000", "steps = 1\nbeta = 5", "belongs at action.beta"),
         ("steps = 10000", "steps = 1\nkapa = 5", "the nearest is action.kappa"),
-        ("[lattice]", "seed = 1\n[lattice]", "before any .*run.seed"),
+        ("[lattice]", "seed = 1\n[lattice]", "seed has no section.*run.seed"),
         ("[run]", "[[run]]", "one section"),
         ("kappa = 0.158", "", "action.kappa is missing"),
         ("steps = 10000", "steps = 1\nSteps = 2", "run.steps is given twice"),
