@@ -2,13 +2,32 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from parlqcd.errors import ParlqcdError
 
 T = TypeVar("T")
+
+
+class Message(NamedTuple):
+    """One buffer to send and one to fill, again and again."""
+
+    outgoing: np.ndarray
+    to: int
+    incoming: np.ndarray
+    source: int
+    tag: int
+
+
+class NativeCall(NamedTuple):
+    """A C function with its arguments, for compiled loops to call."""
+
+    address: int
+    arguments: tuple[int, ...]
+    #: Whatever the arguments point to.
+    keep: Any
 
 
 class Communicator:
@@ -39,6 +58,14 @@ class Communicator:
     def pass_on(self, values: np.ndarray, to: int, source: int) -> np.ndarray:
         """Send `values` to one rank, and return the array of the same shape that another one sent."""
         return values.copy()
+
+    def exchange_calls(self, messages: list[Message]) -> list[NativeCall]:
+        """The call that starts all `messages` and the one that waits for them, or none if there are none."""
+        return []
+
+    def sum_calls(self, values: np.ndarray) -> list[NativeCall]:
+        """The calls that sum a float64 array over ranks, in place."""
+        return []
 
     def max(self, value: float) -> float:
         """The largest value, or NaN if any is."""

@@ -1,11 +1,13 @@
 """The communicator over MPI. Importing this module starts MPI."""
 
+import ctypes
+import weakref
 from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 
-from parlqcd.parallel.communicator import Communicator
+from parlqcd.parallel.communicator import Communicator, Message, NativeCall
 
 T = TypeVar("T")
 
@@ -17,6 +19,8 @@ class MpiCommunicator(Communicator):
         self.mpi = comm
         self.rank = comm.rank
         self.size = comm.size
+        # Compiled loops cannot look at return codes.
+        comm.Set_errhandler(MPI.ERRORS_ARE_FATAL)
 
     def sum(self, values: T) -> T:
         total: Any = np.array(values, order="C")
@@ -39,3 +43,34 @@ class MpiCommunicator(Communicator):
         received = np.empty(values.shape, values.dtype)
         self.mpi.Sendrecv(np.ascontiguousarray(values), to, recvbuf=received, source=source)
         return received
+
+    def exchange_calls(self, messages: list[Message]) -> list[NativeCall]:
+        if not messages:
+            return []
+        requests = [self.mpi.Recv_init(m.incoming, m.source, m.tag) for m in messages]
+        requests += [self.mpi.Send_init(m.outgoing, m.to, m.tag) for m in messages]
+        # A handle is an int in MPICH and a pointer in Open MPI.
+        handles = np.array([request.handle for request in requests]).astype(f"u{MPI._sizeof(MPI.Request)}")
+        statuses = np.zeros(len(requests) * MPI._sizeof(MPI.Status), np.uint8)
+        weakref.finalize(handles, _free, requests)
+        arguments, keep = (len(requests), handles.ctypes.data), (handles, statuses, messages)
+        return [
+            NativeCall(_address("MPI_Startall"), arguments, keep),
+            NativeCall(_address("MPI_Waitall"), (*arguments, statuses.ctypes.data), keep),
+        ]
+
+    def sum_calls(self, values: np.ndarray) -> list[NativeCall]:
+        handles = MPI.DOUBLE.handle, MPI.SUM.handle, self.mpi.handle
+        arguments = int(MPI.IN_PLACE), values.ctypes.data, values.size, *handles
+        return [NativeCall(_address("MPI_Allreduce"), arguments, (values, self))]
+
+
+def _address(name: str) -> int:
+    """A function of the MPI library that mpi4py is linked to."""
+    return ctypes.cast(ctypes.CDLL(MPI.__file__)[name], ctypes.c_void_p).value or 0
+
+
+def _free(requests: list[MPI.Prequest]) -> None:
+    if not MPI.Is_finalized():
+        for request in requests:
+            request.Free()

@@ -1,0 +1,111 @@
+"""The Wilson operator M = 1 − κH and its even-odd form.
+
+    Hψ(x) = Σ_mu (1 − γ_mu) U_mu(x) ψ(x + mu) + (1 + γ_mu) U_mu†(x − mu) ψ(x − mu)
+
+Quarks are periodic in space. The forward hop across the time boundary carries −e^{iθ}, and the backward
+hop −e^{−iθ}. det M = det M̂ with M̂ = 1 − κ² H_eo H_oe on the even sites, and Q = γ5 M̂ is Hermitian.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from parlqcd.kernels.linear import real_products
+from parlqcd.kernels.program import Program
+from parlqcd.kernels.wilson import HALF_SPINOR, hop, pack_spinors
+from parlqcd.lattice.geometry import TIME
+from parlqcd.lattice.halo import Halo, Stencil, global_sum
+from parlqcd.lattice.layout import EVEN, ODD, Layout
+
+
+class Hopping:
+    """H[θ]: a copy of the links, with the boundary phase multiplied in."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.links = layout.zeros(2, 4, layout.sites, 3, 3)
+        self.stencils = Stencil(layout, EVEN), Stencil(layout, ODD)
+        parity, site, lane = np.nonzero(layout.global_coordinate(TIME) == layout.lattice.size[TIME] - 1)
+        first = ((parity * 4 + TIME) * layout.sites + site) * 18 * layout.lanes + lane
+        self._boundary = first[:, None] + layout.lanes * np.arange(18)
+        self._unturned = np.zeros((len(first), 9), complex)
+
+    def load(self, links: np.ndarray, theta: float = 0.0) -> None:
+        """Take new folded links."""
+        self.links[...] = links
+        self._unturned.view(float)[...] = self.links.take(self._boundary)
+        self.turn(theta)
+
+    def turn(self, theta: float) -> None:
+        """Change θ."""
+        self.links.put(self._boundary, (-np.exp(1j * theta) * self._unturned).view(float))
+
+    def halos(self, batch: int) -> tuple[Halo, ...]:
+        """For hops of a batch onto the even sites, and onto the odd ones."""
+        return tuple(Halo(stencil, HALF_SPINOR * batch) for stencil in self.stencils)
+
+    def pack(self, psi: np.ndarray, parity: int) -> partial[Program]:
+        """The packing of `psi` for a hop onto `parity`, as `Halo.sweep` takes it."""
+        layout = self.layout
+        return partial(
+            pack_spinors,
+            layout.shape,
+            psi=psi,
+            there=self.links[1 - parity],
+            sites=layout.sites,
+            batch=psi.shape[1],
+        )
+
+
+class WilsonOperator:
+    """Programs that apply H and Q to batches of spinors."""
+
+    def __init__(self, hopping: Hopping, kappa: float, batch: int = 1) -> None:
+        self.hopping, self.layout, self.kappa, self.batch = hopping, hopping.layout, kappa, batch
+        self.coefficients, self.norms = np.zeros((batch, 3)), np.zeros(batch)
+        self.halos = hopping.halos(batch)
+        self.odd = self.spinors()
+        self._sum_norms = global_sum(self.layout, self.norms)
+
+    def spinors(self) -> np.ndarray:
+        """A new batch of fields."""
+        return self.layout.spinors(self.batch)
+
+    def hop(
+        self, out: np.ndarray, psi: np.ndarray, parity: int, diagonal: np.ndarray | None = None
+    ) -> Program:
+        """out = Hψ, onto `parity`. With `diagonal`, the fused form of `kernels.wilson.hop`."""
+        links = self.hopping.links
+        work = partial(
+            hop,
+            self.layout.shape,
+            out=out,
+            psi=psi,
+            here=links[parity],
+            there=links[1 - parity],
+            sites=self.layout.sites,
+            batch=self.batch,
+            diagonal=0 if diagonal is None else diagonal,
+            coefficients=self.coefficients,
+            norms=self.norms,
+            fused=diagonal is not None,
+        )
+        return self.halos[parity].sweep(self.hopping.pack(psi, parity), work)
+
+    def hermitian(self, out: np.ndarray, psi: np.ndarray) -> Program:
+        """out = a·Qψ + c·out and `norms` += |out|², summed over ranks, for `coefficients` (a, −κ²a, c)."""
+        return self.hop(self.odd, psi, ODD) + self.hop(out, self.odd, EVEN, diagonal=psi) + self._sum_norms
+
+    def products(self, a: np.ndarray, b: np.ndarray) -> Program:
+        """`norms` += Re a†b, summed over ranks."""
+        return (
+            real_products(self.layout.shape, self.norms, a, b, self.layout.sites, self.batch)
+            + self._sum_norms
+        )
+
+    def run(self, program: Program, a: float = 1.0, c: float = 0.0) -> np.ndarray:
+        """Run a program with these coefficients, and return the `norms` that it makes."""
+        self.coefficients[:] = a, -(self.kappa**2) * a, c
+        self.norms[:] = 0
+        program.run(self.layout.clock)
+        return self.norms.copy()

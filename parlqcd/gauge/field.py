@@ -1,0 +1,82 @@
+"""The links and their momenta, in the kernels' layout.
+
+Molecular dynamics follows dU/dt = πU with the kinetic energy −Σ Tr π², for anti-Hermitian traceless π.
+"""
+
+from math import ceil, isfinite
+
+import numpy as np
+
+from parlqcd.errors import NumericalError
+from parlqcd.gauge.su3 import unitarize
+from parlqcd.kernels.gauge import move_links
+from parlqcd.kernels.su3 import EXPONENTIAL_RADIUS
+from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.layout import EVEN, ODD, Layout
+from parlqcd.lattice.random import Stream
+
+_MOST_SUBSTEPS = 1000
+
+
+def cold_links(lattice: Lattice) -> np.ndarray:
+    """Unit links, in natural order."""
+    return np.tile(np.eye(3, dtype=complex), (*lattice.shape, 4, 1, 1))
+
+
+def hot_links(lattice: Lattice, stream: Stream) -> np.ndarray:
+    """Links drawn from the Haar measure, in natural order."""
+    return unitarize(stream.gaussian(lattice.global_sites(), 24).reshape(*lattice.shape, 4, 2, 3))
+
+
+def fold_links(layout: Layout, links: np.ndarray) -> np.ndarray:
+    """Links in natural order as the kernels keep them, [parity, mu, site, 3, 3, 2, lane]."""
+    folded = layout.zeros(2, 4, layout.sites, 3, 3)
+    for parity in (EVEN, ODD):
+        layout.fold(links, parity, folded[parity].swapaxes(0, 1))
+    return folded
+
+
+def natural_links(layout: Layout, folded: np.ndarray) -> np.ndarray:
+    """The inverse of `fold_links`."""
+    links = np.empty((*layout.lattice.shape, 4, 3, 3), complex)
+    for parity in (EVEN, ODD):
+        layout.unfold(folded[parity].swapaxes(0, 1), parity, links)
+    return links
+
+
+class GaugeField:
+    """A point (U, π) of phase space. Kernels are bound to its arrays, so change them in place."""
+
+    def __init__(self, layout: Layout, links: np.ndarray) -> None:
+        self.layout = layout
+        self.links = fold_links(layout, links)
+        self.momenta = layout.zeros(2, 4, layout.sites, 4)
+        self._step = np.zeros(1)
+        self._move = move_links(layout.shape, self.links, self.momenta, 8 * layout.sites, self._step)
+
+    def refresh_momenta(self, stream: Stream) -> None:
+        """Draw π with density exp(Σ Tr π²)."""
+        for parity in (EVEN, ODD):
+            drawn = stream.gaussian(self.layout.global_sites[parity], 16) / np.sqrt(2)
+            drawn = drawn.reshape(self.layout.sites, -1, 4, 4).transpose(2, 0, 3, 1)
+            momenta = self.momenta[parity]
+            momenta[..., 0, :], momenta[..., 1, :] = drawn.real, drawn.imag
+            third, eighth = drawn[:, :, 3].real, drawn[:, :, 3].imag / np.sqrt(3)
+            momenta[:, :, 3, 0], momenta[:, :, 3, 1] = eighth + third, eighth - third
+
+    def kinetic_energy(self) -> float:
+        """−Σ Tr π²."""
+        diagonal = self.momenta[..., 3, :, :]
+        local = 2 * (np.square(self.momenta).sum() + (diagonal[..., 0, :] * diagonal[..., 1, :]).sum())
+        return self.layout.lattice.comm.sum(float(local))
+
+    def move(self, step: float) -> None:
+        """U ← exp(step·π) U."""
+        # No eigenvalue of π exceeds √(−⅔ Tr π²), which is below 3.5 times its largest stored number.
+        size = 3.5 * abs(step) * max(self.momenta.max(), -self.momenta.min()) / EXPONENTIAL_RADIUS
+        if not isfinite(size) or size > _MOST_SUBSTEPS:
+            raise NumericalError("the molecular dynamics diverged: raise hmc.steps or shorten hmc.length")
+        substeps = max(1, ceil(size))
+        self._step[0] = step / substeps
+        for _ in range(substeps):
+            self._move.run(self.layout.clock)

@@ -1,0 +1,151 @@
+"""The iterations of the solvers for A = Q², where Q = γ5 M̂ is Hermitian.
+
+The loops hold the scalars. All work on fields is done by programs of the form
+
+    out = a·Q·in + c·out,    norms = |out|² summed over ranks,
+
+which read (a, −κ²a, c) for each member of the batch from `coefficients`. A member that has converged is
+frozen, so its result does not depend on the others in its batch.
+"""
+
+import numpy as np
+from numba import njit
+
+from parlqcd.kernels.program import execute
+from parlqcd.kernels.scalar import compiled
+
+_OPERATOR = "i8[:, ::1], i8[:, ::1], f8[:, ::1], f8[::1], f8, f8[::1]"
+
+
+@njit(inline="always")
+def _set(coefficients: np.ndarray, member: int, kappa: float, a: float, c: float) -> None:
+    coefficients[member, 0] = a
+    coefficients[member, 1] = -kappa * kappa * a
+    coefficients[member, 2] = c
+
+
+@compiled(f"i8({_OPERATOR}, i8[:, ::1], f8[:, :, ::1], f8[::1], f8[:, ::1], f8[::1], i8)")
+def conjugate_gradient(
+    first: np.ndarray,
+    second: np.ndarray,
+    coefficients: np.ndarray,
+    norms: np.ndarray,
+    kappa: float,
+    seconds: np.ndarray,
+    advances: np.ndarray,
+    steps: np.ndarray,
+    shifts: np.ndarray,
+    residuals: np.ndarray,
+    goal: np.ndarray,
+    limit: int,
+) -> int:
+    """Multi-shift CG (Jegerlehner, hep-lat/9612014). Returns the number of iterations.
+
+    `first` is t = Qp and `second` is r = r − αQt. Row j of `advances` updates the solution and direction
+    for shifts[j], with the coefficients in steps[j]; shifts[0] = 0 is the system that drives the others.
+    `residuals[j]` holds |r_j|², on entry and on return, and a system is done when that is below `goal`.
+    """
+    systems, batch = residuals.shape
+    rr, alpha, beta = residuals[0].copy(), np.ones(batch), np.zeros(batch)
+    zeta, growth = np.ones((systems, batch)), np.ones((systems, batch))
+    active, previous = np.zeros(batch, np.bool_), np.ones(batch)
+    for iteration in range(limit):
+        for m in range(batch):
+            active[m] = residuals[:, m].max() > goal[m] and np.isfinite(rr[m])
+            _set(coefficients, m, kappa, 1.0, 0.0)
+        if not active.any():
+            return iteration
+        norms[:] = 0
+        execute(first, seconds)
+        for m in range(batch):
+            previous[m], alpha[m] = alpha[m], rr[m] / norms[m] if active[m] else 0.0
+            _set(coefficients, m, kappa, -alpha[m], 1.0)
+        norms[:] = 0
+        execute(second, seconds)
+        for j in range(systems):
+            moving = False
+            for m in range(batch):
+                a, b, c = 0.0, 0.0, 1.0
+                if active[m] and (j == 0 or residuals[j, m] > goal[m]):
+                    # r_j = ζ_j r, and `growth` is the ratio of ζ_j to its last value.
+                    g = 1 / (1 + alpha[m] * (shifts[j] + beta[m] * (1 - growth[j, m]) / previous[m]))
+                    growth[j, m], zeta[j, m] = g, g * zeta[j, m]
+                    a, b, c = g * alpha[m], zeta[j, m], g * g * norms[m] / rr[m]
+                    residuals[j, m] = zeta[j, m] ** 2 * norms[m]
+                    moving = True
+                steps[j, m, 0], steps[j, m, 1], steps[j, m, 2] = a, b, c
+            if moving:
+                execute(advances[j : j + 1], seconds)
+        for m in range(batch):
+            if active[m]:
+                beta[m], rr[m] = norms[m] / rr[m], norms[m]
+    return limit
+
+
+@compiled(f"i8({_OPERATOR}, f8[:, ::1], f8[::1], f8[::1], f8, f8, f8[::1], f8[::1], f8[::1])")
+def lanczos_quadrature(
+    first: np.ndarray,
+    second: np.ndarray,
+    coefficients: np.ndarray,
+    norms: np.ndarray,
+    kappa: float,
+    seconds: np.ndarray,
+    lengths: np.ndarray,
+    shifts: np.ndarray,
+    weights: np.ndarray,
+    lowest: float,
+    tolerance: float,
+    values: np.ndarray,
+    errors: np.ndarray,
+    margins: np.ndarray,
+) -> int:
+    """values = Σ_i weights[i] η†(A + shifts[i])⁻¹η, from the scalars of one Golub-Kahan recurrence.
+
+    w₀ = η and w_{k+1} = Q ŵ_k − |w_k| ŵ_{k−1} take turns in two fields, by `first` and `second`.
+    lengths[0] = |η| on entry, and lengths[k] receives |w_k|, or 0 once the member is done. They make the
+    Lanczos matrix of A, whose LDL† pivots give each bilinear term by term. What is left of one is at most
+    |r_i|²/(lowest + shifts[i]); the sum of these is `errors`. `margins` are the pivots for the shift
+    −lowest, and end negative if A has shown an eigenvalue below `lowest`. Returns the number of iterations.
+    """
+    batch = len(values)
+    pivots, residuals = np.ones((batch, len(shifts))), np.empty((batch, len(shifts)))
+    bounds = np.abs(weights) / (lowest + shifts)
+    for m in range(batch):
+        residuals[m] = lengths[0, m] ** 2
+        values[m], errors[m], margins[m] = 0.0, np.inf if lengths[0, m] else 0.0, 1.0
+    for k in range(0, len(lengths) - 2, 2):
+        if not (errors > tolerance).any():
+            return k // 2
+        for n in range(k, k + 2):
+            for m in range(batch):
+                if errors[m] > tolerance and lengths[n, m] > 0:
+                    _set(
+                        coefficients,
+                        m,
+                        kappa,
+                        1 / lengths[n, m],
+                        -lengths[n, m] / lengths[n - 1, m] if n else 0.0,
+                    )
+                else:
+                    _set(coefficients, m, kappa, 0.0, 0.0)
+            norms[:] = 0
+            execute(second if n % 2 else first, seconds)
+            for m in range(batch):
+                lengths[n + 1, m] = np.sqrt(norms[m])
+        for m in range(batch):
+            if errors[m] > tolerance:
+                diagonal = lengths[k + 1, m] ** 2 + (lengths[k, m] ** 2 if k else 0.0)
+                before = (lengths[k - 1, m] * lengths[k, m]) ** 2 if k else 0.0
+                after = (lengths[k + 1, m] * lengths[k + 2, m]) ** 2
+                value = error = 0.0
+                for i in range(len(shifts)):
+                    pivots[m, i] = 1 / (diagonal + shifts[i] - before * pivots[m, i])  # kept inverted
+                    value += weights[i] * residuals[m, i] * pivots[m, i]
+                    # The constant keeps converged shifts out of the slow subnormal numbers.
+                    residuals[m, i] = residuals[m, i] * after * pivots[m, i] ** 2 + 1e-200
+                    error += bounds[i] * residuals[m, i]
+                values[m] += value
+                errors[m] = error
+                if margins[m] > 0:
+                    margins[m] = diagonal - lowest - before / margins[m]
+    return (len(lengths) - 1) // 2

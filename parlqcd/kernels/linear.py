@@ -1,0 +1,28 @@
+"""Linear algebra on batches of spinors, [site, member, spin, colour]."""
+
+from parlqcd.kernels.clock import Part
+from parlqcd.kernels.compiler import kernel
+from parlqcd.kernels.vector import Code, Index, real_dot, reals
+
+
+@kernel(Part.KERNEL)
+def real_products(code: Code, sums: Index, a: Index, b: Index, sites: Index, batch: Index) -> None:
+    """sums += Re a†b, for each member."""
+    with code.loop(sites) as site, code.loop(batch) as member:
+        left, right = (field.row(site * batch + member, 4, 3) for field in (a, b))
+        terms = [real_dot(reals(left[spin]), reals(right[spin])) for spin in range(4)]
+        sums.accumulate(member, (terms[0] + terms[1]) + (terms[2] + terms[3]))
+
+
+@kernel(Part.KERNEL)
+def advance(
+    code: Code, x: Index, p: Index, r: Index, coefficients: Index, sites: Index, batch: Index
+) -> None:
+    """x += a·p and then p = b·r + c·p, with (a, b, c) for each member: the end of a CG iteration."""
+    with code.loop(sites) as site, code.loop(batch) as member:
+        a, b, c = (coefficients.number(member * 3 + i) for i in range(3))
+        solution, direction, residual = (field.row(site * batch + member, 12) for field in (x, p, r))
+        for i in range(12):
+            old = direction[i]
+            solution[i] += old * a
+            direction[i] = residual[i] * b + old * c

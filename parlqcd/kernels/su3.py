@@ -1,0 +1,66 @@
+"""Links and momenta inside kernels.
+
+Links are [parity, mu, site, 3, 3]. A momentum, traceless and anti-Hermitian, is stored as four complex
+numbers: π₀₁, π₀₂, π₁₂ and d₀ + i d₁, where the diagonal is i(d₀, d₁, −d₀ − d₁).
+"""
+
+import numpy as np
+
+from parlqcd.kernels.vector import Complex, Index, Row, dot, matmul, real_dot, reals
+
+_TAYLOR_ORDER = 24
+#: The series of `exponential` is exact to double precision for eigenvalues up to this size.
+EXPONENTIAL_RADIUS = 2.2
+
+
+def link(links: Index, sites: Index, mu: int, site: Index) -> Row:
+    """U_mu at a site, among the links of one parity."""
+    return links.row(sites * mu + site, 3, 3)
+
+
+def dagger(matrix: np.ndarray) -> np.ndarray:
+    """The Hermitian conjugate."""
+    return np.conjugate(matrix.T)
+
+
+def algebra_part(w: np.ndarray) -> np.ndarray:
+    """W − W† without its trace, stored as a momentum."""
+    mean = (w[0, 0].im + w[1, 1].im + w[2, 2].im) * (1 / 3)
+    off_diagonal = [w[a, b] - w[b, a].conjugate() for a, b in ((0, 1), (0, 2), (1, 2))]
+    return np.array([*off_diagonal, Complex(w[0, 0].im - mean, w[1, 1].im - mean) * 2.0])
+
+
+def exponential(stored: np.ndarray) -> np.ndarray:
+    """The first two rows of e^X for a momentum X.
+
+    By Cayley-Hamilton X³ = t X + det X with t = Tr X²/2, so Horner's rule needs three coefficients only.
+    """
+    a, b, c, d = stored
+    code = a.re.code
+    zero = code.constant(0)
+    d0, d1, d2 = (Complex(zero, entry) for entry in (d.re, d.im, -(d.re + d.im)))
+    x = np.array([[d0, a, b], [-a.conjugate(), d1, c], [-b.conjugate(), -c.conjugate(), d2]])
+    square = matmul(x, x)
+    t = (square[0, 0].re + square[1, 1].re + square[2, 2].re) * 0.5
+    det = dot(square.ravel(), x.T.ravel()).im * (1 / 3)  # imaginary: det X = i·det
+
+    q0, q1, q2 = Complex(code.constant(1), zero), Complex(zero, zero), Complex(zero, zero)
+    for order in range(_TAYLOR_ORDER, 0, -1):
+        q0, q1, q2 = (q * (1 / order) for q in (q2.turned(1j) * det, q2 * t + q0, q1))
+        q0 = Complex(q0.re + 1.0, q0.im)
+    rows = np.array([[dot([q1, q2], [x[i, j], square[i, j]]) for j in range(3)] for i in range(2)])
+    for i in range(2):
+        rows[i, i] += q0
+    return rows
+
+
+def unitarize(rows: np.ndarray) -> np.ndarray:
+    """The SU(3) matrix that Gram-Schmidt makes of two rows."""
+
+    def normalised(row: np.ndarray) -> np.ndarray:
+        return row * real_dot(reals(row), reals(row)).inverse_root()
+
+    a = normalised(rows[0])
+    b = normalised(rows[1] - a * dot(np.conjugate(a), rows[1]))
+    cross = [dot([a[j], -a[k]], [b[k], b[j]]) for j, k in ((1, 2), (2, 0), (0, 1))]
+    return np.array([a, b, np.conjugate(cross)])

@@ -1,0 +1,157 @@
+"""The Wilson hopping term, and the force that it exerts.
+
+Spinors are [site, member of the batch, spin, colour], on the sites of one parity. The basis is chiral:
+γ_mu = [[0, A_mu], [A_mu†, 0]] and γ5 = diag(1, 1, −1, −1). Since 1 ± γ_mu has rank two, only the half
+spinor upper ± A_mu·lower is multiplied by the link and sent to other ranks.
+
+`here` are the links that start on the parity being written, and `there` those of the other parity. A link
+is stored once: the backward hop multiplies by U† at the source, on whichever rank that is.
+"""
+
+import numpy as np
+
+from parlqcd.kernels.clock import Part
+from parlqcd.kernels.compiler import kernel
+from parlqcd.kernels.stencil import ALL_SLOTS, Neighbours, pack
+from parlqcd.kernels.su3 import algebra_part, dagger, link
+from parlqcd.kernels.vector import Code, Index, Row, matmul, real_dot, reals
+
+PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+BLOCKS = np.array([*(-1j * PAULI), np.eye(2)])
+GAMMAS = np.array([np.block([[0 * a, a], [a.conj().T, 0 * a]]) for a in BLOCKS])
+FLOPS_PER_SITE = 1320
+HALF_SPINOR = 6
+
+# In this order only two of the four output spins are being summed at a time, and they fit in registers.
+_HOPS = [(slot, spin) for spin in range(2) for slot in range(8)]
+
+
+def _partner(slot: int, spin: int) -> tuple[int, complex]:
+    """The lower spin that 1 ∓ γ_mu pairs with an upper one, and its coefficient."""
+    row = BLOCKS[slot // 2, spin] * (1 if slot % 2 else -1)
+    lower = int(np.abs(row).argmax())
+    return 2 + lower, complex(row[lower])
+
+
+def _turned(vector: np.ndarray, unit: complex) -> np.ndarray:
+    return np.array([z.turned(unit) for z in vector])
+
+
+def _half(psi: Row, slot: int, spin: int) -> np.ndarray:
+    lower, unit = _partner(slot, spin)
+    return psi[spin] + _turned(psi[lower], unit)
+
+
+def _departing(psi: Row, there: Index, sites: Index, source: Index, slot: int, spin: int) -> np.ndarray:
+    """The share of a hop that is computed at its source."""
+    half = _half(psi, slot, spin)
+    return matmul(dagger(link(there, sites, slot // 2, source)[:]), half) if slot % 2 else half
+
+
+@kernel(Part.HALOS)
+def pack_spinors(
+    code: Code, buffer: Index, faces: Index, psi: Index, there: Index, sites: Index, batch: Index
+) -> None:
+    """The half spinors that other ranks need for `hop`."""
+
+    def produce(slot: int, site: Index, member: Index) -> np.ndarray:
+        spinor = psi.row(site * batch + member, 4, 3)
+        return np.array([_departing(spinor, there, sites, site, slot, spin) for spin in range(2)])
+
+    pack(code, faces, buffer, batch, ALL_SLOTS, produce)
+
+
+@kernel(Part.KERNEL)
+def hop(
+    code: Code,
+    order: Index,
+    count: Index,
+    table: Index,
+    halo: Index,
+    out: Index,
+    psi: Index,
+    here: Index,
+    there: Index,
+    sites: Index,
+    batch: Index,
+    diagonal: Index,
+    coefficients: Index,
+    norms: Index,
+    *,
+    fused: bool,
+) -> None:
+    """out = Hψ on the `count` sites listed in `order`.
+
+    If `fused`, out = γ5 (a·diagonal + b·Hψ) + c·out instead, with (a, b, c) from `coefficients` for each
+    member of the batch, and |out|² is added to `norms`.
+    """
+    with code.loop(count) as position:
+        site = order.integer(position)
+        with code.loop(batch) as member:
+            neighbours = Neighbours(table, site, halo, batch, member)
+            result = out.row(site * batch + member, 4, 3)
+            terms: list[list[np.ndarray]] = [[], [], [], []]
+            sums: dict[int, np.ndarray] = {}
+            squares = []
+
+            def add(spin: int, term: np.ndarray) -> None:
+                terms[spin].append(term)
+                total = sums[spin] = sums[spin] + term if spin in sums else term
+                if len(terms[spin]) < len(ALL_SLOTS):
+                    return
+                if fused:
+                    a, b, c = (coefficients.number(member * 3 + i) for i in range(3))
+                    a, b = (a, b) if spin < 2 else (-a, -b)
+                    total = total * b + (
+                        diagonal.row(site * batch + member, 4, 3)[spin] * a + result[spin] * c
+                    )
+                    squares.append(real_dot(reals(total), reals(total)))
+                result[spin] = total
+
+            for slot, spin in _HOPS:
+                source = neighbours.source(slot)
+                half = _departing(psi.row(source * batch + member, 4, 3), there, sites, source, slot, spin)
+                half = neighbours.arrive(slot, half, spin, 2)
+                if not slot % 2:
+                    half = matmul(link(here, sites, slot // 2, site)[:], half)
+                lower, unit = _partner(slot, spin)
+                add(spin, half)
+                add(lower, _turned(half, unit.conjugate()))
+            if fused:
+                norms.accumulate(member, (squares[0] + squares[1]) + (squares[2] + squares[3]))
+
+
+@kernel(Part.FORCES)
+def hopping_force(
+    code: Code,
+    order: Index,
+    count: Index,
+    table: Index,
+    halo: Index,
+    momenta: Index,
+    pair_here: Index,
+    pair_there: Index,
+    here: Index,
+    sites: Index,
+    scale: Index,
+) -> None:
+    """momenta += scale · F, where δ Re(Y† γ5 H X) = Tr(ω F)/2 under δU = ωU.
+
+    X and Y are the two members of `pair`. F is the traceless part of W − W†, with
+    W = Tr_spin[γ5 (1 − γ_mu) U_mu(x) X(x + mu) Y(x)†] + (X ↔ Y).
+    """
+    two = code.index(2)
+    with code.loop(count) as position:
+        site = order.integer(position)
+        for mu in range(4):
+            far, near = [], []
+            for member in range(2):
+                neighbours = Neighbours(table, site, halo, two, code.index(member))
+                spinor = pair_there.row(neighbours.source(2 * mu) * 2 + member, 4, 3)
+                for spin in range(2):
+                    far.append(neighbours.arrive(2 * mu, _half(spinor, 2 * mu, spin), spin, 2))
+            for member in (1, 0):
+                near += [_half(pair_here.row(site * 2 + member, 4, 3), 2 * mu + 1, spin) for spin in range(2)]
+            outer = matmul(np.array(far).T, np.conjugate(near))
+            momentum = momenta.row(sites * mu + site, 4)
+            momentum[:] += algebra_part(matmul(link(here, sites, mu, site)[:], outer)) * scale.number(0)

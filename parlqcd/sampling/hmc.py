@@ -1,0 +1,60 @@
+"""Two-flavour Hybrid Monte Carlo: the proposal, for the weight e^{−S_g} det M†M."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlqcd.gauge.field import GaugeField, natural_links
+from parlqcd.gauge.observables import polyakov_loop
+from parlqcd.kernels.clock import Part
+from parlqcd.lattice.layout import Layout
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.sampling.actions import Action, PlaquetteAction, TwoFlavourAction
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.integrator import SCHEMES, Level, integrate
+from parlqcd.sampling.parameters import ChainParameters
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """How far the molecular dynamics goes, and in how many steps of the quark force."""
+
+    length: float
+    steps: int
+
+
+class HybridMonteCarlo:
+    """Molecular dynamics with the quark force on the outer level, and the gauge force on the inner."""
+
+    def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
+        action = parameters.action
+        self.field, self._parameters = GaugeField(layout, links), parameters
+        self.gauge = PlaquetteAction(self.field, action.beta)
+        self.quarks = TwoFlavourAction(self.field, action.kappa, action.theta, parameters.solver)
+        self._actions: tuple[Action, ...] = self.quarks, self.gauge
+
+    def configuration(self) -> Configuration:
+        """A copy of where the field is now."""
+        layout, links = self.field.layout, self.field.links
+        polyakov = polyakov_loop(layout.lattice, natural_links(layout, links))
+        return Configuration(links.copy(), self.gauge.plaquette(), polyakov)
+
+    def evolve(self, trajectory: Trajectory) -> None:
+        """Move the field along a trajectory, from its present momenta."""
+        hmc = self._parameters.hmc
+        scheme = SCHEMES[hmc.integrator]
+        levels = Level([self.quarks], scheme, trajectory.steps), Level([self.gauge], scheme, hmc.gauge_steps)
+        integrate(self.field, levels, trajectory.length)
+
+    def run(self, start: Configuration, trajectory: Trajectory, step: int) -> float:
+        """Take the field from `start` along a trajectory with fresh momenta and pseudofermions. Returns ΔH."""
+        field, seed = self.field, self._parameters.seed
+        with field.layout.clock.remainder(Part.FORCES):
+            field.links[...] = start.links
+            field.refresh_momenta(Stream(seed, Purpose.MOMENTA, step))
+            streams = (Stream(seed, Purpose.PSEUDOFERMION, step, i) for i in range(len(self._actions)))
+            before = field.kinetic_energy() + sum(
+                a.refresh(s) for a, s in zip(self._actions, streams, strict=True)
+            )
+            self.evolve(trajectory)
+            return field.kinetic_energy() + sum(action.value() for action in self._actions) - before

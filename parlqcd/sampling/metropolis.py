@@ -1,0 +1,28 @@
+"""The accept/reject decision."""
+
+from dataclasses import dataclass
+from math import isnan, log
+
+from parlqcd.errors import NumericalError
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.parallel.communicator import Communicator
+
+
+@dataclass(frozen=True)
+class Metropolis:
+    """The decisions of one step. Rank 0 makes them, so that rounding can never split the ranks."""
+
+    comm: Communicator
+    seed: int
+    step: int
+
+    def accepts(self, purpose: Purpose, log_ratio: float) -> bool:
+        """True with probability min(1, e^{log_ratio})."""
+        return self.comm.on_root(self._decide, purpose, log_ratio)
+
+    def _decide(self, purpose: Purpose, log_ratio: float) -> bool:
+        if isnan(log_ratio):
+            raise NumericalError(
+                f"the ratio in step {self.step + 1}'s {purpose.name.lower()} is not a number"
+            )
+        return log(Stream(self.seed, purpose, self.step).uniform()[0]) < log_ratio

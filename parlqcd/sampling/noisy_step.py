@@ -1,0 +1,63 @@
+"""The two Metropolis steps of noisy Monte Carlo (Lin, Liu and Sloan; Liu, hep-lat/0312027).
+
+The chain's state is (U, ξ), where ξ is all the noise in an unbiased estimate R̂(U, ξ) of a weight R(U).
+Given proposals that are in detailed balance with p(U), these steps sample p(U) P(ξ) |R̂(U, ξ)|.
+"""
+
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+from parlqcd.lattice.random import Purpose
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.metropolis import Metropolis
+
+
+class Estimate(Protocol):
+    """A value of R̂."""
+
+    @property
+    def log_weight(self) -> float:
+        """ln|R̂|."""
+
+
+E = TypeVar("E", bound=Estimate)
+E_co = TypeVar("E_co", bound=Estimate, covariant=True)
+
+
+class Weight(Protocol[E_co]):
+    """R̂ as a function of U and ξ alone. Random numbers are counter-based, so ξ is one integer."""
+
+    @property
+    def noisy(self) -> bool:
+        """False if R̂ does not depend on ξ."""
+
+    def __call__(self, configuration: Configuration, noise: int) -> E_co:
+        """R̂(U, ξ)."""
+
+
+@dataclass(frozen=True)
+class State(Generic[E]):
+    """U, ξ and R̂(U, ξ)."""
+
+    configuration: Configuration
+    noise: int
+    estimate: E
+
+
+def noisy_step(
+    state: State[E], proposal: Configuration | None, weight: Weight[E], metropolis: Metropolis
+) -> State[E]:
+    """One step. `proposal` is None if it has failed its own test, as HMC's can."""
+    # The gauge step: a new U at the same ξ.
+    if proposal is not None:
+        trial = weight(proposal, state.noise)
+        if metropolis.accepts(Purpose.GAUGE_TEST, trial.log_weight - state.estimate.log_weight):
+            state = State(proposal, state.noise, trial)
+
+    # The noise step: a fresh ξ at the same U.
+    if weight.noisy:
+        fresh = metropolis.step + 1
+        trial = weight(state.configuration, fresh)
+        if metropolis.accepts(Purpose.NOISE_TEST, trial.log_weight - state.estimate.log_weight):
+            state = State(state.configuration, fresh, trial)
+    return state

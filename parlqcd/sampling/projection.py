@@ -1,0 +1,104 @@
+"""The weight that fixes the baryon number: R̂_B(U, ξ) g(U), with
+
+    R_B = (1/N) Σ_k e^{−3iBθ_k} e^{x(θ_k)},        θ_k = 2πk/N,  N = 3·B_N.
+
+The factor 3 in the phase is the projection on zero triality.
+"""
+
+from dataclasses import dataclass
+from math import log, nan
+from typing import Any
+
+import numpy as np
+
+from parlqcd.kernels.clock import Part
+from parlqcd.lattice.layout import Layout
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.sectors import Sectors, default_sectors
+from parlqcd.trlog.exponential import Exponential, Recipe, exact_exponential, noisy_exponential
+from parlqcd.trlog.noisy import NoisyTrace
+
+
+#: The history's columns for the steps of thermalization before the weight acts.
+UNWEIGHTED: dict[str, Any] = dict.fromkeys(("phase", "ratio_up", "ratio_down"), complex(nan, nan))
+UNWEIGHTED |= dict.fromkeys(("log_weight", "floor", "floor_up"), nan)
+
+
+@dataclass(frozen=True)
+class Projected:
+    """R̂_B g on one configuration."""
+
+    sectors: Sectors
+    quarks: int
+    polyakov: complex
+    log_weight: float
+
+    def columns(self) -> dict[str, Any]:
+        """For the history: R̂_B, R̂_{B±1} and the numerical errors of R̂_B and R̂_{B+1}, over |R̂_B|."""
+        sectors, n, size = self.sectors, self.quarks, self.sectors.size(self.quarks)
+        return {
+            "log_weight": self.log_weight,
+            "phase": sectors[n] / size,
+            "ratio_up": sectors[n + 3] / size,
+            "ratio_down": sectors[n - 3] / size,
+            "floor": sectors.floor(n) / size,
+            "floor_up": sectors.floor(n + 3) / size,
+        }
+
+
+def log_centre_factor(polyakov: complex, centre: float) -> float:
+    """ln g, where g = w(P) / Σ_j w(P e^{2πij/3}) and w(P) = e^{2c Re P}.
+
+    det M†M[0] prefers one Z(3) sector by about w(P), and R_B takes that preference back at a cost in
+    acceptance. g restores it. Its three images sum to 1, so centre-invariant averages are unchanged.
+    """
+    exponents = 2 * centre * (polyakov * np.exp(2j * np.pi * np.arange(3) / 3)).real
+    return float(exponents[0] - np.logaddexp.reduce(exponents))
+
+
+class BaryonProjection:
+    """What the weight needs that is not tuned."""
+
+    def __init__(self, layout: Layout, chain: ChainParameters) -> None:
+        assert chain.projection
+        self.layout, self.kappa, self.seed = layout, chain.action.kappa, chain.seed
+        self.parameters = given = chain.projection
+        #: B_N.
+        self.sectors = given.sectors or default_sectors(given.baryon_number, layout.lattice.spatial_volume)
+        self.trace = None
+        if given.estimator == "noisy":
+            self.trace = NoisyTrace(layout, self.kappa, chain.solver.max_iterations, given.subtraction)
+
+    def weight(self, centre: float, recipe: Recipe | None) -> "BaryonWeight":
+        """The weight at these settings."""
+        return BaryonWeight(self, centre, recipe)
+
+    def exponential(self, configuration: Configuration, recipe: Recipe | None, noise: int) -> Exponential:
+        """The estimate of e^x at the projection's angles."""
+        with self.layout.clock.remainder(Part.ESTIMATOR):
+            if self.trace and recipe:
+                return noisy_exponential(
+                    self.trace, configuration.links, recipe, 3 * self.sectors, self.seed, noise
+                )
+            return exact_exponential(self.layout, configuration.links, self.kappa, 3 * self.sectors)
+
+
+@dataclass(frozen=True)
+class BaryonWeight:
+    """R̂_B g as a function of U and ξ. Without a `recipe` the determinant is exact."""
+
+    projection: BaryonProjection
+    centre: float
+    recipe: Recipe | None
+
+    @property
+    def noisy(self) -> bool:
+        return self.recipe is not None
+
+    def __call__(self, configuration: Configuration, noise: int) -> Projected:
+        exponential = self.projection.exponential(configuration, self.recipe, noise)
+        sectors, quarks = Sectors(exponential), 3 * self.projection.parameters.baryon_number
+        log_g = log_centre_factor(configuration.polyakov, self.centre)
+        log_weight = float(exponential.log_scale) + log(sectors.size(quarks)) + log_g
+        return Projected(sectors, quarks, configuration.polyakov, log_weight)

@@ -1,0 +1,35 @@
+"""x(θ) as a Fourier series: x(θ) = 2 Re Σ_{w≥1} c_w (e^{iwθ} − 1).
+
+The harmonic c_w sums the quark loops that wind w times round the time direction, and falls geometrically.
+"""
+
+import numpy as np
+
+
+def angles(count: int) -> np.ndarray:
+    """θ_k = 2πk/count."""
+    return 2 * np.pi * np.arange(count) / count
+
+
+def harmonics_of(values: np.ndarray) -> np.ndarray:
+    """c_1 ... c_W along the last axis, from x or Tr ln M†M at 2W + 1 or 2W + 2 `angles`."""
+    count = values.shape[-1]
+    return np.fft.rfft(values)[..., 1 : (count + 1) // 2] / count
+
+
+def difference_from(harmonics: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """x(θ) along the last axis."""
+    windings = np.arange(1, harmonics.shape[-1] + 1)
+    return 2 * (harmonics @ (np.exp(1j * np.outer(windings, theta)) - 1)).real
+
+
+def envelope(harmonics: np.ndarray, length: int, noise: float) -> np.ndarray:
+    """The typical |c_w| for w = 1 ... length: measured from [sample, w], then continued geometrically.
+
+    Measured values below `noise` are errors of the solver, and say nothing about the decay.
+    """
+    sizes = np.sqrt(np.mean(np.abs(harmonics) ** 2, axis=0))
+    sizes = sizes[: max(1, np.sum(np.minimum.accumulate(sizes) > noise))]
+    # The first harmonic has a large mean, and so falls faster to the second than the others do.
+    ratio = min(0.7, sizes[-1] / sizes[-2] if len(sizes) > 2 else 0.3)
+    return np.concatenate([sizes, sizes[-1] * ratio ** np.arange(1, length + 1)])[:length]

@@ -1,0 +1,90 @@
+"""Slow and obvious numpy versions of the kernels, on whole lattices [t, z, y, x, ...]."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from parlqcd.errors import InputError
+from parlqcd.gauge.field import GaugeField
+from parlqcd.gauge.su3 import dagger, unitarize
+from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.layout import Layout
+
+_X, _Y, _Z, _ONE = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]], [[1, 0], [0, 1]]])
+GAMMA = np.array([np.kron(_Y, _X), np.kron(_Y, _Y), np.kron(_Y, _Z), np.kron(_X, _ONE)])
+GAMMA5 = np.kron(_Z, _ONE)
+
+
+def gaussian(seed, *shape):
+    return np.random.default_rng(seed).normal(size=(*shape, 2)).view(complex)[..., 0]
+
+
+def random_links(size, seed=1, roughness=0.45):
+    """The default gives a plaquette near 0.1, and 0.2 one near 0.55."""
+    return unitarize(np.eye(3) + roughness * gaussian(seed, *size[::-1], 4, 3, 3))
+
+
+def ahead(field, mu, step=1):
+    return np.roll(field, -step, axis=3 - mu)
+
+
+def transform(links, g):
+    """The gauge transformation U_mu(x) → g(x) U_mu(x) g(x + mu)†."""
+    return np.stack([g @ links[..., mu, :, :] @ dagger(ahead(g, mu)) for mu in range(4)], axis=4)
+
+
+def hopping(links, psi, theta=0.0):
+    """Hψ for ψ[t, z, y, x, member, spin, colour]."""
+    links = links.copy()
+    links[-1, ..., 3, :, :] *= -np.exp(1j * theta)
+    out = np.zeros_like(psi)
+    for mu in range(4):
+        u = links[..., mu, None, :, :]
+        out += (np.eye(4) - GAMMA[mu]) @ ahead(psi, mu) @ u.swapaxes(-1, -2)
+        out += (np.eye(4) + GAMMA[mu]) @ ahead(psi @ u.conj(), mu, -1)
+    return out
+
+
+def parity_mask(shape, parity):
+    return np.indices(shape[:4]).sum(axis=0) % 2 == parity
+
+
+def dense_hopping(links, theta=0.0):
+    """H as a matrix, in the order [t, z, y, x, spin, colour]."""
+    shape = links.shape[:4]
+    n = 12 * np.prod(shape)
+    columns = np.moveaxis(np.eye(n, dtype=complex).reshape(*shape, 4, 3, n), -1, 4)
+    return np.moveaxis(hopping(links, columns, theta), 4, -1).reshape(n, n)
+
+
+def dense_two_hops(links, kappa, theta=0.0):
+    """K = κ² H_eo H_oe as a matrix."""
+    h, even = dense_hopping(links, theta), np.repeat(parity_mask(links.shape, 0).ravel(), 12)
+    return kappa**2 * h[even][:, ~even] @ h[~even][:, even]
+
+
+def difference(links, kappa, angles):
+    """x(θ) from LU factorisations of the whole matrix."""
+    h = (dense_hopping(links, theta) for theta in (0.0, *angles))
+    logs = np.array([2 * np.linalg.slogdet(np.eye(len(m)) - kappa * m)[1] for m in h])
+    return logs[1:] - logs[0]
+
+
+def lattices(size, comm):
+    """The lattice with each direction split in turn; on four ranks, two pairs of directions too."""
+    grids = [g for g in product((1, comm.size), repeat=4) if np.prod(g) == comm.size]
+    found = []
+    for grid in dict.fromkeys(grids + [(2, 1, 1, 2), (1, 2, 2, 1)] * (comm.size == 4)):
+        try:
+            found.append(Lattice(size, comm, grid))
+        except InputError:
+            continue
+    if not found:
+        pytest.skip(f"{size} cannot be divided among {comm.size} ranks")
+    return found
+
+
+def field_of(lattice, links):
+    """A GaugeField with this rank's part of whole-lattice links."""
+    return GaugeField(Layout(lattice), links[lattice.block()])
