@@ -67,7 +67,7 @@ def describe(steps_done: int, record: Mapping[str, Any], tables: Mapping[str, An
     """What someone who measures on a configuration must know: above all the phase, to reweight with."""
     run = tables["run"]
     metadata = {"step": steps_done - run["thermalization"], **tables["action"]}
-    if "phase" in record:
+    if np.isfinite(record.get("phase", np.nan)):  # The first steps of thermalization have no weight.
         metadata["baryon_number"] = tables["projection"]["baryon_number"]
         metadata["phase"] = [float(record["phase"].real), float(record["phase"].imag)]
     return metadata | {"seed": run["seed"], "version": VERSION}

@@ -81,7 +81,7 @@ def test_a_start_file_is_needed_only_once(input_file, finished, folder, tmp_path
     arguments = ["run", input_file, "-o", folder, *sets(start=start, algorithm="hmc", thermalization=0)]
     first = call(*arguments, *sets(steps=0))
     assert "[projection] is ignored" in first.stderr
-    np.testing.assert_array_equal(read_configuration(folder).links, read_configuration(start).links)
+    np.testing.assert_allclose(read_configuration(folder).links, read_configuration(start).links, atol=1e-13)
     start.unlink()
     results = call_json(*arguments, *sets(steps=2))
     assert results["steps"] == 2

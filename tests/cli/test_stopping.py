@@ -78,18 +78,20 @@ def test_a_live_run_can_be_analysed_but_not_joined(input_file, folder):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_twenty_kills_leave_the_history_undisturbed(input_file, folder, tmp_path, ranks):
     moments = random.Random(ranks)
-    common = sets(thermalization=24, save_every=2)
-    for _ in range(20):
+    common = sets(save_every=2)
+    for life in range(20):
         interval = moments.choice([0, 0, 0.05])
         arguments = common + sets(steps=ENDLESS, checkpoint_seconds=interval)
         process, pids = start_stepping(input_file, folder, *arguments, ranks=ranks)
-        time.sleep(moments.uniform(0, 0.15))
+        # Each life gains a step, so the kills fall in both thermalization and measurement.
+        wait_for(lambda least=life: steps_saved(folder) > least, process)
+        time.sleep(moments.uniform(0, 0.1))
         for pid in pids:
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
         assert finish(process).returncode != 0
 
-    steps = max(steps_saved(folder) - 24, 0) + 4
+    steps = steps_saved(folder) - THERMALIZATION + 4
     undisturbed = tmp_path / "undisturbed"
     for output in (folder, undisturbed):
         assert call_json("run", input_file, "-o", output, *common, *sets(steps=steps), ranks=ranks)[
@@ -100,4 +102,4 @@ def test_twenty_kills_leave_the_history_undisturbed(input_file, folder, tmp_path
     plaquettes = [
         read_configuration(folder / "configurations" / name).plaquette for name in configurations(folder)
     ]
-    assert plaquettes == pytest.approx(chain_of(folder)["plaquette"][25::2], abs=1e-12)
+    assert plaquettes == pytest.approx(chain_of(folder)["plaquette"][THERMALIZATION + 1 :: 2], abs=1e-12)
