@@ -1,17 +1,21 @@
 """Fixtures for all tests. Those that take `comm` also run under mpiexec; see tools/test."""
 
 import json
+import os
 from pathlib import Path
 
 import pytest
 
-from parlqcd.parallel.world import world
+# One BLAS thread, as in the commands: idle threads spin, and starve the other ranks.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 @pytest.fixture(scope="session")
 def comm():
+    from parlqcd.parallel.world import world
+
     return world()
 
 
@@ -38,6 +42,6 @@ def reference(gauge_files):
 def pytest_collection_modifyitems(config, items):
     """A test that takes `comm` runs on any number of ranks, so `--only-mpi` selects it."""
     if config.getoption("--only-mpi"):
+        items[:] = [item for item in items if "comm" in item.fixturenames]
         for item in items:
-            if "comm" in item.fixturenames:
-                item.add_marker("mpi")
+            item.add_marker("mpi")

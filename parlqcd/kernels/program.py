@@ -4,6 +4,7 @@ A call is a kernel or an MPI function. It is one row of integers: the function's
 its time is charged to, and six arguments. Surplus arguments are harmless, since they go in registers.
 """
 
+import ctypes
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -31,7 +32,8 @@ class Program:
     @classmethod
     def call(cls, part: Part, function: int, arguments: Sequence[int], keep: Any) -> "Program":
         """One call of the function at an address."""
-        return cls([[function, part, *arguments, *[0] * (_ARGUMENTS - len(arguments))]], keep)
+        words = [ctypes.c_int64(word).value for word in (function, part, *arguments)]  # handles come unsigned
+        return cls([words + [0] * (_ARGUMENTS - len(arguments))], keep)
 
     def __add__(self, other: "Program") -> "Program":
         return Program([*self.rows, *other.rows], (self, other))

@@ -63,4 +63,4 @@ def unitarize(rows: np.ndarray) -> np.ndarray:
     a = normalised(rows[0])
     b = normalised(rows[1] - a * dot(np.conjugate(a), rows[1]))
     cross = [dot([a[j], -a[k]], [b[k], b[j]]) for j, k in ((1, 2), (2, 0), (0, 1))]
-    return np.array([a, b, np.conjugate(cross)])
+    return np.array([a, b, [z.conjugate() for z in cross]])

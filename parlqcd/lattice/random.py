@@ -58,6 +58,6 @@ class Stream:
         return np.sqrt(-np.log(pairs[..., 0])) * np.exp(2j * np.pi * pairs[..., 1])
 
     def z2(self, sites: np.ndarray) -> np.ndarray:
-        """A spinor of entries (±1 ± i)/√2 at `sites` [site, lane], folded as [site, spin, colour, 2, lane]."""
+        """Entries (±1 ± i)/√2 at `sites` [site, lane], as a folded spinor [site, spin, colour, 2, lane]."""
         bits = self.words(sites, 1)[:, None, :, 0, 0] >> np.arange(24, dtype=np.uint32)[:, None] & 1
         return ((bits - 0.5) * np.sqrt(2)).reshape(len(sites), 4, 3, 2, -1)

@@ -50,7 +50,7 @@ class MpiCommunicator(Communicator):
         requests = [self.mpi.Recv_init(m.incoming, m.source, m.tag) for m in messages]
         requests += [self.mpi.Send_init(m.outgoing, m.to, m.tag) for m in messages]
         # A handle is an int in MPICH and a pointer in Open MPI.
-        handles = np.array([request.handle for request in requests]).astype(f"u{MPI._sizeof(MPI.Request)}")
+        handles = np.array([r.handle for r in requests], np.uint64).astype(f"u{MPI._sizeof(MPI.Request)}")
         statuses = np.zeros(len(requests) * MPI._sizeof(MPI.Status), np.uint8)
         weakref.finalize(handles, _free, requests)
         arguments, keep = (len(requests), handles.ctypes.data), (handles, statuses, messages)

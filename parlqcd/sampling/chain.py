@@ -87,7 +87,7 @@ class Chain:
         record |= {
             f"seconds_{part.name.lower()}": float(clock.seconds[part] - seconds[part]) for part in Part
         }
-        self._tuner.learn(step, tuned, record, estimate)
+        self._tuner.learn(step, tuned, metropolis.log_ratios, estimate)
         self._configuration, self._noise, self._estimate, self.steps_done = after, noise, estimate, step + 1
         return record
 

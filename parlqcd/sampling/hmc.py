@@ -47,7 +47,7 @@ class HybridMonteCarlo:
         integrate(self.field, levels, trajectory.length)
 
     def run(self, start: Configuration, trajectory: Trajectory, step: int) -> float:
-        """Take the field from `start` along a trajectory with fresh momenta and pseudofermions. Returns ΔH."""
+        """Take the field from `start` along a trajectory, with all else drawn anew. Returns ΔH."""
         field, seed = self.field, self._parameters.seed
         with field.layout.clock.remainder(Part.FORCES):
             field.links[...] = start.links

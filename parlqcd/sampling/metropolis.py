@@ -1,6 +1,6 @@
 """The accept/reject decision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan, log
 
 from parlqcd.errors import NumericalError
@@ -15,9 +15,12 @@ class Metropolis:
     comm: Communicator
     seed: int
     step: int
+    #: What the tests so far were given, for the tuner.
+    log_ratios: dict[Purpose, float] = field(default_factory=dict)
 
     def accepts(self, purpose: Purpose, log_ratio: float) -> bool:
         """True with probability min(1, e^{log_ratio})."""
+        self.log_ratios[purpose] = log_ratio
         return self.comm.on_root(self._decide, purpose, log_ratio)
 
     def _decide(self, purpose: Purpose, log_ratio: float) -> bool:

@@ -19,7 +19,6 @@ from parlqcd.sampling.sectors import Sectors, default_sectors
 from parlqcd.trlog.exponential import Exponential, Recipe, exact_exponential, noisy_exponential
 from parlqcd.trlog.noisy import NoisyTrace
 
-
 #: The history's columns for the steps of thermalization before the weight acts.
 UNWEIGHTED: dict[str, Any] = dict.fromkeys(("phase", "ratio_up", "ratio_down"), complex(nan, nan))
 UNWEIGHTED |= dict.fromkeys(("log_weight", "floor", "floor_up"), nan)

@@ -1,13 +1,13 @@
-"""Tunes the trajectory while the chain thermalises."""
+"""Finds the step size, or the trajectory length, that gives a wanted acceptance."""
 
 from dataclasses import dataclass, field
 from math import ceil, erfc, exp, sqrt
+from statistics import NormalDist
 
 from parlqcd.sampling.hmc import Trajectory
 from parlqcd.sampling.integrator import SCHEMES
 from parlqcd.sampling.parameters import HmcParameters
 
-_MOST_STEPS = 2000
 _MEMORY = 400
 
 
@@ -18,29 +18,25 @@ def initial_trajectory(parameters: HmcParameters, volume: int) -> Trajectory:
 
 
 @dataclass
-class StepTuner:
-    """Fits acceptance = erfc(c·ε^p) to the later half of the trajectories so far, for the step size ε."""
+class AcceptanceModel:
+    """acceptance = erfc(c·size^power), for a Gaussian log ratio Δ with a spread ∝ size^power."""
 
-    order: int
-    #: (ε, 2/(1 + e^{|ΔH|})). In equilibrium the mean of the second is the acceptance, with little noise.
-    samples: list[tuple[float, float]] = field(default_factory=list)
+    power: int
+    #: (size, 2/(1 + e^{|Δ|})). In equilibrium the mean of the second is the acceptance, with little noise.
+    samples: list[list[float]] = field(default_factory=list)
 
-    def record(self, trajectory: Trajectory, delta_h: float) -> None:
-        """Take note of a trajectory."""
-        accepted = 2 / (1 + exp(min(abs(delta_h), 50)))
-        self.samples = [*self.samples[-_MEMORY:], (trajectory.length / trajectory.steps, accepted)]
+    def record(self, size: float, log_ratio: float) -> None:
+        """Take note of a Metropolis test."""
+        self.samples = [*self.samples[-_MEMORY:], [size, 2 / (1 + exp(min(abs(log_ratio), 50)))]]
 
-    def steps(self, last: Trajectory, length: float, acceptance: float) -> int:
-        """The fewest steps over `length` that reach `acceptance`, within a factor 2 of the last step size."""
-        recent = self.samples[len(self.samples) // 2 :]
+    def size_for(self, acceptance: float, forget: float) -> float:
+        """The size that gives `acceptance`, from all samples but the oldest share `forget`."""
+        recent = self.samples[int(forget * len(self.samples)) :]
         observed, low, high = sum(accepted for _, accepted in recent), 1e-6, 1e15
         for _ in range(20):
             c = sqrt(low * high)
-            low, high = (
-                (c, high) if sum(erfc(c * size**self.order) for size, _ in recent) > observed else (low, c)
-            )
-        same = last.steps * length / last.length
-        steps = ceil(same / 2)
-        while steps < min(2 * same, _MOST_STEPS) and erfc(c * (length / steps) ** self.order) < acceptance:
-            steps += 1
-        return steps
+            if sum(erfc(c * size**self.power) for size, _ in recent) > observed:
+                low = c
+            else:
+                high = c
+        return float((NormalDist().inv_cdf(1 - acceptance / 2) / sqrt(2) / c) ** (1 / self.power))

@@ -6,6 +6,7 @@ chain that adapts is not a Markov chain.
 """
 
 from dataclasses import asdict, astuple, dataclass, replace
+from math import ceil
 from typing import Any
 
 from parlqcd.lattice.geometry import Lattice
@@ -15,13 +16,16 @@ from parlqcd.sampling.hmc import Trajectory
 from parlqcd.sampling.integrator import SCHEMES
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.projection import BaryonProjection, Projected
-from parlqcd.sampling.step_tuner import StepTuner, initial_trajectory
+from parlqcd.sampling.step_tuner import AcceptanceModel, initial_trajectory
 from parlqcd.sampling.weight_tuner import Needs, choose_recipe, fit_centre, needs_of
 from parlqcd.trlog.exponential import Recipe
 from parlqcd.trlog.noisy import Quadrature
 
 #: HMC's acceptance to aim for: alone, and under a weight, which costs far more than a trajectory.
 _ACCEPTANCE, _ACCEPTANCE_WEIGHTED = 0.8, 0.93
+#: Trajectories are shortened from length 1, down to the shortest, until the weight accepts this share.
+_WEIGHT_ACCEPTANCE, _SHORTEST = 0.62, 0.1
+_MOST_STEPS = 2000
 #: Older observations than this many are forgotten.
 _MEMORY = 400
 
@@ -76,11 +80,13 @@ class Tuner:
         self._lattice, self._parameters, self._projection = lattice, parameters, projection
         self.schedule = Schedule(parameters.thermalization)
         self.tuned = Tuned(initial_trajectory(parameters.hmc, lattice.volume))
-        self._steps = StepTuner(SCHEMES[parameters.hmc.integrator].order)
+        self._steps = AcceptanceModel(SCHEMES[parameters.hmc.integrator].order)
+        self._lengths = AcceptanceModel(1)
         self._needs: list[Needs] = []
         if stored:
             self.tuned = Tuned.from_dict(stored["tuned"])
-            self._steps.samples = [tuple(sample) for sample in stored["trajectories"]]
+            self._steps.samples = stored["step_sizes"]
+            self._lengths.samples = stored["lengths"]
             self._needs = [Needs(*row) for row in stored["needs"]]
 
     def state(self) -> dict[str, Any]:
@@ -88,7 +94,8 @@ class Tuner:
         needs = [list(astuple(row)) for row in self._needs]
         return {
             "tuned": asdict(self.tuned),
-            "trajectories": list(map(list, self._steps.samples)),
+            "step_sizes": self._steps.samples,
+            "lengths": self._lengths.samples,
             "needs": needs,
         }
 
@@ -109,16 +116,28 @@ class Tuner:
         recipe = choose_recipe(needs, spectrum, given) if spectrum else None
         return self._lattice.comm.broadcast(replace(self.tuned, centre=centre, recipe=recipe))
 
-    def learn(self, step: int, tuned: Tuned, record: dict[str, Any], estimate: Projected | None) -> None:
-        """Take in a finished step, which ran with `tuned`."""
-        self.tuned, hmc = tuned, self._parameters.hmc
+    def learn(
+        self, step: int, tuned: Tuned, log_ratios: dict[Purpose, float], estimate: Projected | None
+    ) -> None:
+        """Take in a finished step, which ran with `tuned` and made Metropolis tests with `log_ratios`."""
+        self.tuned, last = tuned, tuned.trajectory
         if step >= self.schedule.thermalization:
-            self._needs, self._steps.samples = [], []
+            self._needs, self._steps.samples, self._lengths.samples = [], [], []
             return
         if self._projection and estimate:
             self._needs = [*self._needs[-_MEMORY:], needs_of(estimate, self._projection.parameters)]
-        self._steps.record(tuned.trajectory, record["delta_h"])
-        length = tuned.trajectory.length
-        acceptance = hmc.acceptance or (_ACCEPTANCE_WEIGHTED if self._projection else _ACCEPTANCE)
-        steps = hmc.steps or self._steps.steps(tuned.trajectory, length, acceptance)
-        self.tuned = self._lattice.comm.broadcast(replace(tuned, trajectory=Trajectory(length, steps)))
+        self._steps.record(last.length / last.steps, log_ratios[Purpose.HMC_TEST])
+        if Purpose.GAUGE_TEST in log_ratios:
+            self._lengths.record(last.length, log_ratios[Purpose.GAUGE_TEST])
+        self.tuned = self._lattice.comm.broadcast(replace(tuned, trajectory=self._next_trajectory(last)))
+
+    def _next_trajectory(self, last: Trajectory) -> Trajectory:
+        given, length = self._parameters.hmc, last.length
+        if given.length is None and len(self._lengths.samples) >= 10:
+            length = (
+                round(20 * min(1.0, max(_SHORTEST, self._lengths.size_for(_WEIGHT_ACCEPTANCE, 0.2)))) / 20
+            )
+        acceptance = given.acceptance or (_ACCEPTANCE_WEIGHTED if self._projection else _ACCEPTANCE)
+        before = last.length / last.steps
+        size = min(2 * before, max(before / 2, self._steps.size_for(acceptance, 0.5)))
+        return Trajectory(length, given.steps or min(ceil(length / size - 1e-9), _MOST_STEPS))

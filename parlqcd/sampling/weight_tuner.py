@@ -52,7 +52,7 @@ def needs_of(estimate: Projected, parameters: ProjectionParameters) -> Needs:
 
 
 def fit_centre(needs: list[Needs], lattice: Lattice, kappa: float) -> float:
-    """c in x(θ) ≈ 2c Re(P e^{iθ}) + const. The leading order of the hopping expansion counts as one field."""
+    """c in x(θ) ≈ 2c Re(P e^{iθ}) + const. The leading order in κ counts as one more field."""
     leading, typical = (
         12 * lattice.spatial_volume * (2 * kappa) ** lattice.size[TIME],
         1 / (9 * lattice.spatial_volume),

@@ -85,20 +85,27 @@ def _boundary_propagator(links: np.ndarray, kappa: float) -> np.ndarray:
 def _next_slice(layer: np.ndarray, kappa: float, columns: np.ndarray) -> np.ndarray:
     """Carry columns, with rows [p or m, site, colour, spin], through the slice with links `layer`."""
     sites = np.arange(prod(layer.shape[:3])).reshape(layer.shape[:3])
-    blocks = layer.reshape(-1, 4, 3, 3)
+    links = layer.reshape(-1, 4, 3, 3)
+    ahead, behind = (
+        np.stack([np.roll(sites, s, 2 - i).ravel() for i in range(TIME)], axis=1) for s in (-1, 1)
+    )
+    forward, backward = links[:, :TIME], dagger(links[behind, np.arange(TIME)])
 
-    def matrix(mu: int, target: np.ndarray) -> sparse.csr_array:
-        parts = blocks[:, mu], target.ravel(), np.arange(sites.size + 1)
-        return sparse.bsr_array(parts, shape=(3 * sites.size,) * 2).tocsr()
+    def steps(blocks: np.ndarray) -> sparse.bsr_array:
+        """The matrix with blocks [site, step] for the three steps forward and the three backward."""
+        n, columns = blocks.shape[-1], np.hstack([ahead, behind]).ravel()
+        parts = blocks.reshape(-1, n, n), columns, 6 * np.arange(sites.size + 1)
+        return sparse.bsr_array(parts, shape=(n * sites.size,) * 2)
 
-    steps = [matrix(i, np.roll(sites, -1, axis=2 - i)) for i in range(TIME)]
-    d = sparse.eye_array(3 * sites.size) - kappa * sum(step + step.conj().T for step in steps)
+    d = np.eye(3 * sites.size) - kappa * steps(np.hstack([forward, backward])).toarray()
     # In this basis γ_i = [[0, σ_i], [σ_i, 0]], so C′ = C.
-    c = kappa * sum(sparse.kron(step - step.conj().T, s, "csr") for step, s in zip(steps, PAULI, strict=True))
+    spun = np.einsum("xiab,ist->xiasbt", kappa * np.hstack([forward, -backward]), np.vstack([PAULI, PAULI]))
+    c = steps(spun.reshape(-1, 6, 6, 6)).tocsr()
+    c.eliminate_zeros()
 
     incoming, m = np.split(columns, 2)
     by_colour = 3 * sites.size, -1
-    p = linalg.inv(d.toarray(), check_finite=False) @ (2 * kappa * incoming - c @ m).reshape(by_colour)
+    p = linalg.inv(d, check_finite=False) @ (2 * kappa * incoming - c @ m).reshape(by_colour)
     m = ((c @ p.reshape(m.shape)).reshape(by_colour) + d @ m.reshape(by_colour)) / (2 * kappa)
-    back = dagger(blocks[:, TIME])
+    back = dagger(links[:, TIME])
     return np.concatenate([back @ part.reshape(sites.size, 3, -1) for part in (p, m)]).reshape(columns.shape)

@@ -45,4 +45,5 @@ def measure_difference(
     streams = [Stream(seed, Purpose.SERIES_NOISE, index=i) for i in range(noises)]
     samples = trace.sample(streams, theta, quadrature)
     samples -= samples[:, :1]
-    return Difference(theta, samples.mean(axis=0), samples.std(axis=0, ddof=1) / np.sqrt(noises))
+    error = samples.std(axis=0, ddof=1) / np.sqrt(noises) if noises > 1 else np.full(angles, np.nan)
+    return Difference(theta, samples.mean(axis=0), error)

@@ -80,7 +80,7 @@ class NoisyTrace:
         """The smallest and largest eigenvalue of A that Lanczos finds, over four angles."""
         self._eta[...] = 0
         self._eta[:, 0] = stream.z2(self.layout.global_sites[EVEN])
-        ends = []
+        ends: list[float] = []
         for theta in np.arange(4) * np.pi / 2:
             self._hopping.turn(theta)
             self.lanczos.bilinears(self._eta, np.zeros(1), np.ones(1), 1.0, 1e-8)

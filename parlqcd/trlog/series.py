@@ -1,8 +1,8 @@
 """An unbiased estimate of e^y from independent unbiased estimates of y.
 
-The stochastic series (Bhanot and Kennedy) is f = 1 + y₁(1 + θ(½ − ρ₂) y₂ (1 + θ(⅓ − ρ₃) y₃ (...))): it reaches
-its k-th term with probability 1/k!. With n fractional flavours, e^y = Π_j e^{y/n}, and each factor has a
-series of its own in y_i/n.
+The stochastic series (Bhanot and Kennedy) is f = 1 + y₁(1 + θ(½ − ρ₂) y₂ (1 + θ(⅓ − ρ₃) y₃ (...))): it
+reaches its k-th term with probability 1/k!. With n fractional flavours, e^y = Π_j e^{y/n}, and each factor
+has a series of its own in y_i/n.
 
 Which noise goes to which place in which series is arbitrary, so the product is averaged over all ways of
 dealing them out. That keeps the mean and the cost, and lets every noise count in every order.

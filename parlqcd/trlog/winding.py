@@ -26,7 +26,7 @@ def winding_traces(lattice: Lattice, links: np.ndarray, kappa: float) -> np.ndar
         steps.append(step + dagger(lattice.shift(step, i)) if lattice.size[i] == 2 else step)
     beside = [lattice.shift(upward, i) for i in range(TIME)]
 
-    # After n rounds, `line` runs n steps up from x, and bent[i] from x + i to the same end with one step back.
+    # After n rounds, `line` runs n steps up from x, and bent[i] from x + i to the same end.
     line, bent = upward, [np.zeros_like(upward)] * TIME
     for _ in range(n_t - 1):
         bent = [beside[i] @ lattice.shift(bent[i] + dagger(steps[i]) @ line, TIME) for i in range(TIME)]

@@ -1,0 +1,51 @@
+"""`parlqcd bench`: the speed of the hopping term and of the solver."""
+
+import argparse
+from typing import Any
+
+from parlqcd.cli import options
+from parlqcd.cli.report import Report
+from parlqcd.keys import Key
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--lattice", type=options.extents, default=(8, 8, 8, 8), metavar="8x8x8x8")
+    parser.add_argument("--grid", type=options.extents, metavar="1x1x1x2", help="default: chosen")
+    parser.add_argument(
+        "--batch",
+        type=options.checked(int, Key(minimum=1, maximum=1024)),
+        nargs="+",
+        default=(1, 2, 4, 8),
+        metavar="N",
+        help="right-hand sides at a time; default: 1 2 4 8",
+    )
+    parser.add_argument(
+        "--seconds",
+        type=options.checked(float, Key(above=0)),
+        default=0.4,
+        help="for each figure; default: 0.4",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> Report:
+    from parlqcd.driver.benchmark import benchmark, benchmark_bytes
+    from parlqcd.driver.memory import require_memory
+    from parlqcd.kernels.target import describe
+    from parlqcd.lattice.geometry import Lattice, spell
+    from parlqcd.parallel.world import world
+
+    lattice, target = Lattice(arguments.lattice, world(), arguments.grid), describe()
+    needed = benchmark_bytes(lattice, arguments.batch)
+    require_memory(lattice.comm, needed, f"bench on {spell(lattice.size)}", "use a smaller lattice or batch")
+    fields: dict[str, Any] = {"hop": [], "solver": [], "grid": lattice.grid, "cpu": target["cpu"]}
+    for name, row in benchmark(lattice, arguments.batch, arguments.seconds):
+        fields[name].append(row)
+    lines = [
+        f"{spell(lattice.size)} on the grid {spell(lattice.grid)}",
+        f"{target['cpu']} with {target['vector_bits']}-bit vectors",
+        "GFlop/s of all ranks, at 1320 flop a site, halo exchange included",
+        f"{'precision':<9} {'batch':>5} {'hop':>8} {'CG':>8}",
+    ]
+    for hop, solver in zip(fields["hop"], fields["solver"], strict=True):
+        lines.append(f"{hop['precision']:<9} {hop['batch']:5} {hop['gflops']:8.1f} {solver['gflops']:8.1f}")
+    return Report(fields, "\n".join(lines))

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.errors import NumericalError
+from parlqcd.gauge.field import fold_links
+from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.layout import EVEN, Layout
+from parlqcd.solvers.cg import ConjugateGradient
+from parlqcd.solvers.lanczos import Lanczos
+from tests import oracle
+
+SIZE, KAPPA, THETA = (2, 2, 2, 4), 0.16, 2.5
+EVEN_SITES = oracle.parity_mask(SIZE[::-1], EVEN)
+LINKS = oracle.random_links(SIZE, roughness=0.2)
+
+
+@pytest.fixture(scope="module")
+def matrix():
+    k = oracle.dense_two_hops(LINKS, KAPPA, THETA)
+    m = np.eye(len(k)) - k
+    return m.conj().T @ m
+
+
+@pytest.fixture
+def operator(comm):
+    hopping = Hopping(Layout(Lattice(SIZE, comm)))
+    hopping.load(fold_links(hopping.layout, LINKS[hopping.layout.lattice.block()]), THETA)
+    return WilsonOperator(hopping, KAPPA, batch=3)
+
+
+def folded(operator, columns):
+    field = np.zeros((*SIZE[::-1], 3, 4, 3), complex)
+    field[EVEN_SITES] = columns.reshape(-1, 4, 3, 3).transpose(0, 3, 1, 2)
+    return operator.layout.fold(field[operator.layout.lattice.block()], EVEN, operator.spinors())
+
+
+@pytest.fixture
+def sources(matrix):
+    return oracle.gaussian(4, len(matrix), 3) * [1, 0, 1e-3]
+
+
+def test_multi_shift_cg_solves_every_system(operator, matrix, sources):
+    shifts = [1e-3, 0.3, 7.0, 1e4]
+    solver = ConjugateGradient(operator, 1000, shifts)
+    solver.solve(folded(operator, sources), 1e-13)
+    for shift, solution in zip([0, *shifts], solver.solutions, strict=True):
+        expected = np.linalg.solve(matrix + shift * np.eye(len(matrix)), sources)
+        np.testing.assert_allclose(solution, folded(operator, expected), rtol=0, atol=1e-11 / (1 + shift))
+
+
+def test_a_solution_does_not_depend_on_its_batch_or_on_earlier_solves(operator, sources):
+    solver = ConjugateGradient(operator, 1000)
+    alone = solver.solve(folded(operator, sources * [1, 0, 0]), 1e-5)[:, 0].copy()
+    np.testing.assert_array_equal(solver.solve(folded(operator, sources), 1e-5)[:, 0], alone)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-10])
+def test_quadrature_meets_its_error_bound(operator, matrix, sources, tolerance):
+    shifts, weights = np.array([0.01, 0.2, 5]), np.array([-0.5, -2, -30])
+    spectrum, vectors = np.linalg.eigh(matrix)
+    expected = (weights / (spectrum[:, None] + shifts)).sum(axis=1) @ abs(vectors.conj().T @ sources) ** 2
+    lanczos = Lanczos(operator, 1000)
+    values = lanczos.bilinears(folded(operator, sources), shifts, weights, spectrum[0] * 0.99, tolerance)
+    np.testing.assert_allclose(values, expected, rtol=0, atol=tolerance)
+
+
+def test_ritz_values_find_the_ends_of_the_spectrum(operator, matrix, sources):
+    lanczos = Lanczos(operator, 1000)
+    lanczos.bilinears(folded(operator, sources), np.zeros(1), np.ones(1), 0.01, 1e-10)
+    np.testing.assert_allclose(lanczos.ritz_range(), np.linalg.eigvalsh(matrix)[[0, -1]], rtol=0.02)
+
+
+def test_quadrature_notices_an_eigenvalue_below_its_range(operator, matrix, sources):
+    lowest = 1.5 * np.linalg.eigvalsh(matrix)[0]
+    values = Lanczos(operator, 1000).bilinears(
+        folded(operator, sources), np.zeros(1), np.ones(1), lowest, 1e-12
+    )
+    assert np.isnan(values).tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize(("limit", "factor"), [(3, 1.0), (1000, np.nan)])
+def test_an_unconverged_solve_is_an_error(operator, sources, limit, factor):
+    source = folded(operator, sources) * factor
+    with pytest.raises(NumericalError, match="did not converge"):
+        ConjugateGradient(operator, limit).solve(source, 1e-10)
+    with pytest.raises(NumericalError, match="did not converge"):
+        Lanczos(operator, limit).bilinears(source, np.zeros(1), np.ones(1), 0.01, 1e-10)

@@ -1,0 +1,62 @@
+"""The Markov chains of the validation, run through the command line as a user would."""
+
+import subprocess
+import sys
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+Keys = Mapping[str, Any]
+
+SMALL: Keys = {"lattice.size": [2, 2, 2, 4], "action.beta": 5.0, "action.kappa": 0.15}
+FOUR: Keys = {"lattice.size": [4, 4, 4, 4], "action.beta": 5.2, "action.kappa": 0.158}
+EIGHT: Keys = {"lattice.size": [8, 8, 8, 8], "action.beta": 5.5, "action.kappa": 0.155}
+SAVE_EVERY = 10
+
+
+def _projected(box: Keys, baryon_number: int, estimator: str, steps: int) -> Keys:
+    return {
+        **box,
+        "projection.baryon_number": baryon_number,
+        "projection.estimator": estimator,
+        "run.steps": steps,
+    }
+
+
+#: The longest first. Whatever is not listed has its default.
+CHAINS: Mapping[str, Keys] = {
+    "four-B2-exact": _projected(FOUR, 2, "exact", 1000),
+    "four-B1-exact": _projected(FOUR, 1, "exact", 1000),
+    "four-B2-noisy": {**_projected(FOUR, 2, "noisy", 1500), "run.save_every": SAVE_EVERY},
+    "four-B1-noisy": {**_projected(FOUR, 1, "noisy", 1500), "run.save_every": SAVE_EVERY},
+    "eight-hmc": {**EIGHT, "run.thermalization": 200, "run.steps": 1500},
+    "small-B1-noisy": _projected(SMALL, 1, "noisy", 12_000),
+    "small-B1-exact": _projected(SMALL, 1, "exact", 12_000),
+    "small-B0-noisy": _projected(SMALL, 0, "noisy", 8000),
+    "small-B0-exact": _projected(SMALL, 0, "exact", 8000),
+    "four-hmc": {**FOUR, "run.steps": 10_000},
+}
+
+
+def run(folder: Path, keys: Keys, ranks: int = 1) -> None:
+    """Run or resume one chain."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    source, log = folder.with_suffix(".toml"), folder.with_suffix(".log")
+    source.write_text("".join(f"{name} = {value!r}\n" for name, value in keys.items()))
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    with log.open("a") as stream:
+        command = [*launcher, sys.executable, "-m", "parlqcd", "run", str(source), "--output", str(folder)]
+        if subprocess.run(command, stdout=stream, stderr=stream).returncode:
+            raise SystemExit(f"the chain in {folder} did not finish: see {log}")
+
+
+def run_all(output: Path, workers: int) -> None:
+    """Bring every chain to its end, each on one core."""
+
+    def finish(name: str) -> None:
+        run(output / name, CHAINS[name])
+        print(f"{name} is done", file=sys.stderr)
+
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(finish, CHAINS))

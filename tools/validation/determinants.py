@@ -1,0 +1,66 @@
+"""x(θ) and its exponential on single configurations."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from parlqcd import read_configuration, trlog_difference
+from parlqcd.analysis.estimate import Estimate
+from parlqcd.gauge.field import fold_links
+from parlqcd.lattice.layout import Layout
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.trlog.exponential import Recipe, noisy_exponential
+from parlqcd.trlog.noisy import NoisyTrace, Quadrature
+from tools.validation.chains import FOUR
+from tools.validation.rows import Row, agreement, at_most
+
+_NOISES = 200
+_LARGEST_EXACT_SLICE = 6**3
+
+
+def public_files(shared: Path) -> Iterator[Row]:
+    if not (shared / "reference.json").is_file():
+        yield Row("x(θ) on public gauge files", "the files are absent; see --files", "", None)
+        return
+    for name, expected in json.loads((shared / "reference.json").read_text())["trlog"].items():
+        file, values = read_configuration(shared / "gauge" / name), np.array(expected["difference"])
+        if file.lattice.spatial_volume <= _LARGEST_EXACT_SLICE:
+            x = trlog_difference(file, expected["kappa"], len(values), method="exact")
+            yield at_most(
+                f"Exact x(θ) on {name}: largest deviation",
+                abs(x.difference - values).max(),
+                expected["tolerance"],
+            )
+        x = trlog_difference(file, expected["kappa"], len(values), noises=_NOISES // 4)
+        pulls = abs(x.difference - values)[1:] / x.error[1:]
+        yield at_most(f"Noisy x(θ) on {name}: largest deviation in σ", pulls.max(), 4)
+
+
+def noise(output: Path) -> Iterator[Row]:
+    """On configurations of the 4⁴ chain at B = 1."""
+    kappa, paths = FOUR["action.kappa"], sorted((output / "four-B1-noisy" / "configurations").iterdir())
+    spreads, pulls = [], []
+    for path in paths[:: len(paths) // 10]:
+        file = read_configuration(path)
+        noisy = trlog_difference(file, kappa, 2, noises=_NOISES, seed=file.metadata["step"])
+        exact = trlog_difference(file, kappa, 2, method="exact").difference[1]
+        spreads.append(noisy.error[1] * np.sqrt(_NOISES))
+        pulls.append(abs(noisy.difference[1] - exact) / noisy.error[1])
+    yield at_most(f"Noisy x(π) on {len(pulls)} 4⁴ fields: largest deviation from exact in σ", max(pulls), 4)
+    yield at_most(
+        "Spread of one noise's x(π) on those fields, root mean square",
+        np.sqrt(np.mean(np.square(spreads))),
+        0.7,
+    )
+
+    layout = Layout(file.lattice)
+    trace, links = NoisyTrace(layout, kappa, 10_000), fold_links(layout, file.links)
+    trace.load(links)
+    # With so few noises, e^{mean of x} would be several per cent too large.
+    recipe = Recipe(1, 1, 2, Quadrature(*trace.spectrum(Stream(1, Purpose.SPECTRUM)), 1e-4))
+    estimates = (noisy_exponential(trace, links, recipe, 2, 1, i) for i in range(4000))
+    ratios = np.array([np.exp(e.log_scale - exact) * e.values[1] for e in estimates])
+    mean = Estimate(ratios.mean(), ratios.std(ddof=1) / np.sqrt(len(ratios)))
+    yield agreement("⟨f⟩ / e^{x(π)} on the last of them, with one flavour", mean, Estimate(1.0, 0.0))

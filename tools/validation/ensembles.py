@@ -1,0 +1,79 @@
+"""Averages of the chains against independent values."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from parlqcd import read_configuration
+from parlqcd.analysis import gamma
+from parlqcd.analysis.estimate import Estimate
+from parlqcd.driver.results import summarize_folder
+from parlqcd.io.store import read_run
+from parlqcd.sampling.projection import log_centre_factor
+from parlqcd.trlog.exact import exact_difference
+from parlqcd.trlog.harmonics import angles
+from tools.validation.rows import Row, agreement, at_least, at_most
+
+#: openQCD 2.4.2, two flavours, no clover term.
+OPENQCD = {"four": Estimate(0.4673, 0.001), "eight": Estimate(0.5473, 0.0006)}
+#: 2³×4, from an independent two-flavour HMC ensemble of 7969 configurations, reweighted with determinants
+#: from LU factorisations: the plaquette, ⟨|P|⟩ and Z_{B+1}/Z_B for B = 0 and 1.
+REWEIGHTED = (
+    (Estimate(0.545404, 0.00062), Estimate(0.148193, 0.0012), Estimate(1.77835e-4, 5.8e-6)),
+    (Estimate(0.547908, 0.00092), Estimate(0.283226, 0.0035), Estimate(5.47471e-5, 3.1e-6)),
+)
+NAMES = {"plaquette": "plaquette", "polyakov_abs": "⟨|P|⟩", "z_ratio": "Z_{B+1}/Z_B"}
+
+
+def plain_hmc(output: Path) -> Iterator[Row]:
+    for box, label in (("four", "4⁴"), ("eight", "8⁴")):
+        summary = summarize_folder(output / f"{box}-hmc")
+        yield agreement(f"HMC, {label}: plaquette against openQCD", summary.plaquette, OPENQCD[box])
+        yield agreement(f"HMC, {label}: ⟨e^{{−ΔH}}⟩", summary.exp_minus_dh, Estimate(1.0, 0.0))
+
+
+def small_box(output: Path) -> Iterator[Row]:
+    for baryon_number, expected in enumerate(REWEIGHTED):
+        for estimator in ("exact", "noisy"):
+            results = summarize_folder(output / f"small-B{baryon_number}-{estimator}").results
+            label = f"2³×4, B = {baryon_number}, {estimator}"
+            for (name, words), value in zip(NAMES.items(), expected, strict=True):
+                yield agreement(f"{label}: {words}", results.get(name), value)
+            if baryon_number:
+                polyakov = results["polyakov_abs"]
+                yield at_most(f"{label}: relative error of ⟨|P|⟩", polyakov.error / polyakov.value, 0.03)
+
+
+def default_settings(output: Path) -> Iterator[Row]:
+    for baryon_number in (1, 2):
+        label, folder = f"4⁴, B = {baryon_number}", output / f"four-B{baryon_number}-noisy"
+        noisy, exact = summarize_folder(folder), summarize_folder(output / f"four-B{baryon_number}-exact")
+        for name, words in NAMES.items():
+            yield agreement(
+                f"{label}: {words}, noisy against exact", noisy.results.get(name), exact.results.get(name)
+            )
+        yield at_least(f"{label}: noise acceptance", noisy.acceptance["noise"], 0.7)
+        yield at_least(f"{label}: gauge acceptance", noisy.acceptance["gauge"], 0.45)
+        kept = phase_kept(folder)
+        found = f"{kept}; the two chains have {noisy.phase} and {exact.phase}"
+        yield Row(f"{label}: ⟨phase⟩, noisy over exact", found, "≥ 0.85", kept.value >= 0.85)
+        yield at_most(f"{label}: seconds a step on one core", noisy.seconds_per_step or np.nan, 1)
+
+
+def phase_kept(folder: Path) -> Estimate:
+    """⟨phase⟩ of a noisy chain over that of the exact one.
+
+    Both have the numerator Z_B, so this is ⟨|R|/|R̂|⟩ in the noisy chain. That is far more precise than
+    the ratio of two chains' averages.
+    """
+    run, ratios = read_run(folder), []
+    theta, quarks = angles(3 * run.tuned["projection.sectors"]), 3 * run.input["projection"]["baryon_number"]
+    for path in sorted((folder / "configurations").iterdir()):
+        file = read_configuration(path)
+        x = exact_difference(file.lattice, file.links, run.input["action"]["kappa"], theta)
+        exact = np.log(abs(np.mean(np.exp(x - 1j * quarks * theta))))
+        exact += log_centre_factor(file.polyakov, run.tuned["projection.centre"])
+        row = run.input["run"]["thermalization"] + file.metadata["step"] - 1
+        ratios.append(np.exp(exact - run.history["log_weight"][row]))
+    return gamma.mean(np.array(ratios))
