@@ -61,7 +61,7 @@ def fit_centre(needs: list[Needs], lattice: Lattice, kappa: float) -> float:
 
 
 def choose_recipe(needs: list[Needs], spectrum: tuple[float, float], given: ProjectionParameters) -> Recipe:
-    """The user's settings where given, and else what is needed. With no `needs`, a trial that measures them."""
+    """The user's settings, or else those needed. With no `needs`, a trial that measures them."""
     flavours, harmonics, tolerance = 6, 6, 1e-10
     if needs:
         flavours = ceil(np.clip(np.median([n.variance for n in needs]) / _VARIANCE / (e - 1), *_FLAVOURS))

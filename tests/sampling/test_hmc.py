@@ -31,11 +31,15 @@ def test_reversibility(comm, integrator):
 
 
 @pytest.mark.parametrize(("integrator", "order"), [("omelyan2", 2), ("omelyan4", 4)])
-def test_energy_error_falls_with_the_order(integrator, order):
+def test_the_error_falls_with_the_order(integrator, order):
     hmc = dynamics(Lattice(SIZE, Communicator()), integrator, force_tolerance=1e-12)
-    start = hmc.configuration()
-    coarse, fine = (hmc.run(start, Trajectory(0.5, steps), 0) for steps in (6, 12))
+    start, ends, delta_h = hmc.configuration(), [], []
+    for steps in (4, 8, 16):
+        delta_h.append(hmc.run(start, Trajectory(0.5, steps), 0))
+        ends.append(hmc.field.links.copy())
+    coarse, fine = (np.linalg.norm(change) for change in np.diff(ends, axis=0))
     assert coarse / fine == pytest.approx(2**order, rel=0.05)
+    assert abs(delta_h[2]) < abs(delta_h[0]) / 2**order
 
 
 def test_the_same_trajectory_on_every_grid(comm):

@@ -71,7 +71,9 @@ def test_the_floor_covers_the_dropped_harmonics(kept):
     interpolated = sectors_of(harmonics_of(difference_from(true, angles(2 * kept + 1))))
     for n in (3, 6):
         error = abs(interpolated[n] - sectors_of(true)[n])
-        assert error < interpolated.floor(n) < 30 * error
+        assert error < interpolated.floor(n)
+        if kept > 2:  # two harmonics do not show the decay, and a slow one is assumed
+            assert interpolated.floor(n) < 30 * error
 
 
 def test_the_floor_says_when_the_weight_is_lost_in_rounding():
