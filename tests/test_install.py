@@ -1,0 +1,77 @@
+"""The package as users get it: from a wheel or a git URL, and used outside the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from zipfile import ZipFile
+
+import pytest
+
+from tests.processes import TIMEOUT
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
+TINY = ("--set=lattice.size=2x2x2x4", "--set=run.thermalization=2", "--set=run.steps=3")
+
+
+def output_of(*command, **options):
+    result = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A repository of the checkout's present files, so that building leaves nothing in the checkout."""
+    if not (CHECKOUT / ".git").exists():
+        pytest.skip("this is no git checkout")
+    copy = tmp_path_factory.mktemp("repository")
+    listing = output_of("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=CHECKOUT)
+    for name in listing.split("\0"):
+        if (CHECKOUT / name).is_file():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(CHECKOUT / name, copy / name)
+    git = ("git", "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false")
+    for arguments in (["init"], ["add", "."], ["commit", "--message", "Copy the checkout"]):
+        output_of(*git, *arguments, cwd=copy)
+    return copy
+
+
+@pytest.fixture(scope="module")
+def wheel(repository, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    output_of(*PIP, "wheel", "--no-deps", "--wheel-dir", folder, repository)
+    (wheel,) = folder.glob("*.whl")
+    return wheel
+
+
+@pytest.fixture
+def git_url(repository):
+    return f"git+{repository.as_uri()}"
+
+
+def test_the_wheel_holds_the_whole_package_and_nothing_else(repository, wheel):
+    files = (path for path in (repository / "parlqcd").rglob("*") if path.is_file())
+    with ZipFile(wheel) as archive:
+        packed = {name for name in archive.namelist() if ".dist-info/" not in name}
+    assert packed == {str(path.relative_to(repository)) for path in files}
+
+
+@pytest.mark.parametrize("source", ["wheel", "git_url"])
+def test_an_installed_copy_runs_the_example(source, request, tmp_path):
+    # The dependencies are those of the present environment, whose own parlqcd PYTHONPATH hides.
+    site = tmp_path / "site"
+    output_of(*PIP, "install", "--no-deps", "--target", site, request.getfixturevalue(source))
+    there = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    origin = output_of(sys.executable, "-c", "import parlqcd; print(parlqcd.__file__)", **there)
+    assert Path(origin.strip()).is_relative_to(site)
+
+    parlqcd = site / "bin" / "parlqcd"
+    (tmp_path / "in.toml").write_text(output_of(parlqcd, "example", **there))
+    output_of(parlqcd, "run", "in.toml", "--output", "first", *TINY, **there)
+    summary = json.loads(output_of(parlqcd, "analyze", "first", "--json", **there))
+    assert summary["steps"] == 3
+    assert "phase" in summary
