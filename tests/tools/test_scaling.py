@@ -1,0 +1,126 @@
+import csv
+import os
+import sys
+from math import prod
+from pathlib import Path
+
+import pytest
+
+from parlqcd.driver.input_file import read_settings
+from tests.jobs.slurm import CHECKOUT, Slurm
+from tests.processes import call
+from tools.scaling_study.measurement import Measurement
+from tools.scaling_study.model import TERMS, Model, fit
+from tools.scaling_study.prediction import predict, scaled_work
+from tools.scaling_study.study import Point, Study
+from tools.scaling_study.work import Work
+
+TRUTH = Model({name: term.seconds(3.0 + i) for i, (name, term) in enumerate(TERMS.items())})
+SIZES = [(4, 4, 4, 4), (8, 8, 4, 4), (8, 8, 8, 4)]
+
+
+def modelled(ranks):
+    """Runs that take just the time that TRUTH gives."""
+    runs = []
+    for point in Study(["hmc", "hnmc"], SIZES, [], SIZES, ranks, 1, 1).points():
+        lanczos = 5000 / point.groups * (point.algorithm == "hnmc")
+        work = Work(point.size, point.grid, 10, 900, lanczos, 4, point.groups)
+        runs.append(Measurement(point, work, TRUTH.parts(work), 1.0))
+    return runs
+
+
+def scaling(*arguments):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return call(*arguments, program=("-m", "tools.scaling_study"), cwd=CHECKOUT, env={"PATH": path})
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+@pytest.mark.parametrize(("ranks", "size"), [(1, (4, 4, 4, 4)), (2, (8, 4, 4, 4)), (12, (8, 8, 12, 4))])
+def test_weak_scaling_grows_space_alone(ranks, size):
+    assert Study(["hmc"], [], [(4, 4, 4, 4)], [], [ranks], 1, 1).points() == [Point("hmc", size, ranks)]
+
+
+def test_the_counts_of_one_iteration():
+    counts = Work((4, 4, 4, 8), (1, 1, 2, 2), 1, 0, lanczos_iterations=1, batch=3).counts()
+    assert counts["lanczos_flop"] == 4 * 64 * 1320 * 3
+    assert counts["messages"] == 4 * 4
+    assert counts["bytes"] == 4 * (32 + 32 + 16 + 16) * 96 * 3
+    assert counts["sum_stages"] == 2 * 2
+
+
+def test_the_fit_finds_the_prices_of_modelled_runs():
+    assert fit(modelled([1, 2, 4])).prices == pytest.approx(TRUTH.prices, rel=1e-6, abs=0)
+
+
+def test_runs_on_one_rank_predict_nothing_about_more():
+    runs = modelled([1])
+    assert {prediction.ranks for prediction in predict(fit(runs), runs)} == {1}
+
+
+def test_noises_grow_with_space_and_groups_share_them():
+    reference = modelled([1])[-1]
+    small, large, shared = (
+        scaled_work(reference, (n, n, n, 4), (1, 1, 1, 1), groups) for n, groups in ((8, 1), (16, 1), (16, 8))
+    )
+    assert large.lanczos_iterations == pytest.approx(8 * small.lanczos_iterations, rel=0.01)
+    assert shared.lanczos_iterations == pytest.approx(large.lanczos_iterations / 8, rel=0.01)
+    assert shared.cg_iterations == large.cg_iterations
+
+
+def test_a_slow_network_calls_for_more_groups():
+    def groups(latency):
+        predictions = predict(Model({**TRUTH.prices, "messages": latency}), modelled([1]))
+        assert all(p.work.groups == 1 for p in predictions if p.algorithm == "hmc")
+        return prod(p.work.groups for p in predictions if p.ranks == 4096)
+
+    assert groups(1e-3) > groups(1e-7) > 1
+
+
+def test_a_tiny_study_is_run_and_reported(tmp_path):
+    tiny = ["--strong", "2x2x2x4", "--weak", "--groups", "2x2x2x4", "--thermalization=1", "--steps=1"]
+    result = scaling("run", tmp_path, "--algorithms=hnmc", *tiny)
+    assert result.returncode == 0, result.stderr
+    measured = rows_of(tmp_path / "measured.csv")
+    assert [row["grid"] for row in measured] == ["1x1x1x1", "1x1x1x2", "1x1x1x1", "1x1x1x1"]
+    assert [float(row["halos"]) > 0 for row in measured] == [False, True, False, False]
+    assert float(measured[3]["lanczos_iterations"]) < float(measured[2]["lanczos_iterations"])
+    assert "Predicted, not measured" in (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert (tmp_path / "scaling.png").read_bytes().startswith(b"\x89PNG")
+
+    fitted = rows_of(tmp_path / "predicted.csv")[-1]
+    assert scaling("report", tmp_path, "--bandwidth=1e-9").returncode == 0
+    slow = rows_of(tmp_path / "predicted.csv")[-1]
+    assert (slow["lattice"], slow["ranks"]) == ("32x32x32x8", "4096")
+    assert float(slow["predicted_seconds"]) > float(fitted["predicted_seconds"])
+
+
+def test_the_template_submits_a_valid_job_for_each_run(tmp_path):
+    slurm = Slurm(tmp_path)
+    result = slurm.run("scaling.sh", "my study")
+    assert result.returncode == 0, result.stderr
+    points = Study.read(tmp_path / "my study").points()
+    assert points
+    for point, (*options, template, source, _) in zip(points, slurm.calls("sbatch"), strict=True):
+        assert {"--exclusive", f"--ntasks={point.ranks}"} <= set(options)
+        assert Path(template).is_file()
+        settings = read_settings(Path(source), {})
+        assert prod(settings.lattice.grid) * settings.parallel.groups == point.ranks
+    assert "has a measured step yet" in scaling("report", tmp_path / "my study").stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["report"], "holds no study"),
+        (["run", "--ranks=7"], "no process grid"),
+        (["run", "--strong=4x4"], "invalid lattice"),
+    ],
+)
+def test_bad_requests_are_refused(tmp_path, arguments, cause):
+    result = scaling(arguments[0], tmp_path / "study", *arguments[1:])
+    assert result.returncode == 2
+    assert cause in result.stderr
+    assert not (tmp_path / "study").exists()

@@ -1,0 +1,61 @@
+"""What one rank does in a step, counted from the solvers' iterations."""
+
+from dataclasses import dataclass
+from math import log2, prod
+
+from parlqcd.lattice.geometry import Extents
+
+#: An iteration of either solver applies M̂†M̂: four hops onto half the sites, and two global sums.
+HOPS, SUMS = 4, 2
+FLOP_A_SITE = 1320
+#: A half spinor is six complex numbers, which CG keeps in single precision.
+CG_HALO_BYTES, LANCZOS_HALO_BYTES = 6 * 8, 6 * 16
+#: The other groups get the links of a site for each of the two estimates.
+LINK_BYTES = 2 * 4 * 9 * 16
+#: A smaller block leaves lanes of the vector registers empty, and takes no less time.
+SMALLEST_BLOCK = 16
+
+
+@dataclass(frozen=True)
+class Work:
+    """One step, for the first group of ranks, which also makes the trajectory."""
+
+    size: Extents
+    grid: Extents
+    #: Outer steps of the trajectory, and its CG iterations.
+    hmc_steps: float
+    cg_iterations: float
+    #: Lanczos iterations, each of `batch` vectors.
+    lanczos_iterations: float = 0.0
+    batch: int = 1
+    groups: int = 1
+
+    @property
+    def sites(self) -> int:
+        """On one rank."""
+        return prod(self.size) // prod(self.grid)
+
+    def counts(self) -> dict[str, float]:
+        """The quantities that the model puts a price on."""
+        sites = max(self.sites, SMALLEST_BLOCK)
+        cuts = zip(self.size, self.grid, strict=True)
+        faces = [self.sites * parts / extent for extent, parts in cuts if parts > 1] * 2
+        iterations, vectors = (
+            self.cg_iterations + self.lanczos_iterations,
+            self.lanczos_iterations * self.batch,
+        )
+        halo_bytes = CG_HALO_BYTES * self.cg_iterations + LANCZOS_HALO_BYTES * vectors
+        return {
+            "cg_flop": HOPS * FLOP_A_SITE * sites / 2 * self.cg_iterations,
+            "lanczos_flop": HOPS * FLOP_A_SITE * sites / 2 * vectors,
+            "iterations": iterations,
+            "messages": HOPS * len(faces) * iterations,
+            "bytes": HOPS * sum(faces) / 2 * halo_bytes + LINK_BYTES * self.sites * log2(self.groups),
+            "sum_stages": SUMS * log2(prod(self.grid)) * iterations,
+            "force_sites": self.hmc_steps * sites,
+            "hmc_steps": self.hmc_steps,
+            "estimator_sites": sites if vectors else 0,
+            "lanczos_iterations": self.lanczos_iterations,
+            "sites": sites,
+            "steps": 1,
+        }
