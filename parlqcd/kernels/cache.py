@@ -8,6 +8,7 @@ inside the package, which may be read-only.
 import fcntl
 import hashlib
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -67,6 +68,24 @@ def cached(name: str, build: Callable[[], bytes]) -> bytes:
             code = build()
             _write(folder / name, code)
     return code
+
+
+@contextmanager
+def verified(home: Path) -> Iterator[None]:
+    """Empty the folder `home` unless it is as this block last left it, for a user that trusts its files."""
+    seal = home.with_name(f"{home.name}.seal")
+    if (before := _fingerprint(home)) != _read(seal):
+        shutil.rmtree(home, ignore_errors=True)
+        before = b""
+    home.mkdir(exist_ok=True)
+    yield
+    if (after := _fingerprint(home)) != before:
+        _write(seal, after)
+
+
+def _fingerprint(folder: Path) -> bytes:
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 
 def _read(path: Path) -> bytes:

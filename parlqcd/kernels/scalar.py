@@ -1,6 +1,5 @@
 """Loops written in plain Python and compiled by numba."""
 
-import shutil
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
@@ -8,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from parlqcd.kernels.cache import cache_folder, one_compiler
+from parlqcd.kernels.cache import cache_folder, one_compiler, verified
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,13 +27,9 @@ def _compile(function: Callable[..., Any], signature: str) -> Any:
         home = folder / f"{function.__name__}-numba-{numba.__version__}"
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(home)
         try:
-            with one_compiler(function.__name__):
-                # numba trusts its files, so a damaged or unwritable cache can raise anything. A fault
-                # in the function itself shows again below.
-                with suppress(Exception):
-                    home.mkdir(exist_ok=True)
-                    return numba.njit(signature, cache=True, error_model="numpy")(function)
-                shutil.rmtree(home, ignore_errors=True)
+            # An unwritable cache can make numba raise anything. A fault in the function shows again below.
+            with suppress(Exception), one_compiler(function.__name__), verified(home):
+                return numba.njit(signature, cache=True, error_model="numpy")(function)
         finally:
             numba.config.CACHE_DIR = usual
     return numba.njit(signature, error_model="numpy")(function)
