@@ -23,9 +23,13 @@ from parlqcd.driver.values import home_path, show
 from parlqcd.errors import InputError
 from parlqcd.io.store import Run, RunStore
 from parlqcd.lattice.geometry import Lattice, spell
+from parlqcd.lattice.layout import Layout
+from parlqcd.parallel.communicator import Communicator
+from parlqcd.parallel.groups import divide, follow, lead
 from parlqcd.parallel.world import world
 from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.memory import bytes_per_rank
+from parlqcd.sampling.projection import bilinears_for
 from parlqcd.version import VERSION
 
 
@@ -62,26 +66,40 @@ def conduct(
     comm = world()
     progress = make_progress(style, comm.rank)
     settings = comm.on_root(read_settings, source, overrides)
-    lattice = Lattice(settings.lattice.size, comm, settings.lattice.grid)
+    group, peers = divide(comm, settings.parallel.groups)
+    lattice = Lattice(settings.lattice.size, group, settings.lattice.grid)
     each, root_extra = bytes_per_rank(lattice, settings.chain)
     needed = each + root_extra * (comm.rank == 0)
     require_memory(comm, needed, f"this run on {spell(lattice.size)}", _memory_advice(each, root_extra))
     for note in settings.notes:
         progress.note(f"note: {note}")
+    with threadpool_limits(1):
+        if peers.rank > 0:
+            return follow(peers, bilinears_for(Layout(lattice), settings.chain, peers))
+        return lead(peers, lambda: _simulate(lattice, peers, settings, folder, progress, stop))
 
+
+def _simulate(
+    lattice: Lattice,
+    peers: Communicator,
+    settings: Settings,
+    folder: Path,
+    progress: Progress,
+    stop: StopRequests,
+) -> Outcome:
+    comm = lattice.comm
     # A bad start file must leave no folder behind, yet a run that resumes does not need the file.
     start = None if comm.on_root(os.path.exists, folder) else _start(lattice, settings, progress)
-    with threadpool_limits(1), RunStore(folder, comm) as store:
+    with RunStore(folder, comm) as store:
         if earlier := store.resume():
             settings = _continued(settings, earlier, folder, progress)
-            chain = Chain(lattice, settings.chain, store.links(lattice), earlier.state)
+            chain = Chain(lattice, settings.chain, store.links(lattice), earlier.state, peers)
             simulation = Simulation(chain, lattice, settings, store, folder)
             comm.on_root(simulation.ensemble.discard_after, chain.steps_done)
         else:
             comm.on_root(Ensemble(folder, lattice, settings).require_empty)
-            chain = Chain(
-                lattice, settings.chain, _start(lattice, settings, progress) if start is None else start
-            )
+            start = _start(lattice, settings, progress) if start is None else start
+            chain = Chain(lattice, settings.chain, start, peers=peers)
             simulation = Simulation(chain, lattice, settings, store, folder)
             simulation.checkpoint()
         del start
@@ -136,6 +154,8 @@ def _continued(settings: Settings, earlier: Run, folder: Path, progress: Progres
 def _headline(simulation: Simulation, folder: Path) -> str:
     lattice, done, total = simulation.lattice, simulation.chain.steps_done, simulation.total
     ranks = "1 rank" if lattice.comm.size == 1 else f"{lattice.comm.size} ranks (grid {spell(lattice.grid)})"
+    if (groups := simulation.settings.parallel.groups) > 1:
+        ranks = f"{groups} groups of {ranks}"
     state = "a new chain" if done == 0 else f"resuming after step {done} of {total}"
     if done >= total:
         state = f"nothing to do, with {done} steps made and {total} asked for"

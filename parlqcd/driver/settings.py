@@ -26,6 +26,13 @@ class LatticeParameters:
 
 
 @dataclass(frozen=True)
+class ParallelParameters:
+    """[parallel]: groups of ranks that share the noisy estimator's solves."""
+
+    groups: int = key(1, minimum=1, fixed=False)
+
+
+@dataclass(frozen=True)
 class RunParameters:
     """[run]: which chain, how long, and what is kept of it."""
 
@@ -47,7 +54,7 @@ def _chain_sections() -> Sections:
 
 
 SECTIONS: Sections = MappingProxyType(
-    {"lattice": LatticeParameters, **_chain_sections(), "run": RunParameters}
+    {"lattice": LatticeParameters, **_chain_sections(), "parallel": ParallelParameters, "run": RunParameters}
 )
 
 
@@ -58,12 +65,13 @@ class Settings:
     lattice: LatticeParameters
     chain: ChainParameters
     run: RunParameters
+    parallel: ParallelParameters
     text: str = ""
     notes: tuple[str, ...] = ()
 
     def tables(self) -> Tables:
         """Every key with its value, defaults included."""
-        parts: dict[str, Any] = vars(self.chain) | {"lattice": self.lattice, "run": self.run}
+        parts: dict[str, Any] = vars(self.chain) | vars(self)
         return {name: asdict(parts[name]) for name in SECTIONS if parts[name] is not None}
 
 
@@ -94,7 +102,12 @@ def make_settings(tables: Tables, text: str = "") -> Settings:
     elif "projection" in tables:
         notes.append('[projection] is ignored, because run.algorithm is "hmc"')
     chain = ChainParameters(**parts, thermalization=run.thermalization, seed=run.seed)
-    return Settings(lattice, chain, run, text, tuple(notes))
+    parallel = section("parallel")
+    if parallel.groups > 1 and not (chain.projection and chain.projection.estimator == "noisy"):
+        raise InputError(
+            "parallel.groups shares out the solves of the noisy estimator, and this run has none"
+        )
+    return Settings(lattice, chain, run, parallel, text, tuple(notes))
 
 
 def _check_projection(

@@ -24,6 +24,8 @@ class Purpose(IntEnum):
     SERIES_NOISE = 7
     SERIES_LENGTH = 8
     SPECTRUM = 9
+    ABSOLUTE_NOISE = 10
+    MEASUREMENT = 11
 
 
 @dataclass(frozen=True)

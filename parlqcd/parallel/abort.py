@@ -10,20 +10,9 @@ from parlqcd.parallel.communicator import Communicator
 PATIENCE_SECONDS = 5.0
 
 
-def all_ranks_failed(world: Communicator) -> bool:
+def all_ranks_failed(comm: Communicator) -> bool:
     """Whether every rank calls this within a few seconds. If not, the only safe way on is `abort`."""
-    if world.size == 1:
-        return True
-    from mpi4py import MPI
-
-    # Healthy ranks may be waiting in a collective on `world`, which this barrier must not be taken for.
-    arrival = MPI.COMM_WORLD.Ibarrier()
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not arrival.Test():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.002)
-    return True
+    return comm.all_failed(PATIENCE_SECONDS)
 
 
 def abort(status: int) -> NoReturn:

@@ -59,6 +59,14 @@ class Communicator:
         """Send `values` to one rank, and return the array of the same shape that another one sent."""
         return values.copy()
 
+    def split(self, colour: int) -> "Communicator":
+        """The ranks that give the same `colour`."""
+        return self
+
+    def all_failed(self, patience: float) -> bool:
+        """Whether every rank calls this within `patience` seconds, whatever else they were waiting for."""
+        return True
+
     def exchange_calls(self, messages: list[Message]) -> list[NativeCall]:
         """The call that starts all `messages` and the one that waits for them, or none if there are none."""
         return []

@@ -1,6 +1,7 @@
 """The communicator over MPI. Importing this module starts MPI."""
 
 import ctypes
+import time
 import weakref
 from typing import Any, TypeVar
 
@@ -19,6 +20,8 @@ class MpiCommunicator(Communicator):
         self.mpi = comm
         self.rank = comm.rank
         self.size = comm.size
+        # Healthy ranks may be waiting in a collective, which the failed ones' barrier must not be taken for.
+        self._spare = comm.Dup()
         # Compiled loops cannot look at return codes.
         comm.Set_errhandler(MPI.ERRORS_ARE_FATAL)
 
@@ -43,6 +46,19 @@ class MpiCommunicator(Communicator):
         received = np.empty(values.shape, values.dtype)
         self.mpi.Sendrecv(np.ascontiguousarray(values), to, recvbuf=received, source=source)
         return received
+
+    def split(self, colour: int) -> Communicator:
+        part = self.mpi.Split(colour, self.rank)
+        assert isinstance(part, MPI.Intracomm)
+        return MpiCommunicator(part) if part.size > 1 else Communicator()
+
+    def all_failed(self, patience: float) -> bool:
+        arrival, deadline = self._spare.Ibarrier(), time.monotonic() + patience
+        while not arrival.Test():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.002)
+        return True
 
     def exchange_calls(self, messages: list[Message]) -> list[NativeCall]:
         if not messages:

@@ -42,5 +42,5 @@ def _start_mpi() -> Communicator:
         if cannot_connect(MPI.Get_library_version()):
             return Communicator()
         MPI.Init_thread(MPI.THREAD_FUNNELED)
-    # Working on a duplicate leaves COMM_WORLD free for ranks that have failed; see abort.py.
+    # Working on a duplicate keeps our messages apart from those of a program that calls us.
     return MpiCommunicator(MPI.COMM_WORLD.Dup()) if MPI.COMM_WORLD.size > 1 else Communicator()

@@ -16,6 +16,10 @@ from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
 from parlqcd.sampling.parameters import SolverParameters
 from parlqcd.solvers.cg import ConjugateGradient
+from parlqcd.solvers.mixed import MixedConjugateGradient
+
+#: Up to this volume the fields stay in cache, and mixed precision gains too little to pay for its restarts.
+_SMALL_VOLUME = 1024
 
 
 class Action(Protocol):
@@ -93,7 +97,10 @@ class TwoFlavourAction:
         layout = field.layout
         self._hopping = hopping = Hopping(layout)
         self._operator = operator = WilsonOperator(hopping, kappa)
-        self.solver = ConjugateGradient(operator, solver.max_iterations)
+        mixed = solver.precision == "mixed" if solver.precision else layout.lattice.volume > _SMALL_VOLUME
+        self.solver = (MixedConjugateGradient if mixed else ConjugateGradient)(
+            operator, solver.max_iterations
+        )
         self._phi, self._y = operator.spinors(), operator.spinors()
         self._phi_from_y = operator.hermitian(self._phi, self._y)
         self._y_from_x = operator.hermitian(self._y, self.solver.solutions[0])

@@ -49,6 +49,7 @@ class SolverParameters:
 
     action_tolerance: float = key(1e-10, minimum=1e-14, below=1)
     force_tolerance: float = key(1e-7, minimum=1e-14, below=1)
+    precision: Literal["double", "mixed"] | None = key(None)
     max_iterations: int = key(10_000, minimum=1, maximum=10**7, fixed=False)
 
 

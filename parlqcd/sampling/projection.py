@@ -13,9 +13,11 @@ import numpy as np
 
 from parlqcd.kernels.clock import Part
 from parlqcd.lattice.layout import Layout
+from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.sectors import Sectors, default_sectors
+from parlqcd.trlog.bilinears import Bilinears
 from parlqcd.trlog.exponential import Exponential, Recipe, exact_exponential, noisy_exponential
 from parlqcd.trlog.noisy import NoisyTrace
 
@@ -56,18 +58,24 @@ def log_centre_factor(polyakov: complex, centre: float) -> float:
     return float(exponents[0] - np.logaddexp.reduce(exponents))
 
 
+def bilinears_for(layout: Layout, chain: ChainParameters, peers: Communicator | None) -> Bilinears:
+    """The solves of a chain's noisy weight. They are all that the groups beyond the first one need."""
+    assert chain.projection
+    return Bilinears(
+        layout, chain.action.kappa, chain.solver.max_iterations, chain.projection.subtraction, peers
+    )
+
+
 class BaryonProjection:
     """What the weight needs that is not tuned."""
 
-    def __init__(self, layout: Layout, chain: ChainParameters) -> None:
+    def __init__(self, layout: Layout, chain: ChainParameters, peers: Communicator | None = None) -> None:
         assert chain.projection
         self.layout, self.kappa, self.seed = layout, chain.action.kappa, chain.seed
         self.parameters = given = chain.projection
         #: B_N.
         self.sectors = given.sectors or default_sectors(given.baryon_number, layout.lattice.spatial_volume)
-        self.trace = None
-        if given.estimator == "noisy":
-            self.trace = NoisyTrace(layout, self.kappa, chain.solver.max_iterations, given.subtraction)
+        self.bilinears = bilinears_for(layout, chain, peers) if given.estimator == "noisy" else None
 
     def weight(self, centre: float, recipe: Recipe | None) -> "BaryonWeight":
         """The weight at these settings."""
@@ -76,10 +84,9 @@ class BaryonProjection:
     def exponential(self, configuration: Configuration, recipe: Recipe | None, noise: int) -> Exponential:
         """The estimate of e^x at the projection's angles."""
         with self.layout.clock.remainder(Part.ESTIMATOR):
-            if self.trace and recipe:
-                return noisy_exponential(
-                    self.trace, configuration.links, recipe, 3 * self.sectors, self.seed, noise
-                )
+            if self.bilinears and recipe:
+                trace = NoisyTrace(self.bilinears, configuration.links)
+                return noisy_exponential(trace, recipe, 3 * self.sectors, self.seed, noise)
             return exact_exponential(self.layout, configuration.links, self.kappa, 3 * self.sectors)
 
 

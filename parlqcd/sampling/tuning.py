@@ -18,8 +18,9 @@ from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.projection import BaryonProjection, Projected
 from parlqcd.sampling.step_tuner import AcceptanceModel, initial_trajectory
 from parlqcd.sampling.weight_tuner import Needs, choose_recipe, fit_centre, needs_of
+from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.exponential import Recipe
-from parlqcd.trlog.noisy import Quadrature
+from parlqcd.trlog.noisy import NoisyTrace
 
 #: HMC's acceptance to aim for: alone, and under a weight, which costs far more than a trajectory.
 _ACCEPTANCE, _ACCEPTANCE_WEIGHTED = 0.8, 0.93
@@ -105,9 +106,9 @@ class Tuner:
         if not projection or not self.schedule.retunes(step):
             return self.tuned
         given, spectrum = projection.parameters, None
-        if projection.trace:
-            projection.trace.load(configuration.links)
-            spectrum = projection.trace.spectrum(Stream(projection.seed, Purpose.SPECTRUM, step))
+        if projection.bilinears:
+            trace = NoisyTrace(projection.bilinears, configuration.links)
+            spectrum = trace.spectrum(Stream(projection.seed, Purpose.SPECTRUM, step))
         needs = self._needs[len(self._needs) // 3 :]
         if not needs:
             trial = projection.weight(0.0, choose_recipe([], spectrum, given) if spectrum else None)

@@ -12,8 +12,8 @@ import numpy as np
 from parlqcd.lattice.geometry import TIME, Lattice
 from parlqcd.sampling.parameters import ProjectionParameters
 from parlqcd.sampling.projection import Projected
+from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.exponential import Recipe
-from parlqcd.trlog.noisy import Quadrature
 
 #: The variance of ln R̂_B to aim for. It gives a noise acceptance near 0.85.
 _VARIANCE = 0.08

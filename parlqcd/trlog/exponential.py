@@ -7,9 +7,10 @@ import numpy as np
 from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.exact import EXACT_ERROR, exact_difference
 from parlqcd.trlog.harmonics import angles, difference_from, harmonics_of
-from parlqcd.trlog.noisy import NoisyTrace, Quadrature
+from parlqcd.trlog.noisy import NoisyTrace
 from parlqcd.trlog.series import series_lengths, stochastic_exponential
 
 #: A pilot only has to be near x: its errors cancel, like its noise. So it is solved loosely, at three angles.
@@ -46,10 +47,8 @@ def exact_exponential(layout: Layout, links: np.ndarray, kappa: float, count: in
     return Exponential(x.max(), np.exp(x - x.max()), harmonics_of(x)[None], EXACT_ERROR, False)
 
 
-def noisy_exponential(
-    trace: NoisyTrace, links: np.ndarray, recipe: Recipe, count: int, seed: int, noise: int
-) -> Exponential:
-    """e^x ≈ e^{x̄} Π_j f_j((x_i − x̄)/n) at `count` angles, for folded links and the noise ξ = `noise`.
+def noisy_exponential(trace: NoisyTrace, recipe: Recipe, count: int, seed: int, noise: int) -> Exponential:
+    """e^x ≈ e^{x̄} Π_j f_j((x_i − x̄)/n) at `count` angles, for the noise ξ = `noise`.
 
     The pilot x̄ comes from noises that are used nowhere else. All angles share the noises and the lengths
     of the series; otherwise the projection's Fourier sum would cancel nothing.
@@ -60,7 +59,6 @@ def noisy_exponential(
         streams = [Stream(seed, purpose, noise, i) for i in range(noises)]
         return harmonics_of(trace.sample(streams, angles(2 * harmonics + 1), how))
 
-    trace.load(links)
     pilot = np.zeros(count)
     if recipe.pilots:
         loose = Quadrature(quadrature.lowest, quadrature.highest, _PILOT_TOLERANCE)
@@ -68,5 +66,5 @@ def noisy_exponential(
     lengths = series_lengths(Stream(seed, Purpose.SERIES_LENGTH, noise), recipe.flavours)
     harmonics = measure(Purpose.SERIES_NOISE, lengths.sum(), recipe.harmonics, quadrature)
     series = stochastic_exponential(difference_from(harmonics, theta) - pilot, lengths)
-    error = quadrature.tolerance + quadrature.pade(trace.kappa).error
+    error = quadrature.tolerance + quadrature.pade(trace.bilinears.kappa).error
     return Exponential(pilot.max(), np.exp(pilot - pilot.max()) * series, harmonics, error, True)

@@ -9,8 +9,9 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.trlog import harmonics
+from parlqcd.trlog.bilinears import Bilinears, Quadrature
 from parlqcd.trlog.exact import exact_difference
-from parlqcd.trlog.noisy import NoisyTrace, Quadrature
+from parlqcd.trlog.noisy import NoisyTrace
 
 _TOLERANCE = 1e-9
 _MAX_ITERATIONS = 10_000
@@ -39,8 +40,7 @@ def measure_difference(
     if method == "exact":
         return Difference(theta, exact_difference(lattice, links, kappa, theta), np.zeros(angles))
     layout = Layout(lattice)
-    trace = NoisyTrace(layout, kappa, _MAX_ITERATIONS)
-    trace.load(fold_links(layout, links))
+    trace = NoisyTrace(Bilinears(layout, kappa, _MAX_ITERATIONS), fold_links(layout, links))
     quadrature = Quadrature(*trace.spectrum(Stream(seed, Purpose.SPECTRUM)), _TOLERANCE)
     streams = [Stream(seed, Purpose.SERIES_NOISE, index=i) for i in range(noises)]
     samples = trace.sample(streams, theta, quadrature)

@@ -3,9 +3,9 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from parlqcd.sampling.chain import Chain
 
 import parlqcd
+from parlqcd.sampling.chain import Chain
 from tests.cli.runs import INPUT, steps_saved
 
 MANUAL = (Path(__file__).parents[2] / "docs/python.md").read_text(encoding="utf-8")

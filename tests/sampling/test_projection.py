@@ -9,9 +9,9 @@ from parlqcd.sampling.hmc import HybridMonteCarlo
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
 from parlqcd.sampling.projection import BaryonProjection, log_centre_factor
 from parlqcd.sampling.sectors import Sectors
+from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.exponential import Exponential, Recipe
 from parlqcd.trlog.harmonics import angles, difference_from, harmonics_of
-from parlqcd.trlog.noisy import Quadrature
 from tests import oracle
 
 SIZE, KAPPA = (2, 2, 2, 4), 0.15

@@ -8,6 +8,7 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, Layout
 from parlqcd.solvers.cg import ConjugateGradient
 from parlqcd.solvers.lanczos import Lanczos
+from parlqcd.solvers.mixed import MixedConjugateGradient
 from tests import oracle
 
 SIZE, KAPPA, THETA = (2, 2, 2, 4), 0.16, 2.5
@@ -86,3 +87,30 @@ def test_an_unconverged_solve_is_an_error(operator, sources, limit, factor):
         ConjugateGradient(operator, limit).solve(source, 1e-10)
     with pytest.raises(NumericalError, match="did not converge"):
         Lanczos(operator, limit).bilinears(source, np.zeros(1), np.ones(1), 0.01, 1e-10)
+
+
+def true_residual(operator, x, source):
+    product, residual = operator.spinors(), source.copy()
+    operator.run(operator.hermitian(product, x))
+    left = operator.run(operator.hermitian(residual, product), -1.0, 1.0)
+    return np.sqrt(left / operator.run(operator.products(source, source)))[0]
+
+
+# On 4⁴ a vector of singles can hold two of doubles. At κ = ⅛ − 10⁻⁶, the free field with periodic quarks
+# is too ill-conditioned for singles.
+@pytest.mark.parametrize(
+    ("size", "roughness", "kappa", "tolerance"),
+    [((4, 4, 4, 4), 0.3, 0.15, 1e-12), (SIZE, 0.3, 0.15, 1e-7), (SIZE, 0, 0.125 - 1e-6, 1e-5)],
+)
+def test_mixed_precision_meets_the_tolerance_in_double(comm, size, roughness, kappa, tolerance):
+    lattice = Lattice(size, comm)
+    hopping = Hopping(Layout(lattice))
+    hopping.load(fold_links(hopping.layout, oracle.random_links(size, 1, roughness)[lattice.block()]), np.pi)
+    operator = WilsonOperator(hopping, kappa)
+    source = hopping.layout.fold(
+        oracle.gaussian(2, *size[::-1], 1, 4, 3)[lattice.block()], EVEN, operator.spinors()
+    )
+    x = MixedConjugateGradient(operator, 1000).solve(source, tolerance)
+    assert true_residual(operator, x, source) < tolerance
+    with pytest.raises(NumericalError, match="did not converge"):
+        MixedConjugateGradient(operator, 2).solve(source, tolerance)

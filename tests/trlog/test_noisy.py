@@ -11,10 +11,11 @@ from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters
+from parlqcd.trlog.bilinears import Bilinears, Quadrature
 from parlqcd.trlog.exponential import Recipe, noisy_exponential
 from parlqcd.trlog.harmonics import angles
 from parlqcd.trlog.measure import measure_difference
-from parlqcd.trlog.noisy import NoisyTrace, Quadrature
+from parlqcd.trlog.noisy import NoisyTrace
 from tests import oracle
 
 SIZE, KAPPA = (2, 2, 2, 4), 0.15
@@ -23,10 +24,11 @@ NOISE = Stream(3, Purpose.SERIES_NOISE)
 
 def loaded(links, comm, subtraction=True):
     lattice = Lattice(links.shape[3::-1], comm)
-    trace = NoisyTrace(Layout(lattice), KAPPA, 1000, subtraction)
-    folded = fold_links(trace.layout, links[lattice.block()])
-    trace.load(folded)
-    return trace, folded, Quadrature(*trace.spectrum(NOISE), 1e-11)
+    layout = Layout(lattice)
+    trace = NoisyTrace(
+        Bilinears(layout, KAPPA, 1000, subtraction), fold_links(layout, links[lattice.block()])
+    )
+    return trace, Quadrature(*trace.spectrum(NOISE), 1e-11)
 
 
 # With a wrongly measured spectrum the solves must notice, and widen the approximation.
@@ -41,7 +43,7 @@ def test_one_noise_equals_the_dense_logarithm(comm, mistake):
         m = np.eye(len(eta)) - oracle.dense_two_hops(links, KAPPA, angle)
         spectrum, vectors = np.linalg.eigh(m.conj().T @ m)
         expected.append(np.log(spectrum) @ (abs(vectors.conj().T @ eta) ** 2).sum(axis=1))
-    trace, _, quadrature = loaded(links, comm, subtraction=False)
+    trace, quadrature = loaded(links, comm, subtraction=False)
     sample = trace.sample([NOISE], theta, replace(quadrature, lowest=quadrature.lowest * mistake))[0]
     np.testing.assert_allclose(np.diff(sample), np.diff(expected), rtol=0, atol=1e-10)
 
@@ -66,9 +68,9 @@ def test_the_same_on_every_grid(comm):
 
 def test_the_mean_of_the_stochastic_exponential_is_the_determinant_ratio():
     links = oracle.random_links(SIZE, roughness=0.6)  # |x| of order 1, as in a confined box
-    trace, folded, quadrature = loaded(links, Communicator(), subtraction=False)
+    trace, quadrature = loaded(links, Communicator(), subtraction=False)
     recipe = Recipe(1, 1, 2, replace(quadrature, tolerance=1e-5))
-    estimates = [noisy_exponential(trace, folded, recipe, 2, 1, noise) for noise in range(1000)]
+    estimates = [noisy_exponential(trace, recipe, 2, 1, noise) for noise in range(1000)]
     values = np.array([np.exp(e.log_scale) * e.values[1] for e in estimates])
     expected, error = np.exp(oracle.difference(links, KAPPA, [np.pi])[0]), values.std() / np.sqrt(len(values))
     assert abs(values.mean() - expected) < 4 * error < 0.05 * expected

@@ -11,8 +11,9 @@ from parlqcd.analysis.estimate import Estimate
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.trlog.bilinears import Bilinears, Quadrature
 from parlqcd.trlog.exponential import Recipe, noisy_exponential
-from parlqcd.trlog.noisy import NoisyTrace, Quadrature
+from parlqcd.trlog.noisy import NoisyTrace
 from tools.validation.chains import FOUR
 from tools.validation.rows import Row, agreement, at_most
 
@@ -56,11 +57,10 @@ def noise(output: Path) -> Iterator[Row]:
     )
 
     layout = Layout(file.lattice)
-    trace, links = NoisyTrace(layout, kappa, 10_000), fold_links(layout, file.links)
-    trace.load(links)
+    trace = NoisyTrace(Bilinears(layout, kappa, 10_000), fold_links(layout, file.links))
     # With so few noises, e^{mean of x} would be several per cent too large.
     recipe = Recipe(1, 1, 2, Quadrature(*trace.spectrum(Stream(1, Purpose.SPECTRUM)), 1e-4))
-    estimates = (noisy_exponential(trace, links, recipe, 2, 1, i) for i in range(4000))
+    estimates = (noisy_exponential(trace, recipe, 2, 1, i) for i in range(4000))
     ratios = np.array([np.exp(e.log_scale - exact) * e.values[1] for e in estimates])
     mean = Estimate(ratios.mean(), ratios.std(ddof=1) / np.sqrt(len(ratios)))
     yield agreement("⟨f⟩ / e^{x(π)} on the last of them, with one flavour", mean, Estimate(1.0, 0.0))

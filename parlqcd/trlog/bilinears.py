@@ -1,0 +1,138 @@
+"""The solves of the noisy estimator: η† ln(M̂†M̂[θ]) η for each time slice of each noise, at each angle."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.errors import NumericalError
+from parlqcd.kernels.program import Program
+from parlqcd.lattice.geometry import TIME
+from parlqcd.lattice.layout import EVEN, ODD, Layout
+from parlqcd.lattice.random import Stream
+from parlqcd.parallel.communicator import Communicator
+from parlqcd.solvers.lanczos import Lanczos
+from parlqcd.trlog.pade import Pade, order_for
+from parlqcd.trlog.winding import winding_powers
+
+#: How far below the measured spectrum the approximation reaches. A solve that finds an eigenvalue below
+#: even that is repeated, with this factor once more.
+_MARGIN = 8.0
+_SINGULAR = 1e-9
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """How η† ln(A) η is computed for A = M̂†M̂."""
+
+    #: The measured ends of the spectrum.
+    lowest: float
+    highest: float
+    #: The absolute error of one bilinear.
+    tolerance: float
+    #: By default the Padé error is far below the tolerance, since a higher order costs no hops.
+    order: int | None = None
+
+    def pade(self, kappa: float, lowest: float | None = None) -> Pade:
+        """The approximation of the logarithm, for a spectrum that may reach down to `lowest`."""
+        if self.order:
+            return Pade(self.order, self.lowest, self.highest)
+        ends = lowest or self.lowest / _MARGIN, (1 + 64 * kappa**2) ** 2  # ‖H‖ ≤ 8
+        return Pade(order_for(self.tolerance / 100, *ends), *ends)
+
+
+class Bilinears:
+    """The fields and programs for those solves, which are shared out among `peers` in other groups."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        kappa: float,
+        max_iterations: int,
+        subtraction: bool = True,
+        peers: Communicator | None = None,
+    ) -> None:
+        self.layout, self.kappa, self.subtraction = layout, kappa, subtraction
+        self.peers = peers or Communicator()
+        self._hopping = Hopping(layout)
+        self._operator = operator = WilsonOperator(self._hopping, kappa, batch_size(layout))
+        self.batch, self.lanczos = operator.batch, Lanczos(operator, max_iterations)
+        self._eta = operator.spinors()
+        self._time = layout.global_coordinate(TIME)[EVEN][:, None, None, None, :]
+
+        # η†(H²)^k η for the two powers. The Lanczos fields are free between solves.
+        self._powers, self._hopped = winding_powers(layout.lattice), self.lanczos.scratch
+        first, again = (
+            operator.hop(operator.odd, psi, ODD) + operator.hop(self._hopped, operator.odd, EVEN)
+            for psi in (self._eta, self._hopped)
+        )
+        product = operator.products(self._eta, self._hopped)
+        self._moments = sum([again] * (self._powers[0] - 1), first) + product, again + product
+
+    def load(self, links: np.ndarray) -> None:
+        """Take new folded links."""
+        self._hopping.load(links)
+
+    def spectrum(self, stream: Stream) -> tuple[float, float]:
+        """The smallest and largest eigenvalue of A that Lanczos finds, over four angles."""
+        self._eta[...] = 0
+        self._eta[:, 0] = stream.z2(self.layout.global_sites[EVEN])
+        ends: list[float] = []
+        for theta in np.arange(4) * np.pi / 2:
+            self._hopping.turn(theta)
+            self.lanczos.bilinears(self._eta, np.zeros(1), np.ones(1), 1.0, 1e-8)
+            ends += self.lanczos.ritz_range()
+        return min(ends), max(ends)
+
+    def solve(self, noises: Sequence[Stream], theta: np.ndarray, quadrature: Quadrature) -> np.ndarray:
+        """The subtracted bilinears, summed over each noise's slices, [noise, angle]. Peers take part."""
+        batch, n_t = self.batch, self.layout.lattice.size[TIME]
+        pade = quadrature.pade(self.kappa)
+        values = np.zeros((ceil(len(noises) * n_t / batch), len(theta), batch))
+        jobs = np.array_split(np.arange(len(values) * len(theta)), self.peers.size)[self.peers.rank]
+        with self.peers.together():
+            for job in jobs:
+                chunk, k = divmod(job, len(theta))
+                if k == 0 or job == jobs[0]:
+                    self._dilute(noises, chunk * batch)
+                self._hopping.turn(theta[k])
+                values[chunk, k] = self._logarithm(quadrature, pade) + self._hopping_terms()
+        slices = self.peers.sum(values).swapaxes(1, 2).reshape(-1, len(theta))
+        return slices[: len(noises) * n_t].reshape(len(noises), n_t, len(theta)).sum(axis=1)
+
+    def _dilute(self, noises: Sequence[Stream], start: int) -> None:
+        """Fill the batch with time slices of the noises, counting all their slices from `start`."""
+        drawn = {}
+        for member in range(self.batch):
+            noise, time = divmod(start + member, self.layout.lattice.size[TIME])
+            if noise not in drawn:
+                drawn[noise] = noises[noise].z2(self.layout.global_sites[EVEN]) if noise < len(noises) else 0
+            self._eta[:, member] = drawn[noise] * (self._time == time)
+
+    def _logarithm(self, quadrature: Quadrature, pade: Pade) -> np.ndarray:
+        lowest, constant = quadrature.lowest / _MARGIN, pade.constant
+        values = self.lanczos.bilinears(self._eta, pade.shifts, pade.weights, lowest, quadrature.tolerance)
+        while np.isnan(values).any():
+            lowest /= _MARGIN
+            if lowest < _SINGULAR:
+                raise NumericalError(
+                    f"the Wilson operator is singular at κ = {self.kappa}: M†M has a zero mode"
+                )
+            pade = quadrature.pade(self.kappa, lowest)
+            again = self.lanczos.bilinears(self._eta, pade.shifts, pade.weights, lowest, quadrature.tolerance)
+            again += (pade.constant - constant) * 6 * self.layout.lattice.spatial_volume  # times |η|²
+            values = np.where(np.isnan(values), again, values)
+        return values
+
+    def _hopping_terms(self) -> np.ndarray | float:
+        """Σ_k (2/k) Re η†K^k η."""
+        moments: Sequence[Program] = self._moments if self.subtraction else ()
+        terms = zip(self._powers, moments, strict=False)
+        return sum(2 / k * self.kappa ** (2 * k) * self._operator.run(moment) for k, moment in terms)
+
+
+def batch_size(layout: Layout) -> int:
+    """Right-hand sides solved together: they share the loads of links, the messages and the sums."""
+    return 4
