@@ -1,31 +1,40 @@
 """The record of every step. Full segments go into files of their own, once, and checkpoints hold the rest.
 
 So a checkpoint costs the same at step 10⁶ as at step 10⁴, and a run keeps at most a segment in memory.
+
+A column holds a number or an array for each step. A real or complex one may be absent from some steps, or
+change its extents, as measurements do. Whatever a step lacks is NaN.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from parlqcd.errors import StorageError
 from parlqcd.io.atomic import atomic_write, writing
+from parlqcd.io.rows import joined, put, table
 from parlqcd.io.sealed import DamagedFileError, open_sealed, seal
 from parlqcd.parallel.communicator import Communicator
 
-SEGMENT_STEPS = 8192
+#: A segment ends at whichever comes first.
+SEGMENT_STEPS, SEGMENT_BYTES = 8192, 2**22
 SEGMENT = np.dtype([("steps", "<i8"), ("crc32", "<u4")])
 
 
-@dataclass
+@dataclass(frozen=True)
 class History:
-    """The steps and checksum of each segment file, and the `recent` rows that follow them."""
+    """The steps and checksum of each segment file, and the `recent` rows that follow them.
+
+    Columns are only ever added or widened, so the `first` segment has the narrowest rows, and `recent`
+    the widest.
+    """
 
     segments: list[tuple[int, int]] = field(default_factory=list)
-    recent: np.ndarray = field(default_factory=lambda: np.empty(0))
+    recent: np.ndarray = field(default_factory=lambda: table([]))
+    first: np.dtype | None = None
 
     @property
     def steps(self) -> int:
@@ -33,29 +42,22 @@ class History:
 
     def extended(self, records: list[Mapping[str, Any]]) -> "History":
         """This history with more steps."""
-        if not records:
-            return self
-        rows = _table(records)
-        if self.recent.dtype.names:
-            if self.recent.dtype.names != rows.dtype.names:
-                raise _other_columns(self.recent.dtype.names, records[0])
-            # A column widens if it must: a float that happened to be the integer 0 loses nothing later.
-            rows = np.concatenate([self.recent, rows])
-        return History(self.segments, rows)
+        return replace(self, recent=joined([self.recent, table(records)])) if records else self
 
     def archived(self, folder: Path) -> "History":
         """The same history, after writing its full segments to their files. For one rank."""
         segments, recent = list(self.segments), self.recent
-        while len(recent) > SEGMENT_STEPS:
-            segments.append(_write_segment(folder / _name(len(segments)), recent[:SEGMENT_STEPS]))
-            recent = recent[SEGMENT_STEPS:]
-        return History(segments, recent)
+        full = min(SEGMENT_STEPS, 1 + SEGMENT_BYTES // max(1, recent.itemsize))
+        while len(recent) > full:
+            segments.append(_write_segment(folder / _name(len(segments)), recent[:full]))
+            recent = recent[full:]
+        return History(segments, recent, self.first if self.segments else recent.dtype)
 
     def columns(self, folder: Path) -> dict[str, np.ndarray]:
         """All steps, column by column, from verified files."""
         rows, start = np.empty(self.steps, self.recent.dtype), 0
         for number, (count, checksum) in enumerate(self.segments):
-            rows[start : start + count] = _read_segment(folder / _name(number), checksum)
+            put(rows[start : start + count], _read_segment(folder / _name(number), checksum))
             start += count
         rows[start:] = self.recent
         return {name: rows[name] for name in rows.dtype.names or ()}
@@ -69,35 +71,23 @@ class History:
             return
         parts = [(_name(number), "history", count) for number, (count, _) in enumerate(self.segments)]
         parts.append((".", "recent", len(self.recent)))
-        file.create_dataset("history", self.steps, self.recent.dtype, dcpl=_view(parts))
+        file.create_dataset("history", self.steps, self._shared_columns(), dcpl=_view(parts))
+
+    def _shared_columns(self) -> np.dtype:
+        """Those that every segment has in full. HDF5 would show zeros for what one lacks."""
+        assert self.first is not None
+        first, last = self.first, self.recent.dtype
+        names = [name for name in first.names or () if first[name].shape == last[name].shape]
+        return np.dtype([(name, last[name]) for name in names])
 
     @classmethod
     def read(cls, file: h5py.File) -> "History":
         """What `write` stored."""
-        return cls(file["segments"][()].tolist(), file["recent"][()])
+        return cls(file["segments"][()].tolist(), file["recent"][()], file["history"].dtype)
 
 
 def _name(number: int) -> str:
     return f"history/{number:06d}.h5"
-
-
-def _table(records: list[Mapping[str, Any]]) -> np.ndarray:
-    """Records as rows, with the columns in alphabetical order."""
-    names = sorted(records[0])
-    for record in records:
-        if record.keys() != records[0].keys():
-            raise _other_columns(names, record)
-    columns = {name: np.array([record[name] for record in records]) for name in names}
-    rows = np.empty(
-        len(records), [(name, column.dtype, column.shape[1:]) for name, column in columns.items()]
-    )
-    for name, column in columns.items():
-        rows[name] = column
-    return rows
-
-
-def _other_columns(old: Iterable[str], new: Iterable[str]) -> StorageError:
-    return StorageError(f"a step's record differs from the history in {', '.join(sorted({*old} ^ {*new}))}")
 
 
 def _view(parts: list[tuple[str, str, int]]) -> Any:

@@ -262,7 +262,7 @@ def test_another_lattice_is_refused(tmp_path):
             store.links(Lattice((2, 8, 4, 4), ALONE))
 
 
-def test_columns_widen_but_do_not_change(tmp_path):
+def test_columns_widen_but_integers_leave_no_gaps(tmp_path):
     with RunStore(tmp_path, ALONE) as store:
         for value in (0, 1, 2, 3, 4, 0.5, 1j):
             store.append({"x": value})
