@@ -6,6 +6,7 @@ from math import prod
 from types import MappingProxyType
 from typing import Any, Literal, get_args, get_type_hints
 
+from parlqcd.driver.measure import MeasureParameters
 from parlqcd.driver.schema import Sections, Tables, build
 from parlqcd.driver.values import EXTENT, SEED, choice
 from parlqcd.errors import InputError
@@ -54,7 +55,8 @@ def _chain_sections() -> Sections:
 
 
 SECTIONS: Sections = MappingProxyType(
-    {"lattice": LatticeParameters, **_chain_sections(), "parallel": ParallelParameters, "run": RunParameters}
+    {"lattice": LatticeParameters, **_chain_sections()}
+    | {"measure": MeasureParameters, "parallel": ParallelParameters, "run": RunParameters}
 )
 
 
@@ -66,6 +68,7 @@ class Settings:
     chain: ChainParameters
     run: RunParameters
     parallel: ParallelParameters
+    measure: MeasureParameters
     text: str = ""
     notes: tuple[str, ...] = ()
 
@@ -107,7 +110,9 @@ def make_settings(tables: Tables, text: str = "") -> Settings:
         raise InputError(
             "parallel.groups shares out the solves of the noisy estimator, and this run has none"
         )
-    return Settings(lattice, chain, run, parallel, text, tuple(notes))
+    measure = section("measure")
+    measure.check(run.algorithm, chain)
+    return Settings(lattice, chain, run, parallel, measure, text, tuple(notes))
 
 
 def _check_projection(

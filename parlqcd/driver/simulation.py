@@ -4,12 +4,14 @@ import time
 from pathlib import Path
 
 from parlqcd.driver.ensemble import Ensemble
+from parlqcd.driver.measure import Measurements
+from parlqcd.driver.memory import require_memory
 from parlqcd.driver.progress import Progress
 from parlqcd.driver.settings import Settings
 from parlqcd.driver.stopping import StopRequests
 from parlqcd.errors import NumericalError
 from parlqcd.io.store import RunStore
-from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.sampling.chain import Chain
 
@@ -22,7 +24,9 @@ class Simulation:
     ) -> None:
         self.chain, self.lattice, self.settings, self.store = chain, lattice, settings, store
         self.ensemble = Ensemble(folder, lattice, settings)
+        self.measurements = _measurements(lattice, settings)
         self.total = settings.run.thermalization + settings.run.steps
+        self._recorded_steps = chain.steps_done
         self._saved_steps, self._saved_at = chain.steps_done, time.monotonic()
         self._checkpoint_seconds = 0.0
 
@@ -40,10 +44,11 @@ class Simulation:
         except NumericalError as error:
             if not all_ranks_failed(comm):
                 raise
-            self._save_news()
-            done = self.chain.steps_done
+            # After a failed measurement the chain is a step ahead of its history, and must not be saved.
+            if self.chain.steps_done == self._recorded_steps:
+                self._save_news()
             raise NumericalError(
-                f"step {done + 1}: {error}\nThe {done} steps before it are saved."
+                f"step {self._recorded_steps + 1}: {error}\nThe first {self._saved_steps} steps are saved."
             ) from error
         finally:
             progress.end()
@@ -72,12 +77,17 @@ class Simulation:
         began = time.monotonic()
         record = self.chain.step()
         stepped = time.monotonic()
+        if self.measurements.is_due(self.chain.steps_done):
+            record |= self.measurements(self.chain.links(), self.chain.steps_done)
+        measured = time.monotonic()
         if self.ensemble.is_due(self.chain.steps_done):
             self.ensemble.save(self.chain.steps_done, self.chain.links(), record)
         # A checkpoint holds its own step's record, so its time is booked to the next step.
-        seconds_io, self._checkpoint_seconds = time.monotonic() - stepped + self._checkpoint_seconds, 0.0
-        record |= {"seconds": stepped - began + seconds_io, "seconds_io": seconds_io}
+        seconds_io, self._checkpoint_seconds = time.monotonic() - measured + self._checkpoint_seconds, 0.0
+        record |= {"seconds_measure": measured - stepped, "seconds_io": seconds_io}
+        record["seconds"] = measured - began + seconds_io
         self.store.append(record)
+        self._recorded_steps = self.chain.steps_done
         progress.step(self.chain.steps_done, record)
         return record["seconds"]
 
@@ -86,3 +96,10 @@ class Simulation:
         due = time.monotonic() - self._saved_at >= self.settings.run.checkpoint_seconds
         reasons, dues = zip(*self.lattice.comm.allgather((reason, due)), strict=True)
         return next(filter(None, reasons), None), any(dues)
+
+
+def _measurements(lattice: Lattice, settings: Settings) -> Measurements:
+    advice = 'use measure.estimator = "noisy", or more nodes'
+    needed = settings.measure.bytes_needed(lattice)
+    require_memory(lattice.comm, needed, f"measuring on {spell(lattice.size)}", advice)
+    return Measurements(lattice, settings.chain, settings.measure)

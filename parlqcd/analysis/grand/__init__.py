@@ -1,0 +1,1 @@
+"""Finite density from grand-canonical ensembles (see docs/reweighting.md)."""
