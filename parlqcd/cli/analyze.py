@@ -1,4 +1,4 @@
-"""`parlqcd analyze`: a run's averages with errors."""
+"""`parlqcd analyze`: the averages of a run, or the curves of many, with errors."""
 
 import argparse
 
@@ -7,14 +7,21 @@ from parlqcd.cli.report import Report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=options.path, metavar="DIR", help="a run, finished or under way")
+    parser.add_argument(
+        "folders",
+        type=options.path,
+        nargs="+",
+        metavar="DIR",
+        help="a run, finished or under way, or a folder of runs such as a scan's; replicas are merged",
+    )
     parser.add_argument(
         "--plot", type=options.path, metavar="FILE", help="also write a figure: .png, .pdf or .svg"
     )
+    parser.add_argument("--csv", type=options.path, metavar="FILE", help="also write a row for each point")
 
 
 def execute(arguments: argparse.Namespace) -> Report:
-    from parlqcd.driver.results import summarize_folder
+    from parlqcd.driver.results import results_of
 
-    summary = summarize_folder(arguments.folder, arguments.plot)
-    return Report(summary.as_json(), str(summary))
+    results = results_of(arguments.folders, arguments.plot, arguments.csv)
+    return Report(results.fields, results.text)

@@ -31,7 +31,8 @@ COMMANDS = MappingProxyType(
     {
         "example": Command("print a commented input file", parallel=False),
         "run": Command("run or resume a simulation"),
-        "analyze": Command("give a run's averages with errors", parallel=False),
+        "scan": Command("run or resume one simulation for each baryon number, beta and replica"),
+        "analyze": Command("give the averages of a run, or the curves of many, with errors", parallel=False),
         "trlog": Command("estimate the quark determinant's dependence on theta for one configuration"),
         "inspect": Command("verify a gauge file"),
         "convert": Command("write a gauge file, or a run's latest configuration, in another format"),

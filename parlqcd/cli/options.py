@@ -5,6 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from parlqcd.driver.progress import STYLES
+from parlqcd.driver.text import parse_value
 from parlqcd.driver.values import EXTENT, convert, home_path
 from parlqcd.errors import InputError
 from parlqcd.keys import Key
@@ -40,3 +42,26 @@ def add_gauge_file(parser: argparse.ArgumentParser, metavar: str = "FILE") -> No
     parser.add_argument(
         "--lattice", type=extents, metavar="8x8x8x4", help="the extents of a file that does not give them"
     )
+
+
+def add_input(parser: argparse.ArgumentParser) -> None:
+    """An input file to simulate, as `input`, `set` and `progress`."""
+    parser.add_argument("input", type=path, metavar="IN.toml", help="see `parlqcd example`")
+    parser.add_argument(
+        "--set",
+        type=_override,
+        action="append",
+        default=[],
+        metavar="SECTION.KEY=VALUE",
+        help="change a key of the input; may be repeated",
+    )
+    parser.add_argument(
+        "--progress", choices=STYLES, default="auto", help="auto: a bar on a terminal, and lines otherwise"
+    )
+
+
+def _override(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected SECTION.KEY=VALUE, such as run.steps=2000, not {text!r}")
+    return name.strip(), parse_value(value)

@@ -1,35 +1,81 @@
-"""The results of a run, finished or not. Needs neither MPI nor numba."""
+"""The results of runs, finished or not. Needs neither MPI nor numba."""
 
+import io
 import os
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from parlqcd.analysis.curve_plots import study_figure
+from parlqcd.analysis.curves import Study
 from parlqcd.analysis.plots import plot_run
-from parlqcd.analysis.summary import Summary, summarize
+from parlqcd.analysis.summary import Summary
+from parlqcd.analysis.tables import as_csv, as_text
+from parlqcd.driver.study import is_run, read_study, replica_of
 from parlqcd.driver.values import home_path
+from parlqcd.errors import InputError
+from parlqcd.io.atomic import atomic_write
 from parlqcd.io.store import read_run
-from parlqcd.lattice.geometry import spell
+from parlqcd.parallel.communicator import Communicator
+
+PathLike = str | os.PathLike[str]
 
 
-def analyze(folder: str | os.PathLike[str], *, plot: str | os.PathLike[str] | None = None) -> dict[str, Any]:
-    """A run's averages, as `parlqcd analyze --json` gives them. `plot` names a figure to write."""
-    return summarize_folder(home_path(folder), None if plot is None else home_path(plot)).as_json()
+@dataclass(frozen=True)
+class Results:
+    """What `analyze` prints: `fields` for programs, or `text` for people."""
+
+    fields: dict[str, Any]
+    text: str
 
 
-def summarize_folder(folder: Path, plot: Path | None = None) -> Summary:
-    """Analyse the latest checkpoint."""
-    run = read_run(folder)
-    thermalization = run.input["run"]["thermalization"]
-    if plot is not None:
-        plot_run(run.history, thermalization, plot, _title(run.input))
-    summary = summarize(run.history, thermalization)
-    return replace(summary, warnings=[*run.notes, *summary.warnings])
+def analyze(
+    folder: PathLike, *more: PathLike, plot: PathLike | None = None, csv: PathLike | None = None
+) -> dict[str, Any]:
+    """A run's averages, or the curves of many, as `parlqcd analyze --json` gives them.
+
+    A folder is a run, or holds runs. `plot` and `csv` name files to write.
+    """
+    files = [None if path is None else home_path(path) for path in (plot, csv)]
+    return results_of([home_path(path) for path in (folder, *more)], *files).fields
 
 
-def _title(tables: dict[str, Any]) -> str:
-    action = tables["action"]
-    parts = [spell(tables["lattice"]["size"]), f"β = {action['beta']:g}", f"κ = {action['kappa']:g}"]
-    if projection := tables.get("projection"):
-        parts.append(f"B = {projection['baryon_number']} ({projection['estimator']})")
-    return f"{tables['run']['algorithm'].upper()} on {', '.join(parts)}"
+def results_of(folders: list[Path], plot: Path | None = None, csv: Path | None = None) -> Results:
+    """The work of `analyze`."""
+    study = read_study(folders)
+    if csv:
+        _write(csv, _encoded(as_csv(study)))
+    if len(folders) == 1 and is_run(folders[0]):
+        (point,) = study.curves[0].points
+        if plot:
+            (run,), baryons = point.replicas, point.baryon_number
+            title = study.title + ("" if baryons is None else f", B = {baryons}")
+            plot_run(run.history, run.thermalization, plot, title)
+        return Results(point.summary.as_json(), str(point.summary))
+    if plot:
+        _write(plot, _picture(study, plot))
+    return Results(study.as_json(), as_text(study))
+
+
+def summarize_folder(folder: Path) -> Summary:
+    """Analyse the latest checkpoint of one run."""
+    return replica_of(folder, read_run(folder)).summary
+
+
+def _picture(study: Study, path: Path) -> bytes:
+    picture = io.BytesIO()
+    try:
+        study_figure(study).savefig(picture, format=path.suffix[1:] or "png", dpi=120)
+    except ValueError as error:
+        raise InputError(f"cannot write the plot {path}: {error}") from error
+    return picture.getvalue()
+
+
+def _encoded(text: str) -> bytes:
+    """A folder's name need not be valid Unicode."""
+    return text.encode(errors="backslashreplace")
+
+
+def _write(path: Path, content: bytes) -> None:
+    with atomic_write(Communicator(), path) as temporary:
+        temporary.write_bytes(content)

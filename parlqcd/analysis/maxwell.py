@@ -1,0 +1,80 @@
+"""The Maxwell construction: where μ_B falls with B, two phases coexist (see docs/scans.md).
+
+Between the boundaries B₋ and B₊, the line μ* cuts equal areas from the curve: ∫(μ − μ*) dB = 0. That is the
+common tangent of the free energy ∫μ dB, and so a flat piece of the best rising fit to μ.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from parlqcd.analysis.estimate import Estimate
+
+#: A curve that never falls passes for an S shape less often than one Gaussian number lies this far out.
+SIGMAS = 3
+#: The boundaries count as found if this share of the resampled curves has both within the measured range.
+ENCLOSED = 0.9
+CELLS, RESAMPLES = 4000, 1000
+
+
+@dataclass(frozen=True)
+class Coexistence:
+    """μ*, B₋ and B₊, with statistical errors. `interpolation` is how far a spline would move each."""
+
+    mu: Estimate
+    lower: Estimate
+    upper: Estimate
+    interpolation: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Fall:
+    """μ is lower at `end` than at `start`, by `sigmas` errors of the difference."""
+
+    start: float
+    end: float
+    sigmas: float
+
+
+def significant_fall(position: np.ndarray, mu: np.ndarray, error: np.ndarray) -> Fall | None:
+    """The clearest fall between two independent points, if chance among so many pairs cannot explain it."""
+    left, right = np.triu_indices(len(position), 1)
+    if not len(left):
+        return None
+    sigmas = (mu[left] - mu[right]) / np.hypot(error[left], error[right])
+    best = sigmas.argmax()
+    if len(left) * NormalDist().cdf(-sigmas[best]) > NormalDist().cdf(-SIGMAS):
+        return None
+    return Fall(float(position[left[best]]), float(position[right[best]]), float(sigmas[best]))
+
+
+def coexistence(position: np.ndarray, mu: np.ndarray, error: np.ndarray, fall: Fall) -> Coexistence | None:
+    """The construction around `fall` on the polygon through the points, or None if they end too soon."""
+    # These are slow to import, and every run imports this module.
+    from scipy.interpolate import CubicSpline
+    from scipy.optimize import isotonic_regression
+
+    edges = np.linspace(position[0], position[-1], CELLS + 1)
+    cells = (edges[1:] + edges[:-1]) / 2
+    polygon = np.interp(cells, position, mu)
+    # The top of the barrier in the free energy tells this loop from any other.
+    barrier = np.cumsum(polygon - isotonic_regression(polygon).x)
+    top = int(np.where((fall.start < cells) & (cells < fall.end), barrier, -np.inf).argmax())
+
+    def construct(curve: np.ndarray) -> np.ndarray:
+        fit = isotonic_regression(curve)
+        block = np.searchsorted(fit.blocks, top, side="right")
+        return np.array([fit.x[top], edges[fit.blocks[block - 1]], edges[fit.blocks[block]]])
+
+    resampled = np.random.default_rng(0).normal(mu, error, (RESAMPLES, len(mu)))
+    found, samples = (
+        construct(polygon),
+        np.array([construct(np.interp(cells, position, m)) for m in resampled]),
+    )
+    if np.mean((samples[:, 1] > edges[0]) & (samples[:, 2] < edges[-1])) < ENCLOSED:
+        return None
+    low, high = np.quantile(samples, [NormalDist().cdf(-1), NormalDist().cdf(1)], axis=0)
+    level, lower, upper = map(Estimate, found.tolist(), ((high - low) / 2).tolist())
+    shifts = np.abs(construct(CubicSpline(position, mu)(cells)) - found)
+    return Coexistence(level, lower, upper, tuple(shifts.tolist()))

@@ -1,0 +1,100 @@
+"""Independent chains with the same physics become one set of averages."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from parlqcd.analysis import health
+from parlqcd.analysis.reweighting import History
+from parlqcd.analysis.summary import LABELS, Summary, summarize
+
+#: Warnings about the size of a signal hold for the replicas together, and a drift for each alone.
+JOINT, SEPARATE = ("no signal", "weak signal"), ("not thermalised", "no measured steps")
+#: Averages that describe the chain and not the physics. They differ if the tuning does.
+ALGORITHMIC = ("phase", "exp_minus_dh")
+
+
+@dataclass(frozen=True)
+class Replica:
+    """One run. `history` includes thermalization, and `notes` are warnings from reading it."""
+
+    name: str
+    seed: int
+    history: History
+    thermalization: int
+    notes: Sequence[str] = ()
+    input_text: str = ""
+    tuned: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def measured(self) -> History:
+        """The steps after thermalization."""
+        return {name: column[self.thermalization :] for name, column in self.history.items()}
+
+    @cached_property
+    def summary(self) -> Summary:
+        """What this run says alone."""
+        summary = summarize(self.history, self.thermalization)
+        return replace(summary, warnings=[*self.notes, *summary.warnings])
+
+
+def independent(replicas: Sequence[Replica], warnings: list[str]) -> list[Replica]:
+    """The longest chain of each seed. `warnings` gains those that are left out."""
+    longest: dict[int, Replica] = {}
+    for replica in sorted(replicas, key=lambda replica: -replica.summary.steps):
+        if (kept := longest.setdefault(replica.seed, replica)) is not replica:
+            warnings.append(
+                f"duplicated seed: {replica.name} is left out, because it has the physics and the random "
+                f"numbers (run.seed = {replica.seed}) of {kept.name}"
+            )
+    return [replica for replica in replicas if longest[replica.seed] is replica]
+
+
+def pooled(replicas: Sequence[Replica]) -> History:
+    """The measured steps end to end, in the columns that all have.
+
+    Pairs of steps from two replicas average to zero in Γ(t), just as they do in the variance of the mean. And
+    ΣO·phase/Σphase is right even if each replica was tuned to a different weight.
+    """
+    first, *others = parts = [replica.measured for replica in replicas if replica.summary.steps] or [{}]
+    return {
+        name: np.concatenate([part[name] for part in parts])
+        for name, column in first.items()
+        if all(name in part and part[name].shape[1:] == column.shape[1:] for part in others)
+    }
+
+
+def merge(replicas: Sequence[Replica]) -> Summary:
+    """The averages over all measured steps of `independent` replicas."""
+    if len(replicas) == 1:
+        return replicas[0].summary
+    history = pooled(replicas)
+    summary = summarize(history, 0)
+    warnings = [text for text in summary.warnings if not text.startswith(SEPARATE)]
+    said = (*JOINT, *(text.partition(":")[0] for text in warnings if not text.startswith("stuck")))
+    if lost := {name for r in replicas if r.summary.steps for name in r.measured} - history.keys():
+        warnings.append(f"left out, because the replicas do not record them alike: {', '.join(sorted(lost))}")
+    for replica in replicas:
+        warnings += [f"{replica.name}: {t}" for t in replica.summary.warnings if not t.startswith(said)]
+    return replace(summary, warnings=[*warnings, *_disagreements(replicas, summary)])
+
+
+def _disagreements(replicas: Sequence[Replica], merged: Summary) -> Iterator[str]:
+    """χ² of the replicas about their weighted mean."""
+    from scipy.special import chdtrc
+
+    usable = [r.summary.results for r in replicas if r.summary.steps >= health.FEWEST_STEPS]
+    for name in (name for name in merged.results if name not in ALGORITHMIC):
+        found = [results[name] for results in usable if name in results and results[name].error > 0]
+        if len(found) < 2:
+            continue
+        values, errors = np.array([(result.value, result.error) for result in found]).T
+        mean = np.average(values, weights=(errors.min() / errors) ** 2)
+        if chdtrc(len(found) - 1, np.sum(((values - mean) / errors) ** 2)) < chdtrc(1, health.SIGMAS**2):
+            yield (
+                f"replicas disagree on {LABELS.get(name, name)}: {', '.join(map(str, found))}; they are too "
+                "short, or held in different phases, and the merged error is not to be trusted"
+            )

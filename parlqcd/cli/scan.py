@@ -1,0 +1,69 @@
+"""`parlqcd scan`: a run for each baryon number, β and replica."""
+
+import argparse
+import json
+import shlex
+from typing import TYPE_CHECKING
+
+from parlqcd.cli import options
+from parlqcd.cli.report import Report, Status
+from parlqcd.cli.run import EXIT_STATUSES
+from parlqcd.driver.stopping import StopRequests
+from parlqcd.keys import Key
+
+if TYPE_CHECKING:
+    from parlqcd.driver.tasks import Task
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--output", "-o", type=options.path, required=True, metavar="DIR", help="gets a folder for each run"
+    )
+    lists = parser.add_argument_group("the runs, in place of the same keys under [scan] in the input")
+    lists.add_argument(
+        "--baryon-number", "-B", nargs="+", action="extend", metavar="B", help="such as 0 1 2, or 0..6"
+    )
+    lists.add_argument("--beta", nargs="+", action="extend", help="such as 5.1 5.2")
+    lists.add_argument("--replicas", metavar="N", help="independent chains at each point; default: 1")
+    options.add_input(parser)
+    parser.add_argument(
+        "--task", type=options.checked(int, Key(minimum=0)), metavar="N", help="only run N, counted from 0"
+    )
+    parser.add_argument(
+        "--dry-run", action="store_true", help="check the input, and print each task as a `run` command"
+    )
+    parser.epilog = EXIT_STATUSES
+
+
+def execute(arguments: argparse.Namespace) -> Report:
+    with StopRequests() as stop:
+        from parlqcd.driver.tasks import read_tasks
+        from parlqcd.parallel.world import world
+
+        comm = world()
+        lists = {name: getattr(arguments, name) for name in ("baryon_number", "beta", "replicas")}
+        overrides = dict(arguments.set) | {f"scan.{name}": given for name, given in lists.items() if given}
+        tasks = comm.on_root(read_tasks, arguments.input, overrides, arguments.output, arguments.task)
+        if arguments.dry_run:
+            commands = [_run_command(task, arguments) for task in tasks]
+            rows = [task.as_json() | {"command": words} for task, words in zip(tasks, commands, strict=True)]
+            return Report({"tasks": rows}, "\n".join(map(shlex.join, commands)))
+
+        from parlqcd.driver.scan import conduct_scan
+
+        tasks = conduct_scan(tasks, arguments.progress, stop)
+    finished = all(task.finished for task in tasks)
+    return Report(
+        {"tasks": [task.as_json() for task in tasks], "finished": finished},
+        "\n".join(map(str, tasks)),
+        Status.FINISHED if finished else Status.RUN_AGAIN,
+        [f"for the results: {shlex.join(['parlqcd', 'analyze', str(arguments.output)])}"],
+    )
+
+
+def _run_command(task: "Task", arguments: argparse.Namespace) -> list[str]:
+    """jobs/array.sbatch relies on the order of the first five words."""
+    words = ["parlqcd", "run", str(arguments.input), "--output", str(task.folder)]
+    for name, value in [*arguments.set, *task.overrides.items()]:
+        words += ["--set", f"{name}={json.dumps(value, ensure_ascii=False)}"]
+    return words

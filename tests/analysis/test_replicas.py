@@ -1,0 +1,73 @@
+import numpy as np
+import pyerrors
+import pytest
+
+from parlqcd.analysis.gamma import WINDOW_FACTOR
+from parlqcd.analysis.replicas import Replica, independent, merge
+from tests.analysis.histories import hmc_history, projected_history
+
+
+def replica(seed, steps=2000, thermalization=0, **columns):
+    return Replica(f"run{seed}", seed, projected_history(steps, seed) | columns, thermalization)
+
+
+def kinds(summary):
+    return [text.rpartition(":")[0] for text in summary.warnings]
+
+
+def test_agrees_with_the_replicas_of_pyerrors():
+    replicas = [replica(1, 9000, 1000), replica(2, 3000), replica(3, 5000, 200)]
+    names = [f"ensemble|r{r.seed}" for r in replicas]
+    above, below = (
+        pyerrors.Obs([r.measured[column].real for r in replicas], names) for column in ("ratio_up", "phase")
+    )
+    theirs = -np.log(above / below)
+    theirs.gamma_method(S=WINDOW_FACTOR)
+    merged = merge(replicas)
+    assert (merged.steps, merged.warnings) == (15800, [])
+    assert merged.mu_baryon.value == pytest.approx(theirs.value, rel=1e-12)
+    # They centre each replica on its own mean, which differs at the order of window/steps.
+    assert merged.mu_baryon.error == pytest.approx(theirs.dvalue, rel=0.01)
+    assert abs(merged.mu_baryon.value + np.log(0.05) + 3 / 8) < 4 * merged.mu_baryon.error
+
+
+def test_replicas_without_a_signal_can_have_one_together():
+    histories = [projected_history(200, seed, spread=2.4) for seed in range(40)]
+    replicas = [Replica(str(seed), seed, history, 0) for seed, history in enumerate(histories)]
+    merged = merge(replicas)
+    assert sum(r.summary.plaquette is None for r in replicas) > 20
+    assert abs(merged.plaquette.value - (0.5 + 0.01 * (1 - 2.4**2))) < 4 * merged.plaquette.error
+    assert not any("no signal" in text for text in merged.warnings)
+
+
+def test_replicas_in_different_phases_are_noticed():
+    other = projected_history(2000, 2)["plaquette"] + 0.01
+    assert any(
+        "disagree on plaquette" in text for text in merge([replica(1), replica(2, plaquette=other)]).warnings
+    )
+
+
+def test_a_drift_is_blamed_on_its_replica():
+    history = hmc_history(2000, 2)
+    history["plaquette"][:200] -= 0.02
+    merged = merge([Replica("late", 2, history, 0), Replica("good", 1, hmc_history(2000, 1), 0)])
+    assert [kind for kind in kinds(merged) if "thermalised" in kind] == ["late: not thermalised"]
+
+
+def test_a_replica_that_still_thermalises_adds_nothing():
+    merged = merge([replica(1, 50, 100), replica(2)])
+    assert merged.results == replica(2).summary.results
+    assert merged.warnings == ["run1: no measured steps yet: thermalization is at 50 of 100"]
+    assert merge([replica(1, 50, 100), replica(2, 50, 100)]).steps == 0
+
+
+def test_only_common_columns_are_merged():
+    merged = merge([replica(1, extra=np.ones((2000, 3))), replica(2, extra=np.ones((2000, 4)))])
+    assert merged.warnings == ["left out, because the replicas do not record them alike: extra"]
+
+
+def test_of_equal_seeds_the_longest_chain_counts():
+    short, long, other = replica(1, 100), replica(1, 200), replica(2, 100)
+    warnings = []
+    assert [id(r) for r in independent([short, long, other], warnings)] == [id(long), id(other)]
+    assert [text.partition(":")[0] for text in warnings] == ["duplicated seed"]

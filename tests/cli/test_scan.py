@@ -1,0 +1,118 @@
+import signal
+
+import pytest
+
+from parlqcd import NumericalError
+from parlqcd.io.store import read_run
+from parlqcd.sampling.chain import Chain
+from tests.cli.runs import assert_same_chain, steps_saved
+from tests.driver.folders import command
+
+INPUT = """\
+[lattice]
+size = [2, 2, 2, 4]
+[action]
+kappa = 0.15
+[projection]
+estimator = "exact"
+[scan]
+baryon_number = 0..1
+beta = [5.2]
+[run]
+thermalization = 0
+steps = 2
+"""
+
+
+@pytest.fixture
+def scan(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.toml").write_text(INPUT)
+    return lambda *more, status=0: command(capsys, "scan", "in.toml", "-o", "out", *more, status=status)
+
+
+def steps(result):
+    return [task["steps_done"] for task in result["tasks"]]
+
+
+def test_every_task_has_its_own_folder_and_seed_whatever_the_lists(scan, tmp_path):
+    many = scan("--dry-run", "-B", "2..-1", "--beta", "5.1,5.2", "--replicas", 2)["tasks"]
+    seeds = {task["folder"]: task["seed"] for task in many}
+    assert len(seeds) == len(set(seeds.values())) == 16
+    few = {task["folder"]: task["seed"] for task in scan("--dry-run")["tasks"]}
+    assert list(few) == ["out/B0-beta5.2", "out/B1-beta5.2"]
+    assert few.items() <= seeds.items()
+    for change in ("run.seed=2", "projection.estimator=noisy"):
+        assert not {task["seed"] for task in scan("--dry-run", "--set", change)["tasks"]} & {*seeds.values()}
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_scan_in_pieces_makes_the_chains_of_its_run_commands(scan, tmp_path, capsys):
+    brief = "--set=run.minutes=1e-9"
+    assert [steps(scan(brief, status=75)) for _ in range(3)] == [[1, 0], [2, 0], [2, 1]]
+    assert scan(brief)["finished"]
+    for task in scan("--dry-run")["tasks"]:
+        alone = tmp_path / f"alone{task['task']}"
+        command(capsys, *task["command"][1:], "--output", alone)
+        assert_same_chain(alone, task["folder"])
+        assert read_run(alone).input["projection"]["baryon_number"] == task["task"]
+    (curve,) = command(capsys, "analyze", "out")["curves"]
+    assert [point["baryon_number"] for point in curve["points"]] == [0, 1]
+
+
+def test_one_task_and_then_a_change_of_physics(scan, tmp_path):
+    assert steps(scan("--task", 1)) == [2]
+    assert "kappa was 0.15" in scan("--set", "action.kappa=0.14", status=2)
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["B1-beta5.2"]
+    assert "folder of its own" in scan("--output", "out/B1-beta5.2", status=2)
+
+
+def test_a_signal_in_the_last_step_of_a_run_stops_the_scan(scan, monkeypatch):
+    step = Chain.step
+
+    def signalled_step(chain):
+        if chain.steps_done == 1:
+            signal.raise_signal(signal.SIGUSR1)
+        return step(chain)
+
+    monkeypatch.setattr(Chain, "step", signalled_step)
+    assert steps(scan(status=75)) == [2, 0]
+
+
+def test_a_run_that_fails_does_not_hold_up_the_others(scan, monkeypatch):
+    step, failures = Chain.step, [NumericalError("no convergence")]
+
+    def failing_step(chain):
+        if failures:
+            raise failures.pop()
+        return step(chain)
+
+    monkeypatch.setattr(Chain, "step", failing_step)
+    assert "1 of 2 runs failed:\nout/B0-beta5.2: step 1: no convergence" in scan(status=1)
+    assert steps_saved("out/B1-beta5.2") == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["-B", 1, 1], "none twice"),
+        (["-B", 1.5], "whole number"),
+        (["-B", 0, 33], "within ±32"),
+        (["--beta", "5,2"], "decimal point"),
+        (["--replicas", 0], "at least 1"),
+        (["--replicas", "1e30"], "at most"),
+        (["--task", 2], "tasks 0 to 1"),
+        (["--set", "scan.beta=[]"], "at least one"),
+        (["--set", "scan.betas=5"], "nearest is scan.beta"),
+        (["--set", "action.beta=5"], "no effect"),
+        (["--set", "run.algorithm=hmc"], "no baryon number"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(scan, tmp_path, arguments, cause):
+    assert cause in scan(*arguments, status=2)
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_wrong_command_for_an_input(scan, input_file, capsys):
+    assert "only `parlqcd scan`" in command(capsys, "run", "in.toml", "-o", "out", status=2)
+    assert "nothing to scan" in command(capsys, "scan", input_file, "-o", "out", status=2)
