@@ -12,6 +12,7 @@ import numpy as np
 
 from parlqcd.kernels.linear import real_products
 from parlqcd.kernels.program import Program
+from parlqcd.kernels.traffic import Traffic
 from parlqcd.kernels.wilson import HALF_SPINOR, hop, pack_spinors
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.halo import Halo, Stencil, global_sum
@@ -23,16 +24,18 @@ class Hopping:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.links = layout.zeros(2, 4, layout.sites, 3, 3)
+        #: Directions that lay a power of two apart would compete for the same sets of the cache.
+        self.stride = layout.sites + 3
+        self.links = layout.zeros(2, 4, self.stride, 3, 3)
         self.stencils = Stencil(layout, EVEN), Stencil(layout, ODD)
         parity, site, lane = np.nonzero(layout.global_coordinate(TIME) == layout.lattice.size[TIME] - 1)
-        first = ((parity * 4 + TIME) * layout.sites + site) * 18 * layout.lanes + lane
+        first = ((parity * 4 + TIME) * self.stride + site) * 18 * layout.lanes + lane
         self._boundary = first[:, None] + layout.lanes * np.arange(18)
         self._unturned = np.zeros((len(first), 9), complex)
 
     def load(self, links: np.ndarray, theta: float = 0.0) -> None:
         """Take new folded links."""
-        self.links[...] = links
+        self.links[:, :, : self.layout.sites] = links
         self._unturned.view(float)[...] = self.links.take(self._boundary)
         self.turn(theta)
 
@@ -46,13 +49,12 @@ class Hopping:
 
     def pack(self, psi: np.ndarray, parity: int) -> partial[Program]:
         """The packing of `psi` for a hop onto `parity`, as `Halo.sweep` takes it."""
-        layout = self.layout
         return partial(
             pack_spinors,
-            layout.shape,
+            self.layout.shape,
             psi=psi,
             there=self.links[1 - parity],
-            sites=layout.sites,
+            stride=self.stride,
             batch=psi.shape[1],
         )
 
@@ -76,6 +78,7 @@ class WilsonOperator:
     ) -> Program:
         """out = Hψ, onto `parity`. With `diagonal`, the fused form of `kernels.wilson.hop`."""
         links = self.hopping.links
+        traffic = Traffic.choose(links.nbytes + psi.nbytes + out.nbytes, self.batch, parity)
         work = partial(
             hop,
             self.layout.shape,
@@ -83,14 +86,15 @@ class WilsonOperator:
             psi=psi,
             here=links[parity],
             there=links[1 - parity],
-            sites=self.layout.sites,
+            stride=self.hopping.stride,
             batch=self.batch,
             diagonal=0 if diagonal is None else diagonal,
             coefficients=self.coefficients,
             norms=self.norms,
             fused=diagonal is not None,
+            traffic=traffic,
         )
-        return self.halos[parity].sweep(self.hopping.pack(psi, parity), work)
+        return self.halos[parity].sweep(self.hopping.pack(psi, parity), work, traffic.backwards)
 
     def hermitian(self, out: np.ndarray, psi: np.ndarray) -> Program:
         """out = a·Qψ + c·out and `norms` += |out|², summed over ranks, for `coefficients` (a, −κ²a, c)."""

@@ -17,6 +17,7 @@ import numpy as np
 from llvmlite import ir
 
 WORD, INT, DOUBLE = ir.IntType(64), ir.IntType(32), ir.DoubleType()
+CACHE_LINE = 64
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Shape:
     def lanes(self) -> int:
         """Sites in one vector."""
         return sum(self.lane_bits) + 1
+
+    @property
+    def vector_bytes(self) -> int:
+        """The size of one vector."""
+        return self.lanes * self.real_bytes
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ Spinors are [site, member of the batch, spin, colour], on the sites of one parit
 spinor upper ± A_mu·lower is multiplied by the link and sent to other ranks.
 
 `here` are the links that start on the parity being written, and `there` those of the other parity. A link
-is stored once: the backward hop multiplies by U† at the source, on whichever rank that is.
+is stored once: the backward hop multiplies by U† at the source, on whichever rank that is. The
+links of successive directions lie `stride` vectors of sites apart.
 """
 
 import numpy as np
@@ -14,6 +15,7 @@ from parlqcd.kernels.clock import Part
 from parlqcd.kernels.compiler import kernel
 from parlqcd.kernels.stencil import ALL_SLOTS, Neighbours, pack
 from parlqcd.kernels.su3 import algebra_part, dagger, link
+from parlqcd.kernels.traffic import Prefetcher, Traffic, settled, stream
 from parlqcd.kernels.vector import Code, Index, Row, matmul, real_dot, reals
 
 PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -23,7 +25,8 @@ FLOPS_PER_SITE = 1320
 HALF_SPINOR = 6
 
 # In this order only two of the four output spins are being summed at a time, and they fit in registers.
-_HOPS = [(slot, spin) for spin in range(2) for slot in range(8)]
+_SLOTS = (4, 5, 6, 7, 0, 1, 2, 3)
+_HOPS = [(slot, spin) for spin in range(2) for slot in _SLOTS]
 
 
 def _partner(slot: int, spin: int) -> tuple[int, complex]:
@@ -42,21 +45,21 @@ def _half(psi: Row, slot: int, spin: int) -> np.ndarray:
     return psi[spin] + _turned(psi[lower], unit)
 
 
-def _departing(psi: Row, there: Index, sites: Index, source: Index, slot: int, spin: int) -> np.ndarray:
+def _departing(psi: Row, there: Index, stride: Index, source: Index, slot: int, spin: int) -> np.ndarray:
     """The share of a hop that is computed at its source."""
     half = _half(psi, slot, spin)
-    return matmul(dagger(link(there, sites, slot // 2, source)[:]), half) if slot % 2 else half
+    return matmul(dagger(link(there, stride, slot // 2, source)[:]), half) if slot % 2 else half
 
 
 @kernel(Part.HALOS)
 def pack_spinors(
-    code: Code, buffer: Index, faces: Index, psi: Index, there: Index, sites: Index, batch: Index
+    code: Code, buffer: Index, faces: Index, psi: Index, there: Index, stride: Index, batch: Index
 ) -> None:
     """The half spinors that other ranks need for `hop`."""
 
     def produce(slot: int, site: Index, member: Index) -> np.ndarray:
         spinor = psi.row(site * batch + member, 4, 3)
-        return np.array([_departing(spinor, there, sites, site, slot, spin) for spin in range(2)])
+        return np.array([_departing(spinor, there, stride, site, slot, spin) for spin in range(2)])
 
     pack(code, faces, buffer, batch, ALL_SLOTS, produce)
 
@@ -72,13 +75,14 @@ def hop(
     psi: Index,
     here: Index,
     there: Index,
-    sites: Index,
+    stride: Index,
     batch: Index,
     diagonal: Index,
     coefficients: Index,
     norms: Index,
     *,
     fused: bool,
+    traffic: Traffic,
 ) -> None:
     """out = Hψ on the `count` sites listed in `order`.
 
@@ -90,13 +94,24 @@ def hop(
         with code.loop(batch) as member:
             neighbours = Neighbours(table, site, halo, batch, member)
             result = out.row(site * batch + member, 4, 3)
+            prefetcher = Prefetcher(code)
+            if traffic.slots:
+                coming = order.integer(position + 1)
+                ahead = Neighbours(table, coming, halo, batch, member).source
+                for slot in _SLOTS:
+                    links, start = (there, ahead(slot)) if slot % 2 else (here, coming)
+                    row = link(links, stride, slot // 2, start)
+                    prefetcher.want(row, keep=False, part=member, parts=traffic.members)
+                spinors = [(psi, ahead(slot)) for slot in traffic.slots]
+                for field, start in spinors + [(diagonal, coming), (out, coming)] * fused:
+                    prefetcher.want(field.row(start * batch + member, 4, 3), keep=True)
             terms: list[list[np.ndarray]] = [[], [], [], []]
             sums: dict[int, np.ndarray] = {}
             squares = []
 
             def add(spin: int, term: np.ndarray) -> None:
                 terms[spin].append(term)
-                total = sums[spin] = sums[spin] + term if spin in sums else term
+                total = sums[spin] = settled(sums[spin] + term if spin in sums else term)
                 if len(terms[spin]) < len(ALL_SLOTS):
                     return
                 if fused:
@@ -106,14 +121,18 @@ def hop(
                         diagonal.row(site * batch + member, 4, 3)[spin] * a + result[spin] * c
                     )
                     squares.append(real_dot(reals(total), reals(total)))
-                result[spin] = total
+                if traffic.streaming and not fused:
+                    stream(result, 3 * spin, total)
+                else:
+                    result[spin] = total
 
-            for slot, spin in _HOPS:
+            for turn, (slot, spin) in enumerate(_HOPS):
+                prefetcher.ask(turn, len(_HOPS))
                 source = neighbours.source(slot)
-                half = _departing(psi.row(source * batch + member, 4, 3), there, sites, source, slot, spin)
+                half = _departing(psi.row(source * batch + member, 4, 3), there, stride, source, slot, spin)
                 half = neighbours.arrive(slot, half, spin, 2)
                 if not slot % 2:
-                    half = matmul(link(here, sites, slot // 2, site)[:], half)
+                    half = matmul(link(here, stride, slot // 2, site)[:], half)
                 lower, unit = _partner(slot, spin)
                 add(spin, half)
                 add(lower, _turned(half, unit.conjugate()))
@@ -132,6 +151,7 @@ def hopping_force(
     pair_here: Index,
     pair_there: Index,
     here: Index,
+    stride: Index,
     sites: Index,
     scale: Index,
 ) -> None:
@@ -154,4 +174,4 @@ def hopping_force(
                 near += [_half(pair_here.row(site * 2 + member, 4, 3), 2 * mu + 1, spin) for spin in range(2)]
             outer = matmul(np.array(far).T, np.conjugate(near))
             momentum = momenta.row(sites * mu + site, 4)
-            momentum[:] += algebra_part(matmul(link(here, sites, mu, site)[:], outer)) * scale.number(0)
+            momentum[:] += algebra_part(matmul(link(here, stride, mu, site)[:], outer)) * scale.number(0)

@@ -66,16 +66,20 @@ class Halo:
                 messages.append(Message(self.outgoing[part], to, self.incoming[part], source, slot))
         self._exchange = [Program.call(Part.HALOS, *call) for call in lattice.comm.exchange_calls(messages)]
 
-    def sweep(self, pack: Callable[..., Program], work: Callable[..., Program]) -> Program:
+    def sweep(
+        self, pack: Callable[..., Program], work: Callable[..., Program], backwards: bool = False
+    ) -> Program:
         """Run a stencil kernel on all sites, with the interior computed while the halo travels.
 
         The kernels come with all arguments bound but their first: pack(buffer, faces) and
-        work(order, count, table, halo).
+        work(order, count, table, halo). `order` has a spare entry, for kernels that look ahead.
         """
-        stencil = self.stencil
+        stencil, step = self.stencil, -1 if backwards else 1
         interior, boundary = (
-            work(order, len(order), stencil.table, self.incoming) if len(order) else Program()
-            for order in (stencil.interior, stencil.boundary)
+            work(np.append(order, order[-1]), len(order), stencil.table, self.incoming)
+            if len(order)
+            else Program()
+            for order in (stencil.interior[::step], stencil.boundary[::step])
         )
         if not self._exchange:
             return interior

@@ -17,11 +17,10 @@ from numpy.typing import DTypeLike
 
 from parlqcd.kernels.clock import Clock
 from parlqcd.kernels.target import vector_bytes
-from parlqcd.kernels.vector import Shape
+from parlqcd.kernels.vector import CACHE_LINE, Shape
 from parlqcd.lattice.geometry import Lattice
 
 EVEN, ODD = 0, 1
-CACHE_LINE = 64
 
 
 def _folds(lattice: Lattice) -> dict[int, np.ndarray]:

@@ -120,6 +120,7 @@ class TwoFlavourAction:
                 pair_here=pairs[parity],
                 pair_there=pairs[1 - parity],
                 here=hopping.links[parity],
+                stride=hopping.stride,
                 sites=layout.sites,
                 scale=self._scale,
             )

@@ -4,6 +4,7 @@ import pytest
 from parlqcd.dirac.wilson import Hopping, WilsonOperator
 from parlqcd.gauge.field import fold_links
 from parlqcd.gauge.su3 import unitarize
+from parlqcd.kernels.traffic import Traffic
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from tests import oracle
@@ -49,6 +50,16 @@ def test_hop_equals_numpy_on_every_grid(comm, size):
     expected = oracle.hopping(links, psi, THETA)
     for lattice in oracle.lattices(size, comm):
         np.testing.assert_allclose(Applied(lattice, links).hop(psi), expected[lattice.block()], atol=1e-13)
+
+
+@pytest.mark.parametrize("megabytes", [8, 1000])
+def test_the_hints_for_large_fields_change_nothing(comm, monkeypatch, megabytes):
+    size, choose = (8, 4, 4, 4), Traffic.choose
+    applied, psi = Applied(Lattice(size, comm), oracle.random_links(size)), spinor(size, 2)
+    plain = applied.hop(psi)
+    assert choose(megabytes << 20, BATCH, ODD) != Traffic()
+    monkeypatch.setattr(Traffic, "choose", lambda _, batch, parity: choose(megabytes << 20, batch, parity))
+    np.testing.assert_array_equal(applied.hop(psi), plain)
 
 
 @pytest.mark.parametrize("size", [(8, 8, 8, 8), (6, 6, 6, 4)], ids=str)
