@@ -54,10 +54,14 @@ def _draw_charts(axes: np.ndarray, history: History, thermalization: int, summar
     _complex_plane(axes[1, 1], history["polyakov"][thermalization:])
     if "phase" in history:
         _histogram(axes[2, 1], np.angle(history["phase"][thermalization:]) / np.pi, "arg(phase) / π", (-1, 1))
-    else:
+    elif "delta_h" in history:
         _history(axes[2, 0], history["delta_h"], thermalization, None)
         axes[2, 0].set_ylabel("ΔH")
         _histogram(axes[2, 1], history["delta_h"][thermalization:], "ΔH", None)
+    else:
+        _history(axes[2, 0], np.angle(history["polyakov"]) / np.pi, thermalization, None)
+        axes[2, 0].set_ylabel("arg(Polyakov loop) / π")
+        _histogram(axes[2, 1], history["plaquette"][thermalization:], "plaquette", None)
     axes[2, 0].set_xlabel("step (thermalization in grey)")
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)

@@ -110,8 +110,9 @@ def _averages(measured: History, warnings: list[str]) -> dict[str, Estimate]:
         results = reweight(measured, warnings)
     else:
         results = {name: gamma.mean(series) for name, series in observables(measured).items()}
-    # A trajectory that blew up, ΔH = NaN, is rejected like one with ΔH = ∞.
-    results["exp_minus_dh"] = gamma.mean(np.exp(-np.nan_to_num(measured["delta_h"], nan=np.inf)))
+    if "delta_h" in measured:
+        # A trajectory that blew up, ΔH = NaN, is rejected like one with ΔH = ∞.
+        results["exp_minus_dh"] = gamma.mean(np.exp(-np.nan_to_num(measured["delta_h"], nan=np.inf)))
 
     if broken := [name for name, result in results.items() if not isfinite(result.value)]:
         warnings.append(f"not a finite number, and left out: {', '.join(broken)}")

@@ -19,18 +19,20 @@ from parlqcd.kernels.vector import Code, Index, matmul, real_dot, reals
 LINK_HALO, SHARE_HALO = 27, 12
 
 
-def _across(mu: int) -> list[int]:
+def across(mu: int) -> list[int]:
+    """The other three directions."""
     return [nu for nu in range(4) if nu != mu]
 
 
-def _neighbours(code: Code, table: Index, site: Index, halo: Index) -> Neighbours:
+def link_neighbours(code: Code, table: Index, site: Index, halo: Index) -> Neighbours:
+    """The neighbours of a site, for a field that has no batch."""
     return Neighbours(table, site, halo, code.index(1), code.index(0))
 
 
-def _link_ahead(neighbours: Neighbours, there: Index, sites: Index, nu: int, mu: int) -> np.ndarray:
+def link_ahead(neighbours: Neighbours, there: Index, sites: Index, nu: int, mu: int) -> np.ndarray:
     """U_nu(x + mu)."""
     matrix = link(there, sites, nu, neighbours.source(2 * mu))[:]
-    return neighbours.arrive(2 * mu, matrix, _across(mu).index(nu), 3)
+    return neighbours.arrive(2 * mu, matrix, across(mu).index(nu), 3)
 
 
 @kernel(Part.HALOS)
@@ -38,7 +40,7 @@ def pack_links(code: Code, buffer: Index, faces: Index, there: Index, sites: Ind
     """The links that other ranks need for their plaquettes."""
 
     def produce(slot: int, site: Index, _: Index) -> np.ndarray:
-        return np.array([link(there, sites, nu, site)[:] for nu in _across(slot // 2)])
+        return np.array([link(there, sites, nu, site)[:] for nu in across(slot // 2)])
 
     pack(code, faces, buffer, code.index(1), FORWARD, produce)
 
@@ -58,11 +60,11 @@ def plaquette_deficit(
     """total += Σ_p (3 − Re Tr U_p), as half the squared distance between the two ways round."""
     with code.loop(count) as position:
         site = order.integer(position)
-        neighbours = _neighbours(code, table, site, halo)
+        neighbours = link_neighbours(code, table, site, halo)
         deficit = code.constant(0)
         for plane in combinations(range(4), 2):
             one, other = (
-                matmul(link(here, sites, mu, site)[:], _link_ahead(neighbours, there, sites, nu, mu))
+                matmul(link(here, sites, mu, site)[:], link_ahead(neighbours, there, sites, nu, mu))
                 for mu, nu in (plane, plane[::-1])
             )
             difference = reals(one - other)
@@ -90,18 +92,18 @@ def plaquette_force(
     """
     with code.loop(count) as position:
         site = order.integer(position)
-        neighbours = _neighbours(code, table, site, halo)
+        neighbours = link_neighbours(code, table, site, halo)
         share = shares.row(site, 4, 3, 4)
         for mu, nu in combinations(range(4), 2):
             b, c = (
-                _link_ahead(neighbours, there, sites, nu, mu),
-                _link_ahead(neighbours, there, sites, mu, nu),
+                link_ahead(neighbours, there, sites, nu, mu),
+                link_ahead(neighbours, there, sites, mu, nu),
             )
             a, d = link(here, sites, mu, site), link(here, sites, nu, site)
             # The plaquette is a b c† d†; each link needs it to start at its own site.
             far, near = matmul(b, dagger(c)), matmul(dagger(d[:]), a[:])
-            share[mu, _across(mu).index(nu)] = algebra_part(matmul(far, near))
-            share[nu, _across(nu).index(mu)] = -algebra_part(matmul(near, far))
+            share[mu, across(mu).index(nu)] = algebra_part(matmul(far, near))
+            share[nu, across(nu).index(mu)] = -algebra_part(matmul(near, far))
             push = algebra_part(matmul(matmul(a[:], far), dagger(d[:]))) * scale.number(0)
             momenta.row(sites * mu + site, 4)[:] += push
             momenta.row(sites * nu + site, 4)[:] -= push
@@ -135,11 +137,11 @@ def collect_shares(
     """momenta += scale · (the shares that `plaquette_force` left on the sites behind)."""
     with code.loop(count) as position:
         site = order.integer(position)
-        neighbours = _neighbours(code, table, site, halo)
+        neighbours = link_neighbours(code, table, site, halo)
         for nu in range(4):
             terms = []
-            for mu in _across(nu):
-                slot, piece = 2 * mu + 1, _across(mu).index(nu)
+            for mu in across(nu):
+                slot, piece = 2 * mu + 1, across(mu).index(nu)
                 terms.append(
                     neighbours.arrive(slot, shares.row(neighbours.source(slot), 4, 3, 4)[mu, piece], piece, 3)
                 )

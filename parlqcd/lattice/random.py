@@ -26,6 +26,11 @@ class Purpose(IntEnum):
     SPECTRUM = 9
     ABSOLUTE_NOISE = 10
     MEASUREMENT = 11
+    HEATBATH = 12
+    HEATBATH_TEST = 13
+    SWEEP_ORDER = 14
+    DETERMINANT_NOISE = 15
+    DETERMINANT_LENGTH = 16
 
 
 @dataclass(frozen=True)
@@ -47,16 +52,17 @@ class Stream:
         philox(counters.reshape(-1, 4), self.seed & 0xFFFFFFFF, self.seed >> 32)
         return counters
 
-    def _uniform_pairs(self, sites: np.ndarray, pairs: int) -> np.ndarray:
+    def uniform_pairs(self, sites: np.ndarray, pairs: int) -> np.ndarray:
+        """Numbers in (0, 1), [*sites.shape, pairs, 2]."""
         return ((self.words(sites, pairs).view("<u8") >> 12) + 0.5) * 2.0**-52
 
     def uniform(self, count: int = 1) -> np.ndarray:
         """Numbers in (0, 1) that belong to no site, the same on every rank."""
-        return self._uniform_pairs(np.arange(count), 1)[:, 0, 0]
+        return self.uniform_pairs(np.arange(count), 1)[:, 0, 0]
 
     def gaussian(self, sites: np.ndarray, count: int) -> np.ndarray:
         """Complex numbers with density e^{−|z|²}/π, [*sites.shape, count]."""
-        pairs = self._uniform_pairs(sites, count)
+        pairs = self.uniform_pairs(sites, count)
         return np.sqrt(-np.log(pairs[..., 0])) * np.exp(2j * np.pi * pairs[..., 1])
 
     def z2(self, sites: np.ndarray) -> np.ndarray:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parlqcd.gauge.field import GaugeField, natural_links
-from parlqcd.gauge.observables import polyakov_loop
+from parlqcd.gauge.field import GaugeField
 from parlqcd.kernels.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
@@ -35,9 +34,7 @@ class HybridMonteCarlo:
 
     def configuration(self) -> Configuration:
         """A copy of where the field is now."""
-        layout, links = self.field.layout, self.field.links
-        polyakov = polyakov_loop(layout.lattice, natural_links(layout, links))
-        return Configuration(links.copy(), self.gauge.plaquette(), polyakov)
+        return Configuration.of(self.field, self.gauge.plaquette())
 
     def evolve(self, trajectory: Trajectory) -> None:
         """Move the field along a trajectory, from its present momenta."""

@@ -5,13 +5,16 @@ from typing import Literal
 
 from parlqcd.keys import key
 
+Algorithm = Literal["hnmc", "hmc", "quenched"]
+
 
 @dataclass(frozen=True)
 class ActionParameters:
     """[action]: the Wilson gauge action and two flavours of Wilson quarks."""
 
     beta: float = key(minimum=0, maximum=1000)
-    kappa: float = key(above=0, maximum=0.25)
+    #: 0 stands for no quarks.
+    kappa: float = key(0.0, above=0, maximum=0.25)
     theta: float = key(0.0)
 
 
@@ -44,6 +47,13 @@ class HmcParameters:
 
 
 @dataclass(frozen=True)
+class HeatbathParameters:
+    """[heatbath]: the pure-gauge update."""
+
+    overrelaxations: int = key(4, minimum=0, maximum=1000)
+
+
+@dataclass(frozen=True)
 class SolverParameters:
     """[solver]: the conjugate gradient. Tolerances bound the relative residual."""
 
@@ -55,7 +65,7 @@ class SolverParameters:
 
 @dataclass(frozen=True)
 class ChainParameters:
-    """Everything that defines a chain but its lattice and start. Without `projection` it is plain HMC."""
+    """Everything that defines a chain but its lattice and start."""
 
     action: ActionParameters
     projection: ProjectionParameters | None = None
@@ -63,3 +73,6 @@ class ChainParameters:
     solver: SolverParameters = SolverParameters()
     thermalization: int = 0
     seed: int = 1
+    #: By default "hnmc" with a `projection`, and "hmc" without.
+    algorithm: Algorithm | None = None
+    heatbath: HeatbathParameters = HeatbathParameters()

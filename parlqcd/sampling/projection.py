@@ -17,13 +17,10 @@ from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.sectors import Sectors, default_sectors
+from parlqcd.sampling.tuning import Tuned
 from parlqcd.trlog.bilinears import Bilinears
 from parlqcd.trlog.exponential import Exponential, Recipe, exact_exponential, noisy_exponential
 from parlqcd.trlog.noisy import NoisyTrace
-
-#: The history's columns for the steps of thermalization before the weight acts.
-UNWEIGHTED: dict[str, Any] = dict.fromkeys(("phase", "ratio_up", "ratio_down"), complex(nan, nan))
-UNWEIGHTED |= dict.fromkeys(("log_weight", "floor", "floor_up"), nan)
 
 
 @dataclass(frozen=True)
@@ -67,7 +64,7 @@ def bilinears_for(layout: Layout, chain: ChainParameters, peers: Communicator | 
 
 
 class BaryonProjection:
-    """What the weight needs that is not tuned."""
+    """The projection as a `Factor` of the weight."""
 
     def __init__(self, layout: Layout, chain: ChainParameters, peers: Communicator | None = None) -> None:
         assert chain.projection
@@ -76,6 +73,15 @@ class BaryonProjection:
         #: B_N.
         self.sectors = given.sectors or default_sectors(given.baryon_number, layout.lattice.spatial_volume)
         self.bilinears = bilinears_for(layout, chain, peers) if given.estimator == "noisy" else None
+        self.lanczos = self.bilinears.lanczos if self.bilinears else None
+
+    def __call__(self, configuration: Configuration, tuned: Tuned, noise: int) -> Projected:
+        assert tuned.centre is not None
+        return self.weight(tuned.centre, tuned.recipe)(configuration, noise)
+
+    def blank_columns(self) -> dict[str, Any]:
+        columns: dict[str, Any] = dict.fromkeys(("phase", "ratio_up", "ratio_down"), complex(nan, nan))
+        return columns | dict.fromkeys(("log_weight", "floor", "floor_up"), nan)
 
     def weight(self, centre: float, recipe: Recipe | None) -> "BaryonWeight":
         """The weight at these settings."""
@@ -97,10 +103,6 @@ class BaryonWeight:
     projection: BaryonProjection
     centre: float
     recipe: Recipe | None
-
-    @property
-    def noisy(self) -> bool:
-        return self.recipe is not None
 
     def __call__(self, configuration: Configuration, noise: int) -> Projected:
         exponential = self.projection.exponential(configuration, self.recipe, noise)

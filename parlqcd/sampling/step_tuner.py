@@ -1,33 +1,34 @@
-"""Finds the step size, or the trajectory length, that gives a wanted acceptance."""
+"""Finds the step size, and the trajectory length, that give a wanted acceptance."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, replace
 from math import ceil, erfc, exp, sqrt
 from statistics import NormalDist
+from typing import Any
 
+from parlqcd.lattice.random import Purpose
 from parlqcd.sampling.hmc import Trajectory
 from parlqcd.sampling.integrator import SCHEMES
 from parlqcd.sampling.parameters import HmcParameters
+from parlqcd.sampling.tuning import Notes, Outcome, Rule, Tuned, remember
 
-_MEMORY = 400
+#: HMC's acceptance to aim for: alone, and under a weight, which costs far more than a trajectory.
+_ACCEPTANCE, _ACCEPTANCE_WEIGHTED = 0.8, 0.93
+#: Trajectories are shortened from length 1, down to the shortest, until the weight accepts this share.
+_WEIGHT_ACCEPTANCE, _SHORTEST = 0.62, 0.1
+_MOST_STEPS = 2000
 
 
-def initial_trajectory(parameters: HmcParameters, volume: int) -> Trajectory:
-    """A cautious guess: at a fixed acceptance, the number of steps grows as V^{1/2p} at order p."""
-    length, order = parameters.length or 1.0, SCHEMES[parameters.integrator].order
-    return Trajectory(length, parameters.steps or ceil(length * (volume ** (0.5 / order) + 4 - order)))
-
-
-@dataclass
+@dataclass(frozen=True)
 class AcceptanceModel:
     """acceptance = erfc(c·size^power), for a Gaussian log ratio Δ with a spread ∝ size^power."""
 
-    power: int
+    power: float
     #: (size, 2/(1 + e^{|Δ|})). In equilibrium the mean of the second is the acceptance, with little noise.
-    samples: list[list[float]] = field(default_factory=list)
+    samples: list[list[float]]
 
     def record(self, size: float, log_ratio: float) -> None:
         """Take note of a Metropolis test."""
-        self.samples = [*self.samples[-_MEMORY:], [size, 2 / (1 + exp(min(abs(log_ratio), 50)))]]
+        remember(self.samples, size, 2 / (1 + exp(min(abs(log_ratio), 50))))
 
     def size_for(self, acceptance: float, forget: float) -> float:
         """The size that gives `acceptance`, from all samples but the oldest share `forget`."""
@@ -40,3 +41,39 @@ class AcceptanceModel:
             else:
                 high = c
         return float((NormalDist().inv_cdf(1 - acceptance / 2) / sqrt(2) / c) ** (1 / self.power))
+
+
+@dataclass(frozen=True)
+class TrajectoryRule(Rule):
+    """The steps follow HMC's own test. If the chain is `weighted`, the length follows the weight's."""
+
+    given: HmcParameters
+    volume: int
+    weighted: bool
+
+    def begin(self, tuned: Tuned) -> Tuned:
+        # A cautious guess: at a fixed acceptance, the number of steps grows as V^{1/2p} at order p.
+        length, order = self.given.length or 1.0, SCHEMES[self.given.integrator].order
+        steps = self.given.steps or ceil(length * (self.volume ** (0.5 / order) + 4 - order))
+        return replace(tuned, trajectory=Trajectory(length, steps))
+
+    def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
+        assert tuned.trajectory
+        given, length = self.given, tuned.trajectory.length
+        before = length / tuned.trajectory.steps
+        sizes = AcceptanceModel(SCHEMES[given.integrator].order, notes["step_sizes"])
+        lengths = AcceptanceModel(1, notes["lengths"])
+        sizes.record(before, outcome.log_ratios[Purpose.HMC_TEST])
+        if Purpose.GAUGE_TEST in outcome.log_ratios:
+            lengths.record(length, outcome.log_ratios[Purpose.GAUGE_TEST])
+
+        if given.length is None and len(lengths.samples) >= 10:
+            length = round(20 * min(1.0, max(_SHORTEST, lengths.size_for(_WEIGHT_ACCEPTANCE, 0.2)))) / 20
+        acceptance = given.acceptance or (_ACCEPTANCE_WEIGHTED if self.weighted else _ACCEPTANCE)
+        size = min(2 * before, max(before / 2, sizes.size_for(acceptance, 0.5)))
+        steps = given.steps or min(ceil(length / size - 1e-9), _MOST_STEPS)
+        return replace(tuned, trajectory=Trajectory(length, steps))
+
+    def report(self, tuned: Tuned) -> dict[str, Any]:
+        assert tuned.trajectory
+        return {f"hmc.{name}": value for name, value in asdict(tuned.trajectory).items()}

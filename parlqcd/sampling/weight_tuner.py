@@ -4,16 +4,21 @@ Each estimate tells what it would have needed: how many noises, how many harmoni
 weight takes the median of these needs, since a mean would be ruled by the rare fields with R_B near zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from math import ceil, e, floor, log10
+from typing import Any
 
 import numpy as np
 
 from parlqcd.lattice.geometry import TIME, Lattice
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.parameters import ProjectionParameters
-from parlqcd.sampling.projection import Projected
+from parlqcd.sampling.projection import BaryonProjection, Projected
+from parlqcd.sampling.tuning import Notes, Outcome, Rule, Schedule, Tuned, remember
 from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.exponential import Recipe
+from parlqcd.trlog.noisy import NoisyTrace
 
 #: The variance of ln R̂_B to aim for. It gives a noise acceptance near 0.85.
 _VARIANCE = 0.08
@@ -76,3 +81,50 @@ def choose_recipe(needs: list[Needs], spectrum: tuple[float, float], given: Proj
         harmonics=given.harmonics or harmonics,
         quadrature=Quadrature(*spectrum, given.tolerance or tolerance, given.pade_order),
     )
+
+
+@dataclass(frozen=True)
+class ProjectionRule(Rule):
+    """The centre factor and the recipe, from the needs of the later two thirds of the estimates so far."""
+
+    projection: BaryonProjection
+    schedule: Schedule
+
+    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+        if not self.schedule.retunes(step):
+            return tuned
+        projection, given, spectrum = self.projection, self.projection.parameters, None
+        if projection.bilinears:
+            trace = NoisyTrace(projection.bilinears, configuration.links)
+            spectrum = trace.spectrum(Stream(projection.seed, Purpose.SPECTRUM, step))
+        rows: list[Any] = notes["needs"]
+        needs = [Needs(*row) for row in rows[len(rows) // 3 :]]
+        if not needs:
+            trial = projection.weight(0.0, choose_recipe([], spectrum, given) if spectrum else None)
+            needs = [needs_of(trial(configuration, 0), given)]
+        lattice = projection.layout.lattice
+        centre = fit_centre(needs, lattice, projection.kappa) if given.centre is None else given.centre
+        return replace(
+            tuned, centre=centre, recipe=choose_recipe(needs, spectrum, given) if spectrum else None
+        )
+
+    def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
+        if estimate := outcome.estimates.get(self.projection):
+            remember(notes["needs"], *astuple(needs_of(estimate, self.projection.parameters)))
+        return tuned
+
+    def report(self, tuned: Tuned) -> dict[str, Any]:
+        projection, values = self.projection, dict[str, Any]()
+        if tuned.centre is not None:
+            values |= {"projection.sectors": projection.sectors, "projection.centre": tuned.centre}
+        if projection.bilinears:
+            values["estimator.batch"] = projection.bilinears.batch
+        if recipe := tuned.recipe:
+            quadrature = recipe.quadrature
+            values |= {
+                f"projection.{name}": getattr(recipe, name) for name in ("flavours", "pilots", "harmonics")
+            }
+            values["projection.pade_order"] = quadrature.pade(projection.kappa).order
+            values["projection.tolerance"] = quadrature.tolerance
+            values |= {"spectrum.lowest": quadrature.lowest, "spectrum.highest": quadrature.highest}
+        return values

@@ -53,6 +53,7 @@ class Bilinears:
         max_iterations: int,
         subtraction: bool = True,
         peers: Communicator | None = None,
+        dilution: bool = True,
     ) -> None:
         self.layout, self.kappa, self.subtraction = layout, kappa, subtraction
         self.peers = peers or Communicator()
@@ -60,19 +61,25 @@ class Bilinears:
         self._operator = operator = WilsonOperator(self._hopping, kappa, batch_size(layout))
         self.batch, self.lanczos = operator.batch, Lanczos(operator, max_iterations)
         self._eta = operator.spinors()
-        self._time = layout.global_coordinate(TIME)[EVEN][:, None, None, None, :]
+        #: The parts of a noise. Without `dilution` it is solved whole, as in the paper.
+        self._slices = layout.lattice.size[TIME] if dilution else 1
+        self._time = layout.global_coordinate(TIME)[EVEN][:, None, None, None, :] % self._slices
 
-        # η†(H²)^k η for the two powers. The Lanczos fields are free between solves.
-        self._powers, self._hopped = winding_powers(layout.lattice), self.lanczos.scratch
+        # η†(H²)^k η for the two powers that wind. In a whole noise the lower ones depend on θ too, though
+        # their traces do not. The Lanczos fields are free between solves.
+        shortest, longest = winding_powers(layout.lattice)
+        self._powers, self._hopped = range(shortest if dilution else 1, longest + 1), self.lanczos.scratch
         first, again = (
             operator.hop(operator.odd, psi, ODD) + operator.hop(self._hopped, operator.odd, EVEN)
             for psi in (self._eta, self._hopped)
         )
         product = operator.products(self._eta, self._hopped)
-        self._moments = sum([again] * (self._powers[0] - 1), first) + product, again + product
+        self._moments = [sum([again] * (self._powers[0] - 1), first) + product]
+        self._moments += [again + product] * (len(self._powers) - 1)
 
-    def load(self, links: np.ndarray) -> None:
-        """Take new folded links."""
+    def load(self, links: np.ndarray, kappa: float | None = None) -> None:
+        """Take new folded links, and perhaps the κ of another flavour."""
+        self.kappa = self._operator.kappa = kappa or self.kappa
         self._hopping.load(links)
 
     def spectrum(self, stream: Stream) -> tuple[float, float]:
@@ -88,7 +95,7 @@ class Bilinears:
 
     def solve(self, noises: Sequence[Stream], theta: np.ndarray, quadrature: Quadrature) -> np.ndarray:
         """The subtracted bilinears, summed over each noise's slices, [noise, angle]. Peers take part."""
-        batch, n_t = self.batch, self.layout.lattice.size[TIME]
+        batch, n_t = self.batch, self._slices
         pade = quadrature.pade(self.kappa)
         values = np.zeros((ceil(len(noises) * n_t / batch), len(theta), batch))
         jobs = np.array_split(np.arange(len(values) * len(theta)), self.peers.size)[self.peers.rank]
@@ -106,7 +113,7 @@ class Bilinears:
         """Fill the batch with time slices of the noises, counting all their slices from `start`."""
         drawn = {}
         for member in range(self.batch):
-            noise, time = divmod(start + member, self.layout.lattice.size[TIME])
+            noise, time = divmod(start + member, self._slices)
             if noise not in drawn:
                 drawn[noise] = noises[noise].z2(self.layout.global_sites[EVEN]) if noise < len(noises) else 0
             self._eta[:, member] = drawn[noise] * (self._time == time)
@@ -122,7 +129,7 @@ class Bilinears:
                 )
             pade = quadrature.pade(self.kappa, lowest)
             again = self.lanczos.bilinears(self._eta, pade.shifts, pade.weights, lowest, quadrature.tolerance)
-            again += (pade.constant - constant) * 6 * self.layout.lattice.spatial_volume  # times |η|²
+            again += (pade.constant - constant) * 6 * self.layout.lattice.volume / self._slices  # times |η|²
             values = np.where(np.isnan(values), again, values)
         return values
 

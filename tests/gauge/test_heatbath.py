@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+from parlqcd.analysis import gamma
+from parlqcd.gauge.field import natural_links
+from parlqcd.gauge.heatbath import Heatbath
+from parlqcd.gauge.observables import plaquette
+from parlqcd.gauge.su3 import dagger, unitarize
+from parlqcd.kernels.heatbath import heatbath
+from parlqcd.lattice.geometry import Lattice
+from parlqcd.parallel.communicator import Communicator
+from parlqcd.sampling.actions import PlaquetteAction
+from tests import oracle
+
+SIZE, SMALL = (4, 4, 4, 4), (2, 2, 2, 4)
+
+
+def swept(lattice, links, move):
+    field = oracle.field_of(lattice, links)
+    move(Heatbath(field))
+    return natural_links(field.layout, field.links)
+
+
+def one_link_mean(coupling):
+    """⟨Re Tr U⟩/3 under exp(coupling · Re Tr U / 3), by Weyl's integration formula."""
+    a, b = np.meshgrid(*[2 * np.pi * np.arange(128) / 128] * 2)
+    c = -a - b
+    trace = (np.cos(a) + np.cos(b) + np.cos(c)) / 3
+    haar = (np.sin((a - b) / 2) * np.sin((b - c) / 2) * np.sin((a - c) / 2)) ** 2
+    return np.average(trace, weights=haar * np.exp(coupling * trace))
+
+
+@pytest.mark.parametrize("size", [SIZE, SMALL], ids=str)
+def test_overrelaxation_moves_far_and_keeps_the_action(comm, size):
+    lattice, links = Lattice(size, comm), oracle.random_links(size, roughness=0.2)
+    before, after = links[lattice.block()], swept(lattice, links, Heatbath.overrelax)
+    assert np.linalg.norm(after - before, axis=(-1, -2)).mean() > 0.5
+    assert plaquette(lattice, after) == pytest.approx(plaquette(lattice, before), abs=1e-14)
+    np.testing.assert_allclose(after @ dagger(after) - np.eye(3), 0, atol=1e-14)
+    np.testing.assert_allclose(np.linalg.det(after), 1, atol=1e-14)
+
+
+def test_the_same_sweep_on_any_number_of_ranks(comm):
+    links, lattice = oracle.random_links(SIZE, roughness=0.2), Lattice(SIZE, comm)
+    whole, split = (
+        swept(on, links, lambda bath: bath.sweep(5.7, 1, 3, 0.5, backwards=True))
+        for on in (Lattice(SIZE, Communicator()), lattice)
+    )
+    np.testing.assert_allclose(split, whole[lattice.block()], rtol=0, atol=1e-12)
+    moved = np.abs(whole - links).max(axis=(-1, -2)) > 1e-12
+    assert abs(moved.mean() - 0.5) < 4 * 0.5 / moved.size**0.5
+
+
+@pytest.mark.parametrize("coupling", [0.0, 1.5, 4.0, 25.0])  # only Haar candidates, a mixture, hardly any
+def test_a_link_in_a_fixed_staple_has_the_one_link_integral(coupling):
+    layout = oracle.field_of(Lattice(SIZE, Communicator()), oracle.random_links(SIZE)).layout
+    count, rng, staple = 2**15 // layout.lanes, np.random.default_rng(1), unitarize(oracle.gaussian(3, 3, 3))
+    links, staples, variates = (layout.zeros(count, 3, 3) for _ in range(3))
+    links[..., 0, :] = np.eye(3)[..., None]
+    staples[..., 0, :], staples[..., 1, :] = staple.real[..., None], staple.imag[..., None]
+    program = heatbath(layout.shape, links, staples, variates, count, np.array([coupling]), backwards=False)
+    for _ in range(20):
+        variates[:, :, :2] = rng.normal(0, 0.5**0.5, variates[:, :, :2].shape)
+        variates[:, :, 2, 0] = rng.random(variates[:, :, 2, 0].shape)
+        variates[:, :, 2, 1] = -np.log(variates[:, :, 2, 0])
+        program.run(layout.clock)
+    traces = np.einsum("sabl,ba->sl", links[..., 0, :] + 1j * links[..., 1, :], staple).real / 3
+    assert abs(traces.mean() - one_link_mean(coupling)) < 4 * traces.std() / traces.size**0.5 < 0.008
+
+
+def test_strong_coupling_plaquette():
+    # The first correction to the one-link integral is 4u⁵ = 4e-5.
+    field = oracle.field_of(Lattice(SIZE, Communicator()), oracle.random_links(SIZE))
+    bath, action, values = Heatbath(field), PlaquetteAction(field, 1.6), []
+    for step in range(520):
+        bath.sweep(action.beta, 1, step)
+        values.append(action.plaquette())
+    found = gamma.mean(np.array(values[20:]))
+    assert abs(found.value - one_link_mean(action.beta)) < 4 * found.error < 0.002
