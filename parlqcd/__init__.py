@@ -9,9 +9,9 @@ from parlqcd.version import VERSION
 
 if TYPE_CHECKING:
     from parlqcd.driver.configuration import read_configuration
-    from parlqcd.driver.difference import trlog_difference
     from parlqcd.driver.results import analyze
     from parlqcd.driver.runner import run
+    from parlqcd.driver.trlog import trlog_absolute, trlog_difference
 
 __version__ = VERSION
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "analyze",
     "read_configuration",
     "run",
+    "trlog_absolute",
     "trlog_difference",
 ]
 
@@ -31,7 +32,8 @@ _HOMES = MappingProxyType(
         "analyze": "results",
         "read_configuration": "configuration",
         "run": "runner",
-        "trlog_difference": "difference",
+        "trlog_absolute": "trlog",
+        "trlog_difference": "trlog",
     }
 )
 

@@ -1,0 +1,61 @@
+"""The Wilson hop for a batch whose members are sums of paths, sorted by where they began."""
+
+from functools import partial
+
+import numpy as np
+
+from parlqcd.kernels.clock import Part
+from parlqcd.kernels.compiler import kernel
+from parlqcd.kernels.stencil import ALL_SLOTS, Neighbours
+from parlqcd.kernels.su3 import link
+from parlqcd.kernels.vector import Code, Complex, Index, matmul, real_dot, reals
+from parlqcd.kernels.wilson import _departing, _partner, _turned
+
+
+@kernel(Part.KERNEL)
+def extend_paths(
+    code: Code,
+    pairs: Index,
+    count: Index,
+    table: Index,
+    halo: Index,
+    out: Index,
+    psi: Index,
+    here: Index,
+    there: Index,
+    stride: Index,
+    batch: Index,
+    members: Index,
+    parents: Index,
+    keep: Index,
+    chirality: Index,
+) -> None:
+    """out[m] = Σ_slot (that slot's term of H) psi[parents[m, slot]], for `count` `pairs` of site and m.
+
+    `psi` has `batch` members and `out` has `members`. A negative parent stands for a zero field. out†γ5 out
+    is added to `chirality`. `out` itself is written if `keep` is 1, and not if it is 0.
+    """
+    with code.loop(count) as position:
+        site, member = pairs.integer(position * 2), pairs.integer(position * 2 + 1)
+
+        def add(total: np.ndarray, slot: int, parent: Index) -> np.ndarray:
+            neighbours, total = Neighbours(table, site, halo, batch, parent), total.copy()
+            source = neighbours.source(slot)
+            for spin in range(2):
+                half = _departing(psi.row(source * batch + parent, 4, 3), there, stride, source, slot, spin)
+                half = neighbours.arrive(slot, half, spin, 2)
+                if not slot % 2:
+                    half = matmul(link(here, stride, slot // 2, site)[:], half)
+                lower, unit = _partner(slot, spin)
+                total[spin] += half
+                total[lower] += _turned(half, unit.conjugate())
+            return total
+
+        total = np.full((4, 3), Complex(code.constant(0), code.constant(0)))
+        for slot in ALL_SLOTS:
+            parent = parents.integer(member * len(ALL_SLOTS) + slot)
+            total = code.unless_negative(parent, partial(add, total, slot, parent), total)
+        upper, lower = (real_dot(reals(spins), reals(spins)) for spins in (total[:2], total[2:]))
+        chirality.accumulate(0, upper - lower)
+        with code.loop(keep):
+            out.row(site * members + member, 4, 3)[:] = total

@@ -1,0 +1,60 @@
+import pytest
+from matplotlib.image import imread
+
+import parlqcd
+from parlqcd.cli.main import main
+from tests.processes import call, call_json
+
+
+def test_absolute_agrees_with_exact(finished, tmp_path):
+    common = ["trlog", finished, "--kappa", "0.15", "--absolute"]
+    exact = call_json(*common, "--method", "exact")
+    noisy = call_json(*common, "--plot", tmp_path / "noises.png", ranks=2)
+    assert abs(noisy["trlog"] - exact.pop("trlog")) < 4 * noisy["error"]
+    assert exact == {"error": 0, "error_unsubtracted": 0}
+    assert noisy["error_unsubtracted"] > 37 * noisy["error"]
+    assert (noisy["pade_order"], noisy["powers"]) == (11, 6)
+    assert imread(tmp_path / "noises.png")[..., :3].std() > 0
+
+
+def test_the_text_for_people(finished):
+    lines = call("trlog", finished, "--kappa", "0.15", "--absolute", "--powers", "2").stdout.splitlines()
+    assert lines[0].startswith("Re Tr ln M")
+    assert lines[-1].split() == ["subtracted", "powers", "2"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("angles", "noises"), [(1, 1), (6, 2)])
+def test_plots_of_few_points(finished, tmp_path, angles, noises):
+    file = parlqcd.read_configuration(finished)
+    parlqcd.trlog_difference(file, 0.15, angles, noises=noises, plot=tmp_path / "x.png")
+    parlqcd.trlog_absolute(file, 0.15, noises=noises, plot=tmp_path / "noises.svg")
+    assert imread(tmp_path / "x.png")[..., :3].std() > 0
+    assert "<svg" in (tmp_path / "noises.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("", "--angles --absolute is required"),
+        ("--absolute --angles 4", "not allowed with"),
+        ("--angles 4 --powers 2", "--powers is for --absolute"),
+        ("--absolute --powers 13", "powers must be"),
+        ("--absolute --noises 0", "noises must be"),
+        ("--absolute --method exact --powers 2", "powers is for the noisy method"),
+        ("--absolute --method exact --plot x.png", "plot is for the noisy method"),
+        ("--angles 4 --plot x.doc", "must end in"),
+        ("--absolute --plot absent/x.png", "no folder absent"),
+    ],
+)
+def test_wrong_arguments(finished, tmp_path, monkeypatch, capsys, options, cause):
+    monkeypatch.chdir(tmp_path)
+    assert main(["trlog", str(finished), "--kappa", "0.15", *options.split()]) == 2
+    assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("method", ["noisy", "exact"])
+def test_too_little_memory(finished, monkeypatch, method):
+    monkeypatch.setattr("parlqcd.driver.memory.memory_limits", lambda: {"the node": 10_000})
+    with pytest.raises(parlqcd.InputError, match=r"on 2x2x2x4 .*needs about"):
+        parlqcd.trlog_absolute(parlqcd.read_configuration(finished), 0.15, method=method)
