@@ -54,29 +54,34 @@ def independent(replicas: Sequence[Replica], warnings: list[str]) -> list[Replic
 
 
 def pooled(replicas: Sequence[Replica]) -> History:
-    """The measured steps end to end, in the columns that all have.
+    """The measured steps end to end. As within a run, a measurement that a step lacks is NaN.
 
     Pairs of steps from two replicas average to zero in Γ(t), just as they do in the variance of the mean. And
     ΣO·phase/Σphase is right even if each replica was tuned to a different weight.
     """
-    first, *others = parts = [replica.measured for replica in replicas if replica.summary.steps] or [{}]
-    return {
-        name: np.concatenate([part[name] for part in parts])
-        for name, column in first.items()
-        if all(name in part and part[name].shape[1:] == column.shape[1:] for part in others)
-    }
+    parts = [replica.measured for replica in replicas if replica.summary.steps]
+    ends = np.cumsum([len(part["plaquette"]) for part in parts])
+    history = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        found = {end: part[name] for end, part in zip(ends, parts, strict=True) if name in part}
+        kind = np.result_type(*found.values())
+        if kind.kind in "fc":
+            extents = map(max, zip(*(column.shape[1:] for column in found.values()), strict=True))
+            history[name] = np.full((ends[-1], *extents), np.nan, kind)
+            for end, column in found.items():
+                history[name][end - len(column) : end, *map(slice, column.shape[1:])] = column
+        elif len(found) == len(parts):
+            history[name] = np.concatenate(list(found.values()))
+    return history
 
 
 def merge(replicas: Sequence[Replica]) -> Summary:
     """The averages over all measured steps of `independent` replicas."""
     if len(replicas) == 1:
         return replicas[0].summary
-    history = pooled(replicas)
-    summary = summarize(history, 0)
+    summary = summarize(pooled(replicas), 0)
     warnings = [text for text in summary.warnings if not text.startswith(SEPARATE)]
     said = (*JOINT, *(text.partition(":")[0] for text in warnings if not text.startswith("stuck")))
-    if lost := {name for r in replicas if r.summary.steps for name in r.measured} - history.keys():
-        warnings.append(f"left out, because the replicas do not record them alike: {', '.join(sorted(lost))}")
     for replica in replicas:
         warnings += [f"{replica.name}: {t}" for t in replica.summary.warnings if not t.startswith(said)]
     return replace(summary, warnings=[*warnings, *_disagreements(replicas, summary)])

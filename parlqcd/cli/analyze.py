@@ -18,10 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", type=options.path, metavar="FILE", help="also write a figure: .png, .pdf or .svg"
     )
     parser.add_argument("--csv", type=options.path, metavar="FILE", help="also write a row for each point")
+    parser.add_argument(
+        "--report", type=options.path, metavar="FILE.html", help="also write everything as one web page"
+    )
 
 
 def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd.driver.results import results_of
 
-    results = results_of(arguments.folders, arguments.plot, arguments.csv)
+    results = results_of(arguments.folders, arguments.plot, arguments.csv, arguments.report)
     return Report(results.fields, results.text)

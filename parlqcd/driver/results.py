@@ -8,6 +8,7 @@ from typing import Any
 
 from parlqcd.analysis.curve_plots import study_figure
 from parlqcd.analysis.curves import Study
+from parlqcd.analysis.page import as_html
 from parlqcd.analysis.plots import plot_run
 from parlqcd.analysis.summary import Summary
 from parlqcd.analysis.tables import as_csv, as_text
@@ -30,21 +31,31 @@ class Results:
 
 
 def analyze(
-    folder: PathLike, *more: PathLike, plot: PathLike | None = None, csv: PathLike | None = None
+    folder: PathLike,
+    *more: PathLike,
+    plot: PathLike | None = None,
+    csv: PathLike | None = None,
+    report: PathLike | None = None,
 ) -> dict[str, Any]:
     """A run's averages, or the curves of many, as `parlqcd analyze --json` gives them.
 
-    A folder is a run, or holds runs. `plot` and `csv` name files to write.
+    A folder is a run, or holds runs. `plot`, `csv` and the HTML `report` name files to write.
     """
-    files = [None if path is None else home_path(path) for path in (plot, csv)]
+    files = [None if path is None else home_path(path) for path in (plot, csv, report)]
     return results_of([home_path(path) for path in (folder, *more)], *files).fields
 
 
-def results_of(folders: list[Path], plot: Path | None = None, csv: Path | None = None) -> Results:
+def results_of(folders: list[Path], plot: Path | None, csv: Path | None, report: Path | None) -> Results:
     """The work of `analyze`."""
+    for path in filter(None, (plot, csv, report)):
+        if os.path.isdir(path) or not os.path.isdir(path.parent):
+            cause = "it is a folder" if os.path.isdir(path) else f"there is no folder {path.parent}"
+            raise InputError(f"cannot write {path}: {cause}")
     study = read_study(folders)
     if csv:
         _write(csv, _encoded(as_csv(study)))
+    if report:
+        _write(report, _encoded(as_html(study)))
     if len(folders) == 1 and is_run(folders[0]):
         (point,) = study.curves[0].points
         if plot:

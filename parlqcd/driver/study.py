@@ -16,7 +16,8 @@ from parlqcd.io.store import NEWEST, PREVIOUS, Run, read_run
 from parlqcd.lattice.geometry import spell
 
 #: The only keys of these sections that tell ensembles apart. In any other section, each fixed key does.
-_PHYSICS_IN = {"hmc": (), "solver": (), "run": ("algorithm",), "projection": ("estimator", "sectors")}
+_PHYSICS_IN = {"run": ("algorithm",), "projection": ("estimator", "sectors")}
+_TECHNICAL = ("hmc", "heatbath", "solver")
 _SELF_EXPLAINING = ("lattice.size", "run.algorithm", "projection.estimator")
 
 
@@ -82,7 +83,7 @@ def _below(folder: Path, visited: set[str]) -> Iterator[Path]:
 def _physics(tables: Tables) -> Physics:
     """All that is set and defines the ensemble, but B. A key that an older run lacks had its default."""
     physics = {}
-    for section in (name for name in SECTIONS if name in tables):
+    for section in (name for name in SECTIONS if name in tables and name not in _TECHNICAL):
         for field in fields(SECTIONS[section]):
             value = tables[section].get(field.name, field.default)
             counts = field.metadata["key"].fixed and field.name in _PHYSICS_IN.get(section, [field.name])
@@ -92,11 +93,11 @@ def _physics(tables: Tables) -> Physics:
 
 
 def _describe(physics: Physics) -> str:
-    """Such as "4x4x4x4, beta = 5.2, hnmc". A θ of zero goes without saying."""
+    """Such as "4x4x4x4, beta = 5.2, hnmc". A θ or κ of zero goes without saying."""
     words = []
     for name, value in physics.items():
         text = spell(value) if name == "lattice.size" else str(value)
-        if (name, value) != ("action.theta", 0):
+        if value != 0 or name not in ("action.theta", "action.kappa"):
             words.append(text if name in _SELF_EXPLAINING else f"{name.partition('.')[2]} = {text}")
     return ", ".join(words)
 

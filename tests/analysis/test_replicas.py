@@ -3,7 +3,7 @@ import pyerrors
 import pytest
 
 from parlqcd.analysis.gamma import WINDOW_FACTOR
-from parlqcd.analysis.replicas import Replica, independent, merge
+from parlqcd.analysis.replicas import Replica, independent, merge, pooled
 from tests.analysis.histories import hmc_history, projected_history
 
 
@@ -61,9 +61,11 @@ def test_a_replica_that_still_thermalises_adds_nothing():
     assert merge([replica(1, 50, 100), replica(2, 50, 100)]).steps == 0
 
 
-def test_only_common_columns_are_merged():
-    merged = merge([replica(1, extra=np.ones((2000, 3))), replica(2, extra=np.ones((2000, 4)))])
-    assert merged.warnings == ["left out, because the replicas do not record them alike: extra"]
+def test_what_a_replica_lacks_is_nan():
+    narrow, wide = (replica(width, 1, extra=np.full((1, width), 1j * width)) for width in (1, 2))
+    history = pooled([narrow, replica(3, 1, count=np.ones(1, int)), wide])
+    np.testing.assert_equal(history["extra"], [[1j, np.nan], [np.nan, np.nan], [2j, 2j]])
+    assert "count" not in history
 
 
 def test_of_equal_seeds_the_longest_chain_counts():

@@ -97,7 +97,7 @@ def test_an_unreadable_run_is_left_out_unless_it_is_named(tmp_path, capsys):
     assert "bad has no good checkpoint" in command(capsys, "analyze", tmp_path)["warnings"][0]
     assert "no good checkpoint" in command(capsys, "analyze", tmp_path / "good", tmp_path / "bad", status=2)
     assert "does not exist" in command(capsys, "analyze", tmp_path / "good", tmp_path / "no", status=2)
-    assert "cannot write" in command(capsys, "analyze", tmp_path, "--csv", tmp_path / "no/a.csv", status=1)
+    assert "no folder" in command(capsys, "analyze", tmp_path, "--csv", tmp_path / "no/a.csv", status=2)
     assert "png" in command(capsys, "analyze", tmp_path, "--plot", tmp_path / "a.doc", status=2)
 
 
