@@ -30,6 +30,7 @@ class Command(NamedTuple):
 COMMANDS = MappingProxyType(
     {
         "example": Command("print a commented input file", parallel=False),
+        "plan": Command("predict a run's time, memory and signal from a short trial"),
         "run": Command("run or resume a simulation"),
         "scan": Command("run or resume one simulation for each baryon number, beta and replica"),
         "analyze": Command("give the averages of a run, or the curves of many, with errors", parallel=False),
