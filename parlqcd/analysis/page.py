@@ -65,7 +65,10 @@ def _warnings(texts: Sequence[str]) -> Iterator[Markup]:
 
 def _curves(study: Study) -> Iterator[Markup]:
     yield _tag("h2", "Curves")
-    yield _figure(study_figure(study), "The run at B measures μ_B = F(B+1) − F(B), which belongs to B + ½.")
+    caption = "Lines only join the points."
+    if "mu_baryon" in study.result_names:
+        caption += " The run at B measures μ_B = F(B+1) − F(B), which belongs to B + ½."
+    yield _figure(study_figure(study), caption)
     for curve in study.curves:
         if curve.label:
             yield _tag("h3", curve.label)

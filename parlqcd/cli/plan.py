@@ -100,7 +100,7 @@ def _verdicts(plan: "Plan", fields: dict[str, Any]) -> dict[str, str]:
 
 
 def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.1f} {unit}"
-    return f"{seconds:.1f} seconds"
+    """To two digits, which is more than a trial knows."""
+    units = (("days", 86400), ("hours", 3600), ("minutes", 60))
+    unit, length = next((row for row in units if seconds >= 2 * row[1]), ("seconds", 1))
+    return f"{float(f'{seconds / length:.2g}'):,g} {unit}"
