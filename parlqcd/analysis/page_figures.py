@@ -114,8 +114,10 @@ def _phases(phase: np.ndarray) -> "Figure":
 
 def _difference(harmonics: np.ndarray) -> "Figure":
     figure, ((curve, decay),) = _panels(1, 2.8, (3, 2))
-    # A step that kept fewer harmonics than another has NaN for the rest.
-    harmonics = np.nan_to_num(harmonics[np.isfinite(harmonics[:, 0])])
+    # The column is [step, w] or [step, noise, w], with NaN for the steps, noises and harmonics that it lacks.
+    harmonics = harmonics.reshape(len(harmonics), -1, harmonics.shape[-1])
+    noises = np.isfinite(harmonics[..., 0]).sum(axis=1)
+    harmonics = np.nansum(harmonics[noises > 0], axis=1) / noises[noises > 0, None]
     theta = np.linspace(-np.pi, np.pi, 121)
     x = difference_from(harmonics[:: 1 + len(harmonics) // MOST_POINTS], theta)
     low, median, high = np.quantile(x, [0.16, 0.5, 0.84], axis=0)

@@ -1,6 +1,7 @@
 from html.parser import HTMLParser
 
 import numpy as np
+import pytest
 
 import parlqcd
 from parlqcd.analysis.page_figures import point_figures
@@ -53,8 +54,11 @@ def test_the_panels_follow_the_columns():
     assert "Re condensate" in [axes.get_ylabel() for axes in found["Histories and autocorrelations"].axes]
 
 
-def test_x_of_theta_is_drawn_from_the_measured_harmonics():
+@pytest.mark.parametrize("by_noise", [False, True])
+def test_x_of_theta_is_drawn_from_the_measured_harmonics(by_noise):
     harmonics = np.array([[np.nan] * 3, [9, 9, 9]] + [[0.5j, 0.25, np.nan]] * 17 + [[np.nan] * 3])
+    if by_noise:
+        harmonics = np.stack([harmonics + 1, harmonics - 1, harmonics * np.nan], axis=1)
     curve, decay = figures(projected_history(20) | {"harmonics": harmonics}, 2)["x(θ)"].axes
     turns, x = curve.lines[0].get_data()
     np.testing.assert_allclose(x, -np.sin(np.pi * turns) + (np.cos(2 * np.pi * turns) - 1) / 2, atol=1e-14)
