@@ -35,6 +35,7 @@ COMMANDS = MappingProxyType(
         "scan": Command("run or resume one simulation for each baryon number, beta and replica"),
         "analyze": Command("give the averages of a run, or the curves of many, with errors", parallel=False),
         "trlog": Command("estimate the quark determinant's dependence on theta for one configuration"),
+        "reweight": Command("reach a real chemical potential from runs at zero or imaginary one"),
         "inspect": Command("verify a gauge file"),
         "convert": Command("write a gauge file, or a run's latest configuration, in another format"),
         "bench": Command("measure the speed of the kernels and the solver"),

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from parlqcd.driver.ensemble import Ensemble
-from parlqcd.driver.measure import Measurements
+from parlqcd.driver.measure import Measurements, MeasureParameters
 from parlqcd.driver.memory import require_memory
 from parlqcd.driver.progress import Progress
 from parlqcd.driver.settings import Settings
@@ -14,6 +14,7 @@ from parlqcd.io.store import RunStore
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.sampling.chain import Chain
+from parlqcd.sampling.parameters import ChainParameters
 
 
 class Simulation:
@@ -24,7 +25,7 @@ class Simulation:
     ) -> None:
         self.chain, self.lattice, self.settings, self.store = chain, lattice, settings, store
         self.ensemble = Ensemble(folder, lattice, settings)
-        self.measurements = _measurements(lattice, settings)
+        self.measurements = make_measurements(lattice, settings.chain, settings.measure)
         self.total = settings.run.thermalization + settings.run.steps
         self._recorded_steps = chain.steps_done
         self._saved_steps, self._saved_at = chain.steps_done, time.monotonic()
@@ -98,8 +99,12 @@ class Simulation:
         return next(filter(None, reasons), None), any(dues)
 
 
-def _measurements(lattice: Lattice, settings: Settings) -> Measurements:
+def make_measurements(
+    lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters
+) -> Measurements:
+    """The observables, if they fit in memory. Collective."""
     advice = 'use measure.estimator = "noisy", or more nodes'
-    needed = settings.measure.bytes_needed(lattice)
-    require_memory(lattice.comm, needed, f"measuring on {spell(lattice.size)}", advice)
-    return Measurements(lattice, settings.chain, settings.measure)
+    require_memory(
+        lattice.comm, parameters.bytes_needed(lattice), f"measuring on {spell(lattice.size)}", advice
+    )
+    return Measurements(lattice, chain, parameters)

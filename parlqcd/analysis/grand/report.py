@@ -1,0 +1,94 @@
+"""What `reweight` finds, for programs and for people."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import isfinite, nan
+from typing import Any
+
+from parlqcd.analysis.estimate import Estimate
+from parlqcd.analysis.grand.point import Fault, Point, Row
+
+#: These are in the JSON of every point, as null if they are withheld.
+_ALWAYS = ("baryon_number", "plaquette", "polyakov_abs", "phase")
+
+
+@dataclass(frozen=True)
+class Reweighted:
+    """The results of one method at each μ_B/T. `doubts` are the warnings that hold for all of them."""
+
+    title: str
+    method: str
+    beta: float
+    samples: int
+    z_ratio: Estimate
+    points: Sequence[Point]
+    tables: dict[str, list[Row]]
+    doubts: Sequence[str]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._faults(), *self.doubts]
+
+    @property
+    def remarks(self) -> list[str]:
+        """What is no cause for doubt."""
+        zeros = [point.results["lee_yang_real"] for point in self.points if "lee_yang_real" in point.results]
+        if all(isfinite(zero.value) for zero in zeros):
+            return []
+        return ["a Lee-Yang zero is given only if it stands out from the noise, as it does near a transition"]
+
+    def _faults(self) -> Iterator[str]:
+        for fault in Fault:
+            places = [f"{point.mu:g}" for point in self.points if fault in point.faults]
+            if places:
+                heading, meaning = fault.value
+                shown = places if len(places) < 7 else [*places[:3], "...", places[-1]]
+                yield f"{heading} at mu_B/T = {', '.join(shown)}: {meaning}"
+
+    def as_json(self) -> dict[str, Any]:
+        """Strict JSON. With a single μ, the fields of its point are at the top as well."""
+        points = [
+            _plain(_row(point)) | {"faults": [f.value[0] for f in point.faults]} for point in self.points
+        ]
+        head = {"beta": self.beta, "samples": self.samples, "z_ratio": self.z_ratio}
+        tables = {name: [_plain(row) for row in rows] for name, rows in self.tables.items()}
+        fields = {"method": self.method} | _plain(head) | (points[0] if len(points) == 1 else {})
+        return fields | {"points": points} | tables | {"warnings": self.warnings}
+
+    def __str__(self) -> str:
+        paragraphs = [
+            f"{self.title}: {self.method}, {self.samples} samples\nZ_1/Z_0 = {_cell(self.z_ratio)}",
+            _table([_row(point) for point in self.points]),
+            *(f"{name}\n{_table(rows)}" for name, rows in self.tables.items()),
+            "\n".join(
+                textwrap.fill(f"warning: {text}", 100, subsequent_indent=" " * 9) for text in self.warnings
+            ),
+        ]
+        return "\n\n".join(filter(None, paragraphs))
+
+
+def _row(point: Point) -> Row:
+    return replace(point, results=dict.fromkeys(_ALWAYS, Estimate(nan)) | point.results).row
+
+
+def _plain(row: Any) -> dict[str, Any]:
+    def plain(entry: Estimate | float) -> Any:
+        if isinstance(entry, Estimate):
+            return {"value": plain(entry.value), "error": plain(entry.error)}
+        return entry if isfinite(entry) else None
+
+    return {name: plain(entry) for name, entry in row.items()}
+
+
+def _cell(entry: Estimate | float) -> str:
+    if isinstance(entry, Estimate):
+        return str(entry) if isfinite(entry.value) else "-"
+    return "-" if not isfinite(entry) else f"{entry:.0f}" if entry >= 1000 else f"{entry:.4g}"
+
+
+def _table(rows: Sequence[Row]) -> str:
+    names = list(dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row))
+    lines = [names, *([_cell(row.get(name, nan)) for name in names] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)

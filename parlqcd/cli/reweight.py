@@ -1,0 +1,95 @@
+"""`parlqcd reweight`: the grand-canonical methods."""
+
+import argparse
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+from parlqcd.cli import options
+from parlqcd.cli.report import Report
+from parlqcd.driver.chemical_potentials import chemical_potentials
+from parlqcd.driver.measure import MeasureParameters
+from parlqcd.driver.schema import build, rules_of
+from parlqcd.driver.values import SEED
+from parlqcd.errors import InputError
+from parlqcd.sampling.parameters import ActionParameters
+
+if TYPE_CHECKING:
+    from parlqcd.parallel.communicator import Communicator
+
+_MEASURE_KEYS = ("estimator", "noises", "harmonics")
+_FOR_FILES = ("kappa", "theta", "lattice", "store", "seed", *_MEASURE_KEYS)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    beta, kappa, theta = (
+        options.checked(float, rules_of(ActionParameters, name)) for name in ("beta", "kappa", "theta")
+    )
+    parser.add_argument(
+        "paths", nargs="+", type=options.path, metavar="DIR", help="runs, folders of runs, or gauge files"
+    )
+    parser.add_argument(
+        "--method",
+        default="fugacity",
+        type=str.lower,
+        choices=("fugacity", "multi", "taylor", "imaginary"),
+        help="default: fugacity",
+    )
+    parser.add_argument(
+        "--mu", required=True, nargs="+", action="extend", metavar="X", help="mu_B/T, or a range as 0:3:0.5"
+    )
+    parser.add_argument(
+        "--beta", type=beta, help="of the results, and of gauge files; default: that of the runs"
+    )
+    parser.add_argument(
+        "--plot", type=options.path, metavar="FILE", help="also write a figure: .png, .pdf or .svg"
+    )
+    files = parser.add_argument_group(
+        "for the gauge files of one two-flavour chain, which are measured first"
+    )
+    files.add_argument("--kappa", type=kappa, metavar="K", help="at which they were made")
+    files.add_argument("--theta", type=theta, help="their imaginary quark mu/T; default: 0")
+    files.add_argument("--lattice", type=options.extents, metavar="8x8x8x4", help="if they do not give it")
+    files.add_argument(
+        "--store",
+        type=options.path,
+        metavar="FILE",
+        help="keep the measurements, to resume or to give as DIR",
+    )
+    files.add_argument("--seed", type=options.checked(int, SEED), metavar="S", help="default: 1")
+    for name in _MEASURE_KEYS:
+        files.add_argument(f"--{name}", help=f"as measure.{name} in an input")
+
+
+def execute(arguments: argparse.Namespace) -> Report:
+    mus = chemical_potentials(arguments.mu)
+    from parlqcd.driver.reweight import reweighted
+    from parlqcd.driver.sources import gauge_files
+    from parlqcd.parallel.world import world
+
+    comm, paths = world(), arguments.paths
+    with TemporaryDirectory() as scratch:
+        if files := comm.on_root(gauge_files, paths):
+            paths = [arguments.store or Path(scratch) / "gauge files"]
+            _measure(comm, files, paths[0], arguments)
+        elif stray := _given(arguments, _FOR_FILES):
+            raise InputError(f"--{next(iter(stray))} is for gauge files, and none are given")
+        found = comm.on_root(reweighted, paths, arguments.method, mus, arguments.beta, arguments.plot)
+    return Report(found.as_json(), str(found), notes=found.remarks)
+
+
+def _measure(comm: "Communicator", files: list[Path], store: Path, arguments: argparse.Namespace) -> None:
+    from parlqcd.driver.measure_files import measure_files
+    from parlqcd.driver.progress import make_progress
+
+    parameters = build("measure", MeasureParameters, _given(arguments, _MEASURE_KEYS) | {"fugacity": True})
+    action, seed = (
+        _given(arguments, ("beta", "kappa", "theta")),
+        1 if arguments.seed is None else arguments.seed,
+    )
+    progress = make_progress("none", comm.rank)
+    measure_files(comm, files, store, action, parameters, arguments.lattice, seed, progress)
+
+
+def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}

@@ -1,0 +1,108 @@
+"""What `reweight` is given: runs, stored measurements or gauge files. Needs neither MPI nor numba."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import nan
+from pathlib import Path
+from typing import Any
+
+from parlqcd.analysis import health
+from parlqcd.analysis.curves import Physics
+from parlqcd.analysis.grand.ensemble import Ensemble, require_two_flavours
+from parlqcd.analysis.reweighting import History
+from parlqcd.driver.study import read_study
+from parlqcd.errors import InputError
+from parlqcd.io.measured import is_sealed, read_measured
+from parlqcd.io.store import NEWEST, PREVIOUS
+
+
+@dataclass(frozen=True)
+class Source:
+    """One chain. `history` includes the steps of `thermalization`."""
+
+    name: str
+    physics: Physics
+    seed: int
+    history: History
+    thermalization: int = 0
+    baryon_number: int | None = None
+    #: B_N.
+    sectors: int = 0
+    warnings: Sequence[str] = ()
+
+    @property
+    def beta(self) -> float:
+        return self.physics.get("action.beta", nan)
+
+    @property
+    def theta(self) -> float:
+        return self.physics["action.theta"]
+
+    def ensemble(self, method: str) -> Ensemble:
+        """For a grand-canonical method. An unknown β counts as 0, since only differences matter."""
+        action = {
+            key.removeprefix("action."): v for key, v in self.physics.items() if key.startswith("action.")
+        }
+        require_two_flavours(f"{self.name}: the method {method}", self.physics["run.algorithm"], action)
+        return Ensemble.of(self.name, self.history, action.get("beta", 0.0), self.theta, self.seed)
+
+
+def gauge_files(paths: Sequence[Path]) -> list[Path]:
+    """The files that `paths` are or hold, ordered by the numbers in their names; none if they are runs."""
+    found = {path: _files_in(path) for path in paths}
+    if any(found.values()) and (others := [path for path, files in found.items() if not files]):
+        if not others[0].exists():
+            raise InputError(f"{others[0]} does not exist")
+        raise InputError(
+            f"{others[0]} cannot be given together with gauge files: "
+            "measure those first with --store FILE, and then give that file"
+        )
+    return sorted({file for files in found.values() for file in files}, key=_numerically)
+
+
+def _files_in(path: Path) -> list[Path]:
+    if path.is_dir() and any(any(path.rglob(name)) for name in (NEWEST, PREVIOUS, "lock")):
+        return []
+    files = path.glob("[!.]*") if path.is_dir() else [path]
+    return [file for file in files if file.is_file() and file.suffix != ".info" and not is_sealed(file)]
+
+
+def _numerically(path: Path) -> list[Any]:
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(path)))]
+
+
+def read_sources(paths: Sequence[Path], warnings: list[str]) -> list[Source]:
+    """Every chain that `paths` are or hold, in the order given. `warnings` gains what was left out."""
+    stores = list({path.resolve(): path for path in paths if is_sealed(path)}.values())
+    sources = [_stored(path) for path in stores]
+    if folders := [path for path in paths if not is_sealed(path)]:
+        sources += _runs(folders, warnings)
+    places = {str(path): place for place, path in enumerate(paths)}
+    return sorted(sources, key=lambda source: places.get(source.name, len(places)))
+
+
+def _stored(path: Path) -> Source:
+    measured = read_measured(path)
+    physics: dict[str, Any] = measured.physics | {"lattice.size": tuple(measured.physics["lattice.size"])}
+    history = {name: measured.rows[name] for name in measured.rows.dtype.names or ()}
+    warnings = list(health.drifting("plaquette", history["plaquette"]))
+    return Source(str(path), physics, physics.pop("run.seed"), history, warnings=warnings)
+
+
+def _runs(folders: Sequence[Path], warnings: list[str]) -> Iterator[Source]:
+    study = read_study(folders)
+    warnings += study.warnings
+    for curve in study.curves:
+        for point in curve.points:
+            for run in point.replicas:
+                yield Source(
+                    run.name,
+                    curve.physics,
+                    run.seed,
+                    run.history,
+                    run.thermalization,
+                    point.baryon_number,
+                    run.tuned.get("projection.sectors", 0),
+                    run.summary.warnings,
+                )
