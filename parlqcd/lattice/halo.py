@@ -82,7 +82,7 @@ class Halo:
             for order in (stencil.interior[::step], stencil.boundary[::step])
         )
         if not self._exchange:
-            return interior
+            return interior + boundary
         start, wait = self._exchange
         return pack(self.outgoing, stencil.faces) + start + interior + wait + boundary
 
