@@ -3,18 +3,28 @@ import pytest
 from scipy.linalg import expm
 
 from parlqcd.gauge.field import natural_links
-from parlqcd.gauge.observables import plaquette
+from parlqcd.gauge.observables import plaquette, polyakov_loop
 from parlqcd.gauge.su3 import unitarize
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.actions import PlaquetteAction, TwoFlavourAction
+from parlqcd.sampling.guide import Guide, GuideAction
 from parlqcd.sampling.parameters import SolverParameters
 from tests import oracle
 
 SIZE = (4, 4, 4, 4)
 TIGHT = SolverParameters(1e-12, 1e-12)
+
+
+def guide_action(field):
+    action = GuideAction(field)
+    action.guide = Guide(quarks=6, slope=12.0, spread=0.3, centre=5.0)
+    return action
+
+
 ACTIONS = {
+    "guide": guide_action,
     "plaquette": lambda field: PlaquetteAction(field, 5.3),
     "two flavours": lambda field: TwoFlavourAction(field, 0.15, 0.4, TIGHT),
 }
@@ -62,6 +72,15 @@ def test_gauge_action_counts_the_plaquettes(comm, size):
         )
         assert action.plaquette() == pytest.approx(expected, abs=1e-14)
         assert action.value() == pytest.approx(5.3 * 6 * lattice.volume * (1 - expected), rel=1e-13)
+
+
+@pytest.mark.parametrize("size", [SIZE, (2, 4, 2, 2), (2, 2, 4, 6)], ids=str)
+def test_the_guide_acts_on_the_polyakov_loop(comm, size):
+    links = oracle.random_links(size, roughness=0.25)
+    for lattice in oracle.lattices(size, comm):
+        action = guide_action(oracle.field_of(lattice, links))
+        expected = -action.guide.log_weight(polyakov_loop(lattice, links[lattice.block()]))
+        assert action.value() == pytest.approx(expected, abs=1e-12)
 
 
 def test_gauge_action_is_gauge_invariant(comm):
