@@ -79,16 +79,17 @@ def execute(arguments: argparse.Namespace) -> Report:
 
 
 def _measure(comm: "Communicator", files: list[Path], store: Path, arguments: argparse.Namespace) -> None:
-    from parlqcd.driver.measure_files import measure_files
+    from parlqcd.driver.measure_files import FileChain
     from parlqcd.driver.progress import make_progress
+    from parlqcd.driver.selection import select
+    from parlqcd.driver.sources import Source
 
     parameters = build("measure", MeasureParameters, _given(arguments, _MEASURE_KEYS) | {"fugacity": True})
-    action, seed = (
-        _given(arguments, ("beta", "kappa", "theta")),
-        1 if arguments.seed is None else arguments.seed,
-    )
-    progress = make_progress("none", comm.rank)
-    measure_files(comm, files, store, action, parameters, arguments.lattice, seed, progress)
+    seed = 1 if arguments.seed is None else arguments.seed
+    chain = FileChain(comm, files, _given(arguments, ("beta", "kappa", "theta")), arguments.lattice)
+    # A method that cannot use the files says so before they are measured.
+    select([Source(str(files[0]), chain.physics, seed, {})], arguments.method, arguments.beta)
+    chain.measure(store, parameters, seed, make_progress("none", comm.rank))
 
 
 def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from math import isclose
+from math import inf, isclose
 from pathlib import Path
 from typing import Any
 
@@ -25,41 +25,60 @@ from parlqcd.sampling.parameters import ActionParameters, ChainParameters
 _SECONDS_BETWEEN_SAVES = 10
 
 
-def measure_files(
-    comm: Communicator,
-    paths: Sequence[Path],
-    store: Path,
-    given: Mapping[str, float],
-    parameters: MeasureParameters,
-    size: Extents | None,
-    seed: int,
-    progress: Progress,
-) -> None:
-    """Bring `store` up to date with the files of one chain. `given` has what the user says of its action."""
-    file = load_configuration(paths[0], comm, size)
-    lattice, action = file.lattice, _action(file, paths[0], given)
-    physics = {"lattice.size": list(lattice.size), "run.algorithm": "hmc", "run.seed": seed}
-    physics |= {f"action.{name}": value for name, value in action.items()}
-    names = [path.name for path in paths]
-    measured = comm.on_root(_resumed, store, Measured(physics, [], table([])), names)
-    chain = ChainParameters(ActionParameters(**{"beta": 0.0} | action), seed=seed)
-    measurements, saved_at = make_measurements(lattice, chain, parameters), time.monotonic()
-    for number in range(len(measured.files), len(paths)):
-        path = paths[number]
-        file = load_configuration(path, comm, lattice.size) if number else file
-        if _action(file, path, action) != action:
-            raise InputError(f"{path} states more of its action than {paths[0]}: give it as an option")
+class FileChain:
+    """The gauge files of one chain. `given` has what the user says of its action. Collective."""
+
+    def __init__(
+        self, comm: Communicator, paths: Sequence[Path], given: Mapping[str, float], size: Extents | None
+    ) -> None:
+        first = load_configuration(paths[0], comm, size)
+        self._paths, self._lattice, self._first_plaquette = paths, first.lattice, first.plaquette
+        self._action = _action(first, paths[0], given)
+        self.physics: dict[str, Any] = {"lattice.size": list(first.lattice.size), "run.algorithm": "hmc"}
+        self.physics |= {f"action.{name}": value for name, value in self._action.items()}
+
+    def measure(self, store: Path, parameters: MeasureParameters, seed: int, progress: Progress) -> None:
+        """Add to `store` the files that it lacks."""
+        comm, names = self._lattice.comm, [path.name for path in self._paths]
+        measured = comm.on_root(self._resumed, store, self.physics | {"run.seed": seed}, names)
+        chain = ChainParameters(ActionParameters(**{"beta": 0.0} | self._action), seed=seed)
+        # The first file is saved at once, which shows whether `store` can be written.
+        measurements, saved_at = make_measurements(self._lattice, chain, parameters), -inf
+        for count in range(len(measured.files) + 1, len(names) + 1):
+            file = self._read(self._paths[count - 1], progress)
+            with threadpool_limits(1):
+                record = {
+                    "plaquette": file.plaquette,
+                    "polyakov": file.polyakov,
+                    **measurements(file.links, count),
+                }
+            measured = replace(measured, files=names[:count], rows=joined([measured.rows, table([record])]))
+            if comm.broadcast(time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES) or count == len(names):
+                comm.on_root(write_measured, store, measured)
+                progress.note(f"measured {count} of {len(names)} files")
+                saved_at = time.monotonic()
+
+    def _read(self, path: Path, progress: Progress) -> GaugeFile:
+        file = load_configuration(path, self._lattice.comm, self._lattice.size)
+        if _action(file, path, self._action) != self._action:
+            raise InputError(f"{path} states more of its action than {self._paths[0]}: give it as an option")
         for note in file.notes:
             progress.note(f"note: {path}: {note}")
-        with threadpool_limits(1):
-            record = {"plaquette": file.plaquette, "polyakov": file.polyakov}
-            record |= measurements(file.links, number + 1)
-        measured = replace(measured, files=names[: number + 1], rows=joined([measured.rows, table([record])]))
-        due = time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES
-        if comm.broadcast(due) or number in (0, len(paths) - 1):
-            comm.on_root(write_measured, store, measured)
-            progress.note(f"measured {number + 1} of {len(paths)} files")
-            saved_at = time.monotonic()
+        return file
+
+    def _resumed(self, store: Path, physics: dict[str, Any], names: list[str]) -> Measured:
+        if not store.exists():
+            return Measured(physics, [], table([]))
+        if not is_sealed(store):
+            raise InputError(f"{store} exists, and holds no measurements: choose another file for --store")
+        earlier = read_measured(store)
+        keys = sorted(earlier.physics.keys() | physics.keys())
+        if changed := [key for key in keys if earlier.physics.get(key) != physics.get(key)]:
+            raise InputError(f"{store} was measured with another {', '.join(changed)}: choose another file")
+        same_chain = isclose(earlier.rows["plaquette"][0], self._first_plaquette)
+        if not same_chain or earlier.files != names[: len(earlier.files)]:
+            raise InputError(f"{store} holds files that are not the first of these: choose another file")
+        return earlier
 
 
 def _action(file: GaugeFile, path: Path, given: Mapping[str, float]) -> dict[str, float]:
@@ -77,17 +96,3 @@ def _action(file: GaugeFile, path: Path, given: Mapping[str, float]) -> dict[str
     if "kappa" not in action:
         raise InputError(f"{path} does not say at which kappa it was made: give --kappa")
     return action
-
-
-def _resumed(store: Path, fresh: Measured, names: list[str]) -> Measured:
-    if not store.exists():
-        return fresh
-    if not is_sealed(store):
-        raise InputError(f"{store} exists, and holds no measurements: choose another file for --store")
-    earlier = read_measured(store)
-    keys = sorted(earlier.physics.keys() | fresh.physics.keys())
-    if changed := [key for key in keys if earlier.physics.get(key) != fresh.physics.get(key)]:
-        raise InputError(f"{store} was measured with another {', '.join(changed)}: choose another file")
-    if earlier.files != names[: len(earlier.files)]:
-        raise InputError(f"{store} holds files that are not the first of these: choose another file")
-    return earlier

@@ -7,9 +7,12 @@ from math import nan
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from parlqcd.analysis import health
 from parlqcd.analysis.curves import Physics
-from parlqcd.analysis.grand.ensemble import Ensemble, require_two_flavours
+from parlqcd.analysis.grand.canonical import CanonicalRun
+from parlqcd.analysis.grand.ensemble import Ensemble
 from parlqcd.analysis.reweighting import History
 from parlqcd.driver.study import read_study
 from parlqcd.errors import InputError
@@ -39,13 +42,27 @@ class Source:
     def theta(self) -> float:
         return self.physics["action.theta"]
 
-    def ensemble(self, method: str) -> Ensemble:
-        """For a grand-canonical method. An unknown β counts as 0, since only differences matter."""
-        action = {
-            key.removeprefix("action."): v for key, v in self.physics.items() if key.startswith("action.")
-        }
-        require_two_flavours(f"{self.name}: the method {method}", self.physics["run.algorithm"], action)
-        return Ensemble.of(self.name, self.history, action.get("beta", 0.0), self.theta, self.seed)
+    @property
+    def algorithm(self) -> str:
+        return self.physics["run.algorithm"]
+
+    @property
+    def action(self) -> dict[str, Any]:
+        keys = (key for key in self.physics if key.startswith("action."))
+        return {key.removeprefix("action."): self.physics[key] for key in keys}
+
+    def ensemble(self) -> Ensemble:
+        """A grand-canonical chain. An unknown β counts as 0, since only differences matter."""
+        return Ensemble.of(self.name, self.history, self.action.get("beta", 0.0), self.theta, self.seed)
+
+    def canonical(self) -> CanonicalRun:
+        """A chain at fixed baryon number."""
+        assert self.baryon_number is not None
+        steps = np.arange(self.thermalization, len(self.history.get("plaquette", ())))
+        if len(steps) == 0:
+            raise InputError(f"{self.name} has no measured steps yet")
+        measured = {name: column[self.thermalization :] for name, column in self.history.items()}
+        return CanonicalRun(self.baryon_number, self.sectors, self.seed, steps, measured)
 
 
 def gauge_files(paths: Sequence[Path]) -> list[Path]:

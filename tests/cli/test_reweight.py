@@ -150,6 +150,11 @@ def test_stored_measurements_resume_and_are_those_of_the_run(command, runs, tmp_
     np.testing.assert_allclose(read_measured(store).rows["harmonics"], expected, atol=1e-11)
     assert command(store, "--mu", 1)["plaquette"] == found["plaquette"]
     assert "not the first of these" in command(*files[1:], "--mu", 1, "--store", store)
+    twins = tmp_path / "twins"
+    twins.mkdir()
+    for name, content in zip(files, reversed(files), strict=True):
+        shutil.copy(content, twins / name.name)
+    assert "not the first of these" in command(twins, "--mu", 1, "--store", store)
     shutil.copy(files[0], tmp_path / "precious")
     assert "holds no measurements" in command(*files, "--mu", 1, "--store", tmp_path / "precious")
 
@@ -164,6 +169,7 @@ def test_stored_measurements_resume_and_are_those_of_the_run(command, runs, tmp_
         ("zero --beta 5", "only the method multi"),
         ("turned --method taylor", "use the method imaginary"),
         ("zero --method imaginary", "action.theta other than 0"),
+        ("canonical zero", "give one kind"),
         ("canonical --method multi", 'not "hnmc"'),
         ("canonical/configurations", "cannot be reweighted"),
         ("zero/configurations --kappa 0.1", "made with kappa = 0.12"),

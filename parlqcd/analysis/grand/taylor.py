@@ -36,7 +36,7 @@ class Taylor:
         slopes = _POWERS * mu ** (_POWERS - 1.0)
         averages = {"baryon_number": linear(slopes, self._log_z)}
         averages |= {name: linear([1, *mu**_POWERS], series) for name, series in self._series.items()}
-        # The series may overshoot, but the phase cannot exceed 1.
+        # A phase far above 1 only shows that its series has run away.
         if (log_phase := linear(mu**_POWERS, self._log_phase)).value < 1:
             averages["phase"] = log_phase.exp()
         results = {name: self.pool.samples.estimate(average) for name, average in averages.items()}
