@@ -1,4 +1,4 @@
-"""Averages at fixed baryon number, from a chain that samples |R̂_B| and carries the phase."""
+"""Averages from a chain that samples the modulus of a weight, such as R̂_B, and carries its phase."""
 
 from collections.abc import Mapping
 from math import log
@@ -27,12 +27,12 @@ def reweight(history: History, warnings: list[str]) -> dict[str, Estimate]:
     weight = history["phase"].real
     phase = gamma.mean(weight)
     results = {"phase": phase}
-    if not _above_floor("R_B", phase, history["floor"], warnings):
+    if "floor" in history and not _above_floor("R_B", phase, history["floor"], warnings):
         return results
     if not _has_signal("the average phase", phase, "reweighted average", warnings):
         return results
     results |= {name: gamma.ratio(series * weight, weight) for name, series in observables(history).items()}
-    return results | _next_sector(history, warnings)
+    return results | _next_sector(history, warnings) if "ratio_up" in history else results
 
 
 def _next_sector(history: History, warnings: list[str]) -> dict[str, Estimate]:

@@ -1,13 +1,20 @@
 """Which keys go together. A key that the algorithm would not use is refused by name."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from math import prod
 
 from parlqcd.driver.schema import Tables
 from parlqcd.errors import InputError
-from parlqcd.sampling.parameters import ChainParameters, ProjectionParameters
+from parlqcd.sampling.parameters import ChainParameters
 
-_NOISY_ONLY = ("flavours", "pilots", "harmonics", "pade_order", "tolerance", "subtraction")
+_NOISY_ONLY = ("flavours", "pilots", "harmonics", "pade_order", "tolerance", "subtraction", "dilution")
+#: What an algorithm would need to use a section.
+_LACKING = {
+    ("hnmc", "determinant"): " without action.kappa_u",
+    ("hnmc", "rhmc"): " without action.kappa_s",
+    ("hmc", "rhmc"): " without action.kappa_u or action.kappa_s",
+}
 
 
 def without_ignored(tables: Tables, algorithm: str) -> tuple[Tables, tuple[str, ...]]:
@@ -25,11 +32,13 @@ def without_ignored(tables: Tables, algorithm: str) -> tuple[Tables, tuple[str, 
 
 def unused_sections(chain: ChainParameters) -> list[str]:
     """The chain's sections that its algorithm does not use."""
-    quarks = chain.algorithm != "quenched"
+    quarks = chain.method != "quenched"
     used = {
-        "projection": quarks and chain.projection is not None,
-        "hmc": quarks,
-        "heatbath": not quarks,
+        "projection": quarks and chain.projection,
+        "determinant": chain.weighted_quarks,
+        "hmc": chain.dynamical_quarks,
+        "rhmc": chain.rational,
+        "heatbath": not chain.dynamical_quarks,
         "solver": quarks,
     }
     return [name for name in used if not used[name]]
@@ -37,30 +46,48 @@ def unused_sections(chain: ChainParameters) -> list[str]:
 
 def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]) -> None:
     """Raise unless the `given` keys, each valid by itself, describe one algorithm."""
-    action, algorithm = chain.action, f'run.algorithm = "{chain.algorithm}"'
-    _refuse(
-        algorithm,
-        (f"{section}.{name}" for section in unused_sections(chain) for name in given.get(section, ())),
-    )
-    if chain.algorithm == "quenched":
-        _refuse(algorithm, ["action.theta"] if action.theta else [])
-        return
-    if not action.kappa:
+    action, method = chain.action, chain.method
+    algorithm = f'run.algorithm = "{method}"'
+    if method != "quenched" and not action.kappa:
         raise InputError("action.kappa is missing: add `kappa = ...` under [action]")
-    if chain.algorithm == "hnmc" and not chain.projection:
-        raise InputError(f"{algorithm} needs a [projection] section with a baryon_number")
-    if chain.projection:
-        if action.theta != 0:
-            raise InputError("action.theta must be 0 under a [projection], which sums over all angles")
-        _check_projection(chain.projection, given, size)
+    if method == "hnmc" and not (chain.projection or action.kappa_u):
+        raise InputError(f"{algorithm} needs a [projection] section with a baryon_number, or action.kappa_u")
+    for section in unused_sections(chain):
+        lacking = _LACKING.get((method, section), "")
+        _refuse(algorithm + lacking, (f"{section}.{name}" for name in given.get(section, ())))
+
+    if method == "quenched":
+        _refuse(algorithm, _changed(chain, "action", "theta", "kappa_u", "kappa_s"))
+        _refuse(algorithm, _changed(chain, "heatbath", "share"))
+    if method == "knmc":
+        _refuse(algorithm, _changed(chain, "heatbath", "overrelaxations"))
+        _refuse(algorithm, _changed(chain, "solver", "action_tolerance", "force_tolerance", "precision"))
+        if action.beta + (chain.determinant.beta_shift or 0) < 0:
+            raise InputError(
+                "action.beta + determinant.beta_shift is the heatbath's β, and must not be negative"
+            )
+    if method == "hmc" and action.kappa_u:
+        _refuse(f"{algorithm} with action.kappa_u", _changed(chain, "solver", "precision"))
+    if chain.exact_determinant:
+        _refuse(
+            'determinant.estimator = "exact"',
+            _changed(chain, "determinant", "shift", "flavours", "pilots", "tolerance"),
+        )
+    if chain.determinant.shift is not None and chain.determinant.beta_shift is None:
+        raise InputError("determinant.shift needs determinant.beta_shift, on which its right value depends")
+    _check_projection(chain, given, size)
 
 
-def _check_projection(projection: ProjectionParameters, given: Tables, size: Sequence[int]) -> None:
-    baryons, full = abs(projection.baryon_number), 4 * prod(size[:3])
-    if baryons > full:
+def _check_projection(chain: ChainParameters, given: Tables, size: Sequence[int]) -> None:
+    if not (projection := chain.projection):
+        return
+    if chain.action.theta != 0:
+        raise InputError("action.theta must be 0 under a [projection], which sums over all angles")
+    baryons, each = abs(projection.baryon_number), 6 if chain.action.kappa_s else 4
+    if baryons > each * prod(size[:3]):
         raise InputError(
-            f"projection.baryon_number must lie within ±{full}: "
-            "two flavours fill this lattice with 4 baryons on each spatial site"
+            f"projection.baryon_number must lie within ±{each * prod(size[:3])}: "
+            f"its flavours fill this lattice with {each} baryons on each spatial site"
         )
     if projection.sectors is not None and projection.sectors <= 2 * baryons:
         raise InputError(
@@ -70,6 +97,14 @@ def _check_projection(projection: ProjectionParameters, given: Tables, size: Seq
     if projection.estimator == "exact":
         unused = (f"projection.{name}" for name in _NOISY_ONLY if name in given["projection"])
         _refuse('projection.estimator = "exact"', unused)
+
+
+def _changed(chain: ChainParameters, section: str, *names: str) -> list[str]:
+    """Those of a section's keys that differ from their defaults."""
+    part = getattr(chain, section)
+    return [
+        f"{section}.{f.name}" for f in fields(part) if f.name in names and getattr(part, f.name) != f.default
+    ]
 
 
 def _refuse(setting: str, keys: Iterable[str]) -> None:

@@ -66,8 +66,10 @@ class Ensemble:
 def describe(steps_done: int, record: Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str, Any]:
     """What someone who measures on a configuration must know: above all the phase, to reweight with."""
     run = tables["run"]
-    metadata = {"step": steps_done - run["thermalization"], **tables["action"]}
+    metadata = {"step": steps_done - run["thermalization"]}
+    metadata |= {name: value for name, value in tables["action"].items() if value is not None}
     if np.isfinite(record.get("phase", np.nan)):  # The first steps of thermalization have no weight.
-        metadata["baryon_number"] = tables["projection"]["baryon_number"]
+        if "projection" in tables:
+            metadata["baryon_number"] = tables["projection"]["baryon_number"]
         metadata["phase"] = [float(record["phase"].real), float(record["phase"].imag)]
     return metadata | {"seed": run["seed"], "version": VERSION}

@@ -1,19 +1,23 @@
 """Each algorithm is a proposal, the factors of a weight, and the rules that tune them.
 
-algorithm   proposal    weight
+algorithm   proposal    factors of the weight
 quenched    heatbath
-hmc         HMC
-hnmc        HMC         the baryon projection
+knmc        heatbath    the whole determinant, and perhaps the baryon projection
+hmc         (R)HMC
+hnmc        (R)HMC      the baryon projection, or R_ud, or both
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
+from parlqcd.sampling.determinant import Determinant
+from parlqcd.sampling.determinant_tuner import DeterminantRule
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.projection import BaryonProjection
+from parlqcd.sampling.proposal_tuner import RangeRule, ShareRule
 from parlqcd.sampling.proposals import HeatbathProposal, HmcProposal, Proposal
 from parlqcd.sampling.step_tuner import TrajectoryRule
 from parlqcd.sampling.tuning import Rule, Schedule
@@ -26,21 +30,28 @@ class Pairing:
     """The parts of an algorithm."""
 
     proposal: Proposal
-    factors: list[Factor] = field(default_factory=list)
-    rules: list[Rule] = field(default_factory=list)
+    factors: list[Factor]
+    rules: list[Rule]
 
 
 def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Communicator | None) -> Pairing:
     """The parts of the chain's algorithm, with the proposal at `links`."""
-    schedule = Schedule(chain.thermalization)
+    schedule, volume = Schedule(chain.thermalization), layout.lattice.volume
     factors: list[Factor] = []
     rules: list[Rule] = []
-    if chain.algorithm == "quenched":
-        return Pairing(HeatbathProposal(layout, links, chain))
-    proposal = HmcProposal(layout, links, chain)
+    if chain.weighted_quarks:
+        factors.append(determinant := Determinant(layout, chain))
+        rules.append(DeterminantRule(determinant, schedule))
     if chain.projection:
-        projection = BaryonProjection(layout, chain, peers)
-        factors.append(projection)
+        factors.append(projection := BaryonProjection(layout, chain, peers))
         rules.append(ProjectionRule(projection, schedule))
-    rules.append(TrajectoryRule(chain.hmc, layout.lattice.volume, bool(factors)))
+
+    if not chain.dynamical_quarks:
+        if factors:
+            rules.append(ShareRule(chain.heatbath.share, volume, schedule))
+        return Pairing(HeatbathProposal(layout, links, chain), factors, rules)
+    proposal = HmcProposal(layout, links, chain)
+    rules.append(TrajectoryRule(chain.hmc, volume, weighted=bool(factors)))
+    if chain.rational:
+        rules.append(RangeRule(proposal.hmc, chain.rhmc.lowest, chain.seed))
     return Pairing(proposal, factors, rules)

@@ -1,4 +1,4 @@
-"""Two-flavour Hybrid Monte Carlo: the proposal, for the weight e^{−S_g} det M†M."""
+"""Hybrid Monte Carlo for e^{−S_g} times det M†M for a pair of flavours, and |det M| for a single one."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.actions import Action, PlaquetteAction, TwoFlavourAction
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.integrator import SCHEMES, Level, integrate
+from parlqcd.sampling.one_flavour import OneFlavourAction
 from parlqcd.sampling.parameters import ChainParameters
 
 
@@ -29,8 +30,18 @@ class HybridMonteCarlo:
         action = parameters.action
         self.field, self._parameters = GaugeField(layout, links), parameters
         self.gauge = PlaquetteAction(self.field, action.beta)
-        self.quarks = TwoFlavourAction(self.field, action.kappa, action.theta, parameters.solver)
-        self._actions: tuple[Action, ...] = self.quarks, self.gauge
+        quarks, rest = parameters.dynamical_quarks, (action.theta, parameters.solver)
+        self._pairs = [TwoFlavourAction(self.field, kappa, *rest) for kappa, power in quarks if power == 1]
+        self.singles = [OneFlavourAction(self.field, kappa, *rest) for kappa, power in quarks if power != 1]
+        self._quarks: list[Action] = [*self._pairs, *self.singles]
+        self._actions = [*self._quarks, self.gauge]
+
+    @property
+    def iterations(self) -> int:
+        """The solvers' iterations so far."""
+        return sum(pair.solver.iterations for pair in self._pairs) + sum(
+            one.iterations for one in self.singles
+        )
 
     def configuration(self) -> Configuration:
         """A copy of where the field is now."""
@@ -40,7 +51,7 @@ class HybridMonteCarlo:
         """Move the field along a trajectory, from its present momenta."""
         hmc = self._parameters.hmc
         scheme = SCHEMES[hmc.integrator]
-        levels = Level([self.quarks], scheme, trajectory.steps), Level([self.gauge], scheme, hmc.gauge_steps)
+        levels = Level(self._quarks, scheme, trajectory.steps), Level([self.gauge], scheme, hmc.gauge_steps)
         integrate(self.field, levels, trajectory.length)
 
     def run(self, start: Configuration, trajectory: Trajectory, step: int) -> float:

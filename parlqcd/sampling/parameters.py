@@ -1,21 +1,31 @@
 """The parameters of a chain, one class for each section of the input file (see docs/input.md)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from parlqcd.keys import key
 
-Algorithm = Literal["hnmc", "hmc", "quenched"]
+Algorithm = Literal["hnmc", "hmc", "knmc", "quenched"]
+#: Π (det M†M)^power, as pairs of κ and power.
+Quarks = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
 class ActionParameters:
-    """[action]: the Wilson gauge action and two flavours of Wilson quarks."""
+    """[action]: the Wilson gauge action and Wilson quarks: u and d, and perhaps s."""
 
     beta: float = key(minimum=0, maximum=1000)
     #: 0 stands for no quarks.
     kappa: float = key(0.0, above=0, maximum=0.25)
     theta: float = key(0.0)
+    kappa_u: float | None = key(None, above=0, maximum=0.25)
+    kappa_s: float | None = key(None, above=0, maximum=0.25)
+
+    @property
+    def quarks(self) -> Quarks:
+        """All flavours. A single one has the weight |det M|."""
+        light = ((self.kappa, 0.5), (self.kappa_u, 0.5)) if self.kappa_u else ((self.kappa, 1.0),)
+        return (*light, (self.kappa_s, 0.5)) if self.kappa_s else light
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,19 @@ class ProjectionParameters:
     pade_order: int | None = key(None, minimum=1, maximum=1000)
     tolerance: float | None = key(None, minimum=1e-15, below=1)
     subtraction: bool = key(True)
+    dilution: bool = key(True)
+
+
+@dataclass(frozen=True)
+class DeterminantParameters:
+    """[determinant]: the weight that is a whole determinant, or the ratio of the u and d quarks' ones."""
+
+    estimator: Literal["noisy", "exact"] | None = key(None)
+    beta_shift: float | None = key(None, minimum=-1000, maximum=1000)
+    shift: float | None = key(None)
+    flavours: int | None = key(None, minimum=1, maximum=10_000)
+    pilots: int = key(1, minimum=0, maximum=10_000)
+    tolerance: float = key(1e-6, minimum=1e-12, below=1)
 
 
 @dataclass(frozen=True)
@@ -47,10 +70,19 @@ class HmcParameters:
 
 
 @dataclass(frozen=True)
+class RhmcParameters:
+    """[rhmc]: the rational approximation for single flavours."""
+
+    lowest: float | None = key(None, minimum=1e-12, below=1, fixed=False)
+    accuracy: float = key(1e-6, minimum=1e-10, below=1)
+
+
+@dataclass(frozen=True)
 class HeatbathParameters:
     """[heatbath]: the pure-gauge update."""
 
     overrelaxations: int = key(4, minimum=0, maximum=1000)
+    share: float | None = key(None, above=0, maximum=1)
 
 
 @dataclass(frozen=True)
@@ -76,3 +108,36 @@ class ChainParameters:
     #: By default "hnmc" with a `projection`, and "hmc" without.
     algorithm: Algorithm | None = None
     heatbath: HeatbathParameters = HeatbathParameters()
+    determinant: DeterminantParameters = DeterminantParameters()
+    rhmc: RhmcParameters = RhmcParameters()
+
+    @property
+    def method(self) -> Algorithm:
+        """The algorithm, given or not."""
+        return self.algorithm or ("hnmc" if self.projection else "hmc")
+
+    @property
+    def dynamical_quarks(self) -> Quarks:
+        """The quarks in the molecular dynamics. Under "hnmc" the u quark has the d quark's mass there."""
+        if self.method == "hnmc":
+            return replace(self.action, kappa_u=None).quarks
+        return self.action.quarks if self.method == "hmc" else ()
+
+    @property
+    def weighted_quarks(self) -> Quarks:
+        """The determinants that the molecular dynamics lacks, and that go into the weight."""
+        action = self.action
+        if self.method == "hnmc" and action.kappa_u:
+            return (action.kappa_u, 0.5), (action.kappa, -0.5)
+        return action.quarks if self.method == "knmc" else ()
+
+    @property
+    def rational(self) -> bool:
+        """Whether the molecular dynamics has single flavours."""
+        return any(power != 1 for _, power in self.dynamical_quarks)
+
+    @property
+    def exact_determinant(self) -> bool:
+        """Whether the `weighted_quarks` are computed without noise. By default, as the projection is."""
+        estimator = self.determinant.estimator or (self.projection and self.projection.estimator)
+        return bool(self.weighted_quarks) and estimator == "exact"

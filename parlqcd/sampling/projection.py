@@ -2,7 +2,8 @@
 
     R_B = (1/N) Σ_k e^{−3iBθ_k} e^{x(θ_k)},        θ_k = 2πk/N,  N = 3·B_N.
 
-The factor 3 in the phase is the projection on zero triality.
+The factor 3 in the phase is the projection on zero triality. x sums over all flavours, so that B is the
+baryon number whatever their masses.
 """
 
 from dataclasses import dataclass
@@ -57,9 +58,10 @@ def log_centre_factor(polyakov: complex, centre: float) -> float:
 
 def bilinears_for(layout: Layout, chain: ChainParameters, peers: Communicator | None) -> Bilinears:
     """The solves of a chain's noisy weight. They are all that the groups beyond the first one need."""
-    assert chain.projection
+    given = chain.projection
+    assert given
     return Bilinears(
-        layout, chain.action.kappa, chain.solver.max_iterations, chain.projection.subtraction, peers
+        layout, chain.action.kappa, chain.solver.max_iterations, given.subtraction, peers, given.dilution
     )
 
 
@@ -68,7 +70,7 @@ class BaryonProjection:
 
     def __init__(self, layout: Layout, chain: ChainParameters, peers: Communicator | None = None) -> None:
         assert chain.projection
-        self.layout, self.kappa, self.seed = layout, chain.action.kappa, chain.seed
+        self.layout, self.quarks, self.seed = layout, chain.action.quarks, chain.seed
         self.parameters = given = chain.projection
         #: B_N.
         self.sectors = given.sectors or default_sectors(given.baryon_number, layout.lattice.spatial_volume)
@@ -91,9 +93,9 @@ class BaryonProjection:
         """The estimate of e^x at the projection's angles."""
         with self.layout.clock.remainder(Part.ESTIMATOR):
             if self.bilinears and recipe:
-                trace = NoisyTrace(self.bilinears, configuration.links)
+                trace = NoisyTrace(self.bilinears, configuration.links, self.quarks)
                 return noisy_exponential(trace, recipe, 3 * self.sectors, self.seed, noise)
-            return exact_exponential(self.layout, configuration.links, self.kappa, 3 * self.sectors)
+            return exact_exponential(self.layout, configuration.links, self.quarks, 3 * self.sectors)
 
 
 @dataclass(frozen=True)

@@ -34,29 +34,33 @@ class HmcProposal:
     """A trajectory with its own Metropolis test: p(U) holds the quarks of the molecular dynamics."""
 
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
-        self.hmc, self._schedule = (
-            HybridMonteCarlo(layout, links, parameters),
-            Schedule(parameters.thermalization),
-        )
+        self.hmc, self._parameters = HybridMonteCarlo(layout, links, parameters), parameters
 
     def configuration(self) -> Configuration:
         return self.hmc.configuration()
 
     def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
         assert tuned.trajectory
-        hmc, step, before = self.hmc, metropolis.step, self.hmc.quarks.solver.iterations
+        hmc, given, step = self.hmc, self._parameters, metropolis.step
+        hmc.gauge.beta = given.action.beta + tuned.beta_shift
+        if lowest := given.rhmc.lowest or tuned.lowest:
+            # While the range is being tuned, it follows the spectrum instead.
+            binding = bool(given.rhmc.lowest) or step >= given.thermalization
+            for single in hmc.singles:
+                single.approximate(lowest, given.rhmc.accuracy, binding)
+        iterations = hmc.iterations
         delta_h = hmc.run(current, tuned.trajectory, step)
-        passed = metropolis.accepts(Purpose.HMC_TEST, -delta_h) or self._schedule.forced(step)
-        columns = {
-            "delta_h": delta_h,
-            "hmc_accepted": passed,
-            "iterations": hmc.quarks.solver.iterations - before,
-        }
+        passed = metropolis.accepts(Purpose.HMC_TEST, -delta_h) or Schedule(given.thermalization).forced(step)
+        columns = {"delta_h": delta_h, "hmc_accepted": passed, "iterations": hmc.iterations - iterations}
         return self.configuration() if passed else None, columns
 
 
 class HeatbathProposal:
-    """A heatbath sweep and some of overrelaxation: p(U) = e^{−S_g}."""
+    """Pure-gauge updates: p(U) = e^{−S_g}.
+
+    Under a weight it redraws a share of the links. Alone it needs no detailed balance, and makes a whole
+    sweep and some of overrelaxation.
+    """
 
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
         self._field, self._parameters = GaugeField(layout, links), parameters
@@ -67,9 +71,13 @@ class HeatbathProposal:
         return Configuration.of(self._field, self._gauge.plaquette())
 
     def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
+        beta = self._parameters.action.beta + tuned.beta_shift
         with self._field.layout.clock.remainder(Part.FORCES):
             self._field.links[...] = current.links
-            self._heatbath.sweep(self._gauge.beta, metropolis.seed, metropolis.step)
-            for _ in range(self._parameters.heatbath.overrelaxations):
-                self._heatbath.overrelax()
+            if tuned.share:
+                self._heatbath.reversible_sweep(beta, metropolis.seed, metropolis.step, tuned.share)
+            else:
+                self._heatbath.sweep(beta, metropolis.seed, metropolis.step)
+                for _ in range(self._parameters.heatbath.overrelaxations):
+                    self._heatbath.overrelax()
         return self.configuration(), {}

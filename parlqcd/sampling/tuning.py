@@ -52,8 +52,17 @@ class Tuned:
     """The settings in force. None is for a part that the algorithm lacks, or that does not act yet."""
 
     trajectory: Trajectory | None = None
+    #: The lower end of the rational approximation.
+    lowest: float | None = None
+    #: The share of the links that a heatbath proposal changes.
+    share: float | None = None
+    #: The projection's settings.
     centre: float | None = None
     recipe: Recipe | None = None
+    #: The determinant's: what the proposal adds to β, the constant shift, and the fractional flavours.
+    beta_shift: float = 0.0
+    shift: float | None = None
+    flavours: int | None = None
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Tuned":

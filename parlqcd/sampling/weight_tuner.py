@@ -18,7 +18,7 @@ from parlqcd.sampling.projection import BaryonProjection, Projected
 from parlqcd.sampling.tuning import Notes, Outcome, Rule, Schedule, Tuned, remember
 from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.exponential import Recipe
-from parlqcd.trlog.noisy import NoisyTrace
+from parlqcd.trlog.noisy import NoisyTrace, Quarks
 
 #: The variance of ln R̂_B to aim for. It gives a noise acceptance near 0.85.
 _VARIANCE = 0.08
@@ -56,12 +56,10 @@ def needs_of(estimate: Projected, parameters: ProjectionParameters) -> Needs:
     )
 
 
-def fit_centre(needs: list[Needs], lattice: Lattice, kappa: float) -> float:
+def fit_centre(needs: list[Needs], lattice: Lattice, quarks: Quarks) -> float:
     """c in x(θ) ≈ 2c Re(P e^{iθ}) + const. The leading order in κ counts as one more field."""
-    leading, typical = (
-        12 * lattice.spatial_volume * (2 * kappa) ** lattice.size[TIME],
-        1 / (9 * lattice.spatial_volume),
-    )
+    leading = 12 * lattice.spatial_volume * sum(p * (2 * kappa) ** lattice.size[TIME] for kappa, p in quarks)
+    typical = 1 / (9 * lattice.spatial_volume)
     return (sum(n.overlap for n in needs) + leading * typical) / (sum(n.norm for n in needs) + typical)
 
 
@@ -95,7 +93,7 @@ class ProjectionRule(Rule):
             return tuned
         projection, given, spectrum = self.projection, self.projection.parameters, None
         if projection.bilinears:
-            trace = NoisyTrace(projection.bilinears, configuration.links)
+            trace = NoisyTrace(projection.bilinears, configuration.links, projection.quarks)
             spectrum = trace.spectrum(Stream(projection.seed, Purpose.SPECTRUM, step))
         rows: list[Any] = notes["needs"]
         needs = [Needs(*row) for row in rows[len(rows) // 3 :]]
@@ -103,7 +101,7 @@ class ProjectionRule(Rule):
             trial = projection.weight(0.0, choose_recipe([], spectrum, given) if spectrum else None)
             needs = [needs_of(trial(configuration, 0), given)]
         lattice = projection.layout.lattice
-        centre = fit_centre(needs, lattice, projection.kappa) if given.centre is None else given.centre
+        centre = fit_centre(needs, lattice, projection.quarks) if given.centre is None else given.centre
         return replace(
             tuned, centre=centre, recipe=choose_recipe(needs, spectrum, given) if spectrum else None
         )
@@ -124,7 +122,7 @@ class ProjectionRule(Rule):
             values |= {
                 f"projection.{name}": getattr(recipe, name) for name in ("flavours", "pilots", "harmonics")
             }
-            values["projection.pade_order"] = quadrature.pade(projection.kappa).order
+            values["projection.pade_order"] = quadrature.pade(max(projection.quarks)[0]).order
             values["projection.tolerance"] = quadrature.tolerance
             values |= {"spectrum.lowest": quadrature.lowest, "spectrum.highest": quadrature.highest}
         return values

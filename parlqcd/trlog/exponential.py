@@ -10,7 +10,7 @@ from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.exact import EXACT_ERROR, exact_difference
 from parlqcd.trlog.harmonics import angles, difference_from, harmonics_of
-from parlqcd.trlog.noisy import NoisyTrace
+from parlqcd.trlog.noisy import NoisyTrace, Quarks
 from parlqcd.trlog.series import series_lengths, stochastic_exponential
 
 #: A pilot only has to be near x: its errors cancel, like its noise. So it is solved loosely, at three angles.
@@ -41,9 +41,12 @@ class Recipe:
     quadrature: Quadrature
 
 
-def exact_exponential(layout: Layout, links: np.ndarray, kappa: float, count: int) -> Exponential:
+def exact_exponential(layout: Layout, links: np.ndarray, quarks: Quarks, count: int) -> Exponential:
     """At `count` angles, for folded links."""
-    x = exact_difference(layout.lattice, natural_links(layout, links), kappa, angles(count))
+    links, theta = natural_links(layout, links), angles(count)
+    x = np.sum(
+        [power * exact_difference(layout.lattice, links, kappa, theta) for kappa, power in quarks], axis=0
+    )
     return Exponential(x.max(), np.exp(x - x.max()), harmonics_of(x)[None], EXACT_ERROR, False)
 
 
@@ -66,5 +69,5 @@ def noisy_exponential(trace: NoisyTrace, recipe: Recipe, count: int, seed: int, 
     lengths = series_lengths(Stream(seed, Purpose.SERIES_LENGTH, noise), recipe.flavours)
     harmonics = measure(Purpose.SERIES_NOISE, lengths.sum(), recipe.harmonics, quadrature)
     series = stochastic_exponential(difference_from(harmonics, theta) - pilot, lengths)
-    error = quadrature.tolerance + quadrature.pade(trace.bilinears.kappa).error
+    error = trace.error(quadrature)
     return Exponential(pilot.max(), np.exp(pilot - pilot.max()) * series, harmonics, error, True)

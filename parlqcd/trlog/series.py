@@ -8,13 +8,15 @@ Which noise goes to which place in which series is arbitrary, so the product is 
 dealing them out. That keeps the mean and the cost, and lets every noise count in every order.
 """
 
-from math import factorial
+from math import ceil, factorial
 
 import numpy as np
 
 from parlqcd.lattice.random import Stream
 
 _REACH = np.array([1 / factorial(k) for k in range(1, 20)])  # 1/19! is below the smallest uniform number
+#: Flavours that deal out their noises together in `signed_exponential`.
+_GROUP = 8
 
 
 def series_lengths(stream: Stream, flavours: int) -> np.ndarray:
@@ -36,3 +38,18 @@ def stochastic_exponential(y: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     for i, value in enumerate(y, start=1):
         means[1:] += k / i * (value * means[:-1] - means[1:])
     return np.tensordot(counts, means, axes=1)
+
+
+def signed_exponential(y: np.ndarray, lengths: np.ndarray) -> tuple[float, float]:
+    """The sign and the logarithm of an estimate of e^{⟨y⟩}, for a real ⟨y⟩ that may be far from zero.
+
+    Multiplied out, many series would overflow or cancel to e^{−2|y|} of their terms. So noises are dealt
+    out within small groups of flavours only, which keeps nearly all of the gain.
+    """
+    groups = np.array_split(lengths, ceil(len(lengths) / _GROUP))
+    hands = np.split(y, np.cumsum([group.sum() for group in groups])[:-1])
+    factors = [
+        stochastic_exponential(hand * len(group) / len(lengths), group)
+        for hand, group in zip(hands, groups, strict=True)
+    ]
+    return float(np.prod(np.sign(factors))), float(np.log(np.abs(factors)).sum())

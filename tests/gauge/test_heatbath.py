@@ -1,3 +1,5 @@
+from itertools import combinations, permutations
+
 import numpy as np
 import pytest
 
@@ -77,3 +79,28 @@ def test_strong_coupling_plaquette():
         values.append(action.plaquette())
     found = gamma.mean(np.array(values[20:]))
     assert abs(found.value - one_link_mean(action.beta)) < 4 * found.error < 0.002
+
+
+def test_only_the_reversible_sweep_is_in_detailed_balance():
+    """Then ⟨f(U) g(U′) − g(U) f(U′)⟩ = 0, here for any two of the plaquettes at a site."""
+    field = oracle.field_of(Lattice(SIZE, Communicator()), oracle.random_links(SIZE))
+    bath, antisymmetric = Heatbath(field), np.tri(6) - np.tri(6).T
+
+    def plaquettes():
+        u = np.moveaxis(natural_links(field.layout, field.links), 4, 0)
+        ways = {(mu, nu): u[mu] @ oracle.ahead(u[nu], mu) for mu, nu in permutations(range(4), 2)}
+        return [
+            (ways[p] * ways[p[::-1]].conj()).real.sum(axis=(-1, -2)).ravel()
+            for p in combinations(range(4), 2)
+        ]
+
+    def asymmetry(sweep):
+        values = []
+        for step in range(900):
+            sweep(5.0, 1, step, 1.0)
+            values.append(plaquettes())
+        f = np.array(values[30:]) - np.mean(values[30:])
+        found = gamma.mean((f[:-1] * (antisymmetric @ f[1:])).mean(axis=(1, 2)))
+        return abs(found.value) / found.error
+
+    assert asymmetry(bath.reversible_sweep) < 4 < asymmetry(bath.sweep)

@@ -91,3 +91,17 @@ def test_reference_values(gauge_files, reference, name):
     x = measure_difference(field.lattice, field.links, expected["kappa"], len(expected["difference"]))
     assert (abs(x.difference - expected["difference"]) <= 4 * x.error).all()
     assert x.error.max() < 0.02 * abs(x.difference).max()
+
+
+def test_undiluted_noise_is_unbiased_and_gains_from_subtraction():
+    links, layout = oracle.random_links(SIZE, roughness=0.6), Layout(Lattice(SIZE, Communicator()))
+    expected, errors = oracle.difference(links, KAPPA, [np.pi])[0], []
+    for subtraction in (False, True):
+        trace = NoisyTrace(
+            Bilinears(layout, KAPPA, 1000, subtraction, dilution=False), fold_links(layout, links)
+        )
+        noises = [replace(NOISE, index=i) for i in range(1000)]
+        x = np.diff(trace.sample(noises, angles(2), Quadrature(*trace.spectrum(NOISE), 1e-6)))
+        errors.append(x.std() / len(x) ** 0.5)
+        assert abs(x.mean() - expected) < 4 * errors[-1]
+    assert errors[1] < errors[0] / 2  # most of the noise is in K, which does not wind

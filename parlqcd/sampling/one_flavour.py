@@ -1,0 +1,132 @@
+"""A single flavour in the molecular dynamics: Rational Hybrid Monte Carlo (Horváth, Kennedy and Sint).
+
+|det M| = det √A for A = M̂†M̂ = Q², so S = φ† R(A) φ with R(x) ≈ 1/√x. The force may use a coarser R than
+the action does, since the Metropolis test corrects for it.
+"""
+
+from functools import partial
+from math import sqrt
+
+import numpy as np
+
+from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.errors import NumericalError
+from parlqcd.gauge.field import GaugeField
+from parlqcd.kernels.wilson import hopping_force
+from parlqcd.lattice.layout import EVEN, ODD
+from parlqcd.lattice.random import Stream
+from parlqcd.sampling.parameters import SolverParameters
+from parlqcd.solvers.cg import ConjugateGradient
+from parlqcd.solvers.lanczos import Lanczos
+from parlqcd.solvers.rational import Rational, inverse_root
+
+#: About the most that the force's approximation adds to ΔH.
+_FORCE_ERROR = 0.01
+
+
+class OneFlavourAction:
+    """|det M[θ]| as a pseudofermion on the even sites. It needs `approximate` before anything else."""
+
+    def __init__(self, field: GaugeField, kappa: float, theta: float, solver: SolverParameters) -> None:
+        self._field, self._theta, self._tolerances = field, theta, solver
+        layout = field.layout
+        self._hopping = hopping = Hopping(layout)
+        self._operator = operator = WilsonOperator(hopping, kappa)
+        self._lanczos = Lanczos(operator, solver.max_iterations)
+        self._approximated: tuple[float, float] | None = None
+        self.iterations = 0
+        self._phi, self._x, self._y = (operator.spinors() for _ in range(3))
+        self._y_from_x = operator.hermitian(self._y, self._x)
+        self._phi_norm = operator.products(self._phi, self._phi)
+
+        # Each pole has the force of two flavours, for X = (A + shift)⁻¹φ and Y = QX.
+        both = WilsonOperator(hopping, kappa, batch=2)
+        pairs = both.spinors(), both.odd
+        self._pair, self._scale = pairs[EVEN], np.zeros(1)
+        self._kick = both.hop(pairs[ODD], pairs[EVEN], ODD)
+        for parity in (EVEN, ODD):
+            force = partial(
+                hopping_force,
+                layout.shape,
+                momenta=field.momenta[parity],
+                pair_here=pairs[parity],
+                pair_there=pairs[1 - parity],
+                here=hopping.links[parity],
+                stride=hopping.stride,
+                sites=layout.sites,
+                scale=self._scale,
+            )
+            self._kick += both.halos[parity].sweep(hopping.pack(pairs[1 - parity], parity), force)
+
+    def approximate(self, lowest: float, accuracy: float, binding: bool = True) -> None:
+        """Make ln|det M| right to `accuracy` while A ≥ `lowest`. If `binding`, a lower A is an error."""
+        self._least = lowest if binding else 0.0
+        if (lowest, accuracy) != self._approximated:
+            operator, eigenvalues = self._operator, 6 * self._field.layout.lattice.volume
+            highest = (1 + 64 * operator.kappa**2) ** 2  # ‖H‖ ≤ 8
+            self._fine = inverse_root(lowest, highest, accuracy / eigenvalues)
+            self._coarse = inverse_root(lowest, highest, _FORCE_ERROR / sqrt(eigenvalues))
+            self._solver = self._solver_for(self._coarse.shifts)
+            self._approximated = lowest, accuracy
+
+    def lowest_eigenvalue(self, stream: Stream) -> float:
+        """The least eigenvalue of A on the present links."""
+        self._x[:, 0] = stream.z2(self._field.layout.global_sites[EVEN])
+        self._hopping.load(self._field.links, self._theta)
+        self._lanczos.bilinears(self._x, np.zeros(1), np.ones(1), 1.0, 1e-8)
+        return self._lanczos.ritz_range()[0]
+
+    def refresh(self, stream: Stream) -> float:
+        # With R = scale·Π (Q² + ν²)/(Q² + μ²), φ = Π (Q + iμ)/(Q + iν) η/√scale has S = η†η exactly. In
+        # partial fractions the product is 1 + Σ σ (ν + iQ)/(Q² + ν²).
+        layout, fine, phi = self._field.layout, self._fine, self._phi
+        eta = stream.gaussian(layout.global_sites[EVEN], 12).swapaxes(1, 2).reshape(layout.sites, 1, 4, 3, -1)
+        phi[..., 0, :], phi[..., 1, :] = eta.real, eta.imag
+        action = float(self._operator.run(self._phi_norm)[0])
+        root = Rational(1.0, np.sqrt(fine.shifts), np.sqrt(fine.zeros))
+        solutions = self._solve(self._solver_for(fine.zeros), self._tolerances.action_tolerance)
+        self._x[...] = 0
+        for sigma, nu, x in zip(root.residues, root.shifts, solutions, strict=True):
+            phi += sigma * nu * x
+            self._x += sigma * x
+        self._operator.run(self._y_from_x)
+        phi[..., 0, :] -= self._y[..., 1, :]
+        phi[..., 1, :] += self._y[..., 0, :]
+        phi /= sqrt(fine.scale)
+        return action
+
+    def value(self) -> float:
+        # The quadrature needs no solution vectors, and finds the low end of the spectrum on its way.
+        fine, lanczos, before = self._fine, self._lanczos, self._lanczos.iterations
+        self._hopping.load(self._field.links, self._theta)
+        poles = lanczos.bilinears(
+            self._phi, fine.shifts, fine.residues, 0.0, self._tolerances.action_tolerance
+        )
+        self.iterations += lanczos.iterations - before
+        if (found := lanczos.ritz_range()[0]) < self._least or np.isnan(poles[0]):
+            raise NumericalError(
+                f"at κ = {self._operator.kappa}, M†M has the eigenvalue {found:.3g}, below the range of the "
+                f"rational approximation, which starts at {self._least:.3g}. Resume with a smaller "
+                "rhmc.lowest; if that recurs, κ is too near its critical value for a single flavour"
+            )
+        return float(fine.scale * self._operator.run(self._phi_norm)[0] + poles[0])
+
+    def kick(self, step: float) -> None:
+        solutions = self._solve(self._solver, self._tolerances.force_tolerance)
+        for residue, x in zip(self._coarse.residues, solutions, strict=True):
+            self._x[...] = x
+            self._operator.run(self._y_from_x)
+            self._pair[:, :1], self._pair[:, 1:] = x, self._y
+            self._scale[0] = residue * step * self._operator.kappa**2 / 2
+            self._kick.run(self._field.layout.clock)
+
+    def _solver_for(self, shifts: np.ndarray) -> ConjugateGradient:
+        return ConjugateGradient(self._operator, self._tolerances.max_iterations, list(shifts))
+
+    def _solve(self, solver: ConjugateGradient, tolerance: float) -> list[np.ndarray]:
+        """(A + shift)⁻¹φ for each of the solver's shifts."""
+        self._hopping.load(self._field.links, self._theta)
+        solver.iterations = 0
+        solver.solve(self._phi, tolerance)
+        self.iterations += solver.iterations
+        return solver.solutions[1:]
