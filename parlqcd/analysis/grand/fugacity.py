@@ -5,7 +5,7 @@ from math import nan
 import numpy as np
 
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.grand.point import Point, Row, effective_samples, weighted_point
+from parlqcd.analysis.grand.point import FEW_SAMPLES, Point, Row, effective_samples, weighted_point
 from parlqcd.analysis.grand.pool import Pool
 from parlqcd.analysis.grand.sectors import checked, fugacities, sector_rows
 from parlqcd.trlog.harmonics import angles
@@ -23,9 +23,14 @@ class Fugacity:
         #: Each configuration's term of Z_B, [U, B], and the numerical error of their sums.
         self._terms, self._floors = _project(pool)
         self._z = [pool.total(terms) for terms in self._terms.T]
+        self._effective = [effective_samples(terms) for terms in self._terms.T]
         self.z_ratio = Estimate(nan)
         if len(self._z) > 1:
             self.z_ratio = pool.samples.estimate(self._z[1].real / self._z[0].real)
+            if self._effective[1] < FEW_SAMPLES:
+                self.warnings.append(
+                    f"weak signal: Z_1/Z_0 rests on {self._effective[1]:.1f} effective samples"
+                )
         else:
             self.warnings.append(
                 "Z_1 sinks into the numerical floor, so Z_1/Z_0 is withheld: "
@@ -41,13 +46,16 @@ class Fugacity:
 
     def tables(self) -> dict[str, list[Row]]:
         """The sectors. `asymmetry` is Im Z_B/Z_0, which Z_B = Z_{−B} requires to vanish."""
-        samples, z = self.pool.samples, [sector.real for sector in self._z]
+        samples, z, effective = self.pool.samples, [sector.real for sector in self._z], self._effective
         rows = sector_rows(samples, z, [self.pool.moments(terms) for terms in self._terms.T])
-        checks: list[Row] = [
-            {"asymmetry": samples.estimate(sector.imag / z[0]), "effective_samples": effective_samples(terms)}
-            for sector, terms in zip(self._z, self._terms.T, strict=True)
-        ]
-        return {"sectors": [{**row, **check} for row, check in zip(rows, checks, strict=True)]}
+        for b, row in enumerate(rows):
+            checks: Row = {
+                "asymmetry": samples.estimate(self._z[b].imag / z[0]),
+                "effective_samples": effective[b],
+            }
+            # μ_B/T needs the next sector too.
+            rows[b] = {**row, **checks, "poor_overlap": min(effective[b : b + 2]) < FEW_SAMPLES}
+        return {"sectors": rows}
 
 
 def _project(pool: Pool) -> tuple[np.ndarray, np.ndarray]:

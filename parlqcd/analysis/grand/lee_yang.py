@@ -17,8 +17,9 @@ from parlqcd.analysis.grand.average import Average, Samples, function_of
 #: Over the spread of s: how far the search goes beyond the ensembles and off the axis, and its step.
 _BEYOND, _HIGHEST, _STEP = 2.0, 5.0, 0.2
 _CANDIDATES, _NEWTON_STEPS = 5, 30
-#: Radii, as shares of Im b, and how many errors |Z| must have all round.
-_RADII, _SIGMAS = (0.15, 0.3, 0.5), 3
+#: Radii, as shares of Im b, and how many errors |Z| must have all round. Complex noise reaches two errors
+#: at one point with probability e⁻⁴, and far more rarely on a whole circle.
+_RADII, _SIGMAS = (0.15, 0.3, 0.5, 0.7), 2
 
 Total = Callable[[np.ndarray], Average]
 

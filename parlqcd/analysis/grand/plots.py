@@ -20,7 +20,7 @@ LABELS = {
     "plaquette": "plaquette",
     "phase": "average phase",
     "effective_samples": "effective samples",
-    "lee_yang_real": r"transition line: Re $\beta$ of the Lee-Yang zero",
+    "lee_yang_real": r"transition line: Re $\beta$ of the zero",
     "lee_yang_imaginary": r"Im $\beta$ of the Lee-Yang zero",
     "z": r"$Z_B/Z_0$",
     "mu_baryon": r"$\mu_B/T = -\ln(Z_{B+1}/Z_B)$",
@@ -43,7 +43,7 @@ _LOGARITHMIC = ("effective_samples", "z")
 
 
 def reweighting_figure(found: Reweighted) -> "Figure":
-    """Points with a warning are grey."""
+    """Points with a warning or a poor overlap are grey."""
     from matplotlib.figure import Figure
 
     tables = found.tables | {"points": _points(found)}
@@ -55,8 +55,9 @@ def reweighting_figure(found: Reweighted) -> "Figure":
     for number, (table, x, y) in enumerate(panels, start=1):
         axes = figure.add_subplot(height, 2, number)
         rows = [row for row in tables[table] if row.get("order") != 0]
-        _draw(axes, [row for row in rows if not row.get("doubtful")], x, y, BLUE)
-        _draw(axes, [row for row in rows if row.get("doubtful")], x, y, GREY, "with a warning")
+        doubtful = [row for row in rows if row.get("doubtful") or row.get("poor_overlap")]
+        _draw(axes, [row for row in rows if row not in doubtful], x, y, BLUE)
+        _draw(axes, doubtful, x, y, GREY, "not to be trusted")
         _draw(axes, rows, x, f"{y}_fit", ORANGE, r"fit at imaginary $\mu$")
         axes.set(xlabel=LABELS[x], ylabel=LABELS[y], yscale="log" if y in _LOGARITHMIC else "linear")
         if y == "effective_samples":
@@ -66,7 +67,7 @@ def reweighting_figure(found: Reweighted) -> "Figure":
             axes.locator_params(axis="x", integer=True)
         if table == "coefficients" and y == "plaquette":
             axes.set_ylabel("coefficient of the plaquette")
-        if y in ("baryon_number", "density") and axes.get_legend_handles_labels()[0]:
+        if y in ("baryon_number", "density", "z") and axes.get_legend_handles_labels()[0]:
             axes.legend(fontsize=9)
         axes.spines[["top", "right"]].set_visible(False)
     return figure

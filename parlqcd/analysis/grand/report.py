@@ -84,6 +84,8 @@ def _plain(row: Any) -> dict[str, Any]:
 def _cell(entry: Estimate | float) -> str:
     if isinstance(entry, Estimate):
         return str(entry) if isfinite(entry.value) else "-"
+    if isinstance(entry, bool):
+        return "yes" if entry else "no"
     return "-" if not isfinite(entry) else f"{entry:.0f}" if entry >= 1000 else f"{entry:.4g}"
 
 

@@ -60,6 +60,13 @@ def test_a_truncated_sum_over_sectors_warns_before_it_misleads():
     assert misleads
 
 
+def test_sectors_that_rest_on_few_samples_are_marked():
+    long, short = (Fugacity(pool(ensemble(1, count))) for count in (2000, 60))
+    assert [method.tables()["sectors"][0]["poor_overlap"] for method in (long, short)] == [False, True]
+    assert not long.warnings
+    assert short.warnings[0].startswith("weak signal")
+
+
 def test_the_truncation_estimate_bounds_what_few_harmonics_miss():
     few, many = (pool(ensemble(1, 300, harmonics=count)).windings for count in (4, 16))
     for mu in (1.0, 3.0):
