@@ -1,0 +1,1 @@
+"""The paper's figures from our own runs. Each module has `make(output, full)`; see docs/paper.md."""
