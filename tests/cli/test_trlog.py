@@ -1,14 +1,17 @@
+import json
+
 import pytest
 from matplotlib.image import imread
 
 import parlqcd
 from parlqcd.cli.main import main
-from tests.processes import call, call_json
+from tests.processes import call_json
 
 
-def test_absolute_agrees_with_exact(finished, tmp_path):
-    common = ["trlog", finished, "--kappa", "0.15", "--absolute"]
-    exact = call_json(*common, "--method", "exact")
+def test_absolute_agrees_with_exact(finished, tmp_path, capsys):
+    common = ["trlog", str(finished), "--kappa", "0.15", "--absolute"]
+    assert main([*common, "--method", "exact", "--json"]) == 0
+    exact = json.loads(capsys.readouterr().out)
     noisy = call_json(*common, "--plot", tmp_path / "noises.png", ranks=2)
     assert abs(noisy["trlog"] - exact.pop("trlog")) < 4 * noisy["error"]
     assert exact == {"error": 0, "error_unsubtracted": 0}
@@ -17,8 +20,9 @@ def test_absolute_agrees_with_exact(finished, tmp_path):
     assert imread(tmp_path / "noises.png")[..., :3].std() > 0
 
 
-def test_the_text_for_people(finished):
-    lines = call("trlog", finished, "--kappa", "0.15", "--absolute", "--powers", "2").stdout.splitlines()
+def test_the_text_for_people(finished, capsys):
+    assert main(["trlog", str(finished), "--kappa", "0.15", "--absolute", "--powers", "2"]) == 0
+    lines = capsys.readouterr().out.splitlines()
     assert lines[0].startswith("Re Tr ln M")
     assert lines[-1].split() == ["subtracted", "powers", "2"]
 

@@ -6,6 +6,7 @@ from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD, Layout
+from parlqcd.parallel.communicator import Communicator
 from parlqcd.solvers.bicgstab import BiCGStab
 from tests import oracle
 
@@ -28,11 +29,11 @@ def solver_for(comm, parity, max_iterations, kappa=0.13):
 
 # At the larger κ, 1 − K has eigenvalues on both sides of the imaginary axis.
 @pytest.mark.parametrize(("parity", "kappa"), [(EVEN, 0.13), (ODD, 0.13), (EVEN, 0.2)])
-def test_every_shift_equals_a_dense_solve(comm, parity, kappa):
+def test_every_shift_equals_a_dense_solve(parity, kappa):
     z, h = np.array([1.3, 1.0, 7.0, 1e8]), oracle.dense_hopping(LINKS, THETA)
     sites = np.repeat(oracle.parity_mask(SIZE[::-1], parity).ravel(), 12)
     k = kappa**2 * (h @ h)[sites][:, sites]
-    found = solver_for(comm, parity, 400, kappa).solve(z, 1e-11)
+    found = solver_for(Communicator(), parity, 400, kappa).solve(z, 1e-11)
     for shift, products in zip(z, found, strict=True):
         x = np.linalg.solve(shift * np.eye(len(k)) - k, SOURCES)
         expected = np.stack([np.sum(left.conj() * x, axis=0) for left in (SOURCES, PROBES)], axis=1)

@@ -16,15 +16,15 @@ TABLES = {
 SCAN = Scan(TABLES, kappa=0.12, angles=6, diluted_noises=2, noises=2)
 
 
-def test_a_figure_is_measured_once_for_each_setting(comm, common_path, monkeypatch):
+def test_a_figure_is_measured_once_for_each_setting(tmp_path, monkeypatch):
     def recorded(scan):
-        make_figure(scan, common_path, common_path / "figure.png", "a title", span=2.0)
-        return json.loads((common_path / "trlog.json").read_text())
+        make_figure(scan, tmp_path, tmp_path / "figure.png", "a title", span=2.0)
+        return json.loads((tmp_path / "trlog.json").read_text())
 
-    first, file = recorded(SCAN), parlqcd.read_configuration(common_path / "run")
+    first, file = recorded(SCAN), parlqcd.read_configuration(tmp_path / "run")
     assert first["trlog"][0] == parlqcd.trlog_absolute(file, 0.12, noises=2).trlog
     assert first["difference"] == parlqcd.trlog_difference(file, 0.12, 6, noises=2).difference.tolist()
-    assert imread(common_path / "figure.png")[..., :3].std() > 0
+    assert imread(tmp_path / "figure.png")[..., :3].std() > 0
 
     monkeypatch.setattr(parlqcd, "trlog_absolute", lambda *args, **kwargs: 1 / 0)
     assert recorded(SCAN) == first

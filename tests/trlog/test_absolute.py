@@ -54,14 +54,13 @@ def test_no_bias_and_an_honest_error(noises, powers):
 
 
 @pytest.mark.parametrize(("kappa", "powers"), [(1e-4, 6), (0.11, 6), (0.11, 0)])
-def test_free_field(comm, kappa, powers):
-    lattice = Lattice(SIZE, comm)
+def test_free_field(kappa, powers):
     p = np.array(np.meshgrid(*((2 * np.arange(n) + (mu == 3)) * np.pi / n for mu, n in enumerate(SIZE))))
     eigenvalues = (1 - 2 * kappa * np.cos(p).sum(axis=0)) ** 2 + 4 * kappa**2 * (np.sin(p) ** 2).sum(axis=0)
-    expected, links = 6 * np.log(eigenvalues).sum(), cold_links(lattice)
-    found = noisy_trlog(lattice, links, kappa, 16, powers, 1)
+    expected, links = 6 * np.log(eigenvalues).sum(), cold_links(ALONE)
+    found = noisy_trlog(ALONE, links, kappa, 16, powers, 1)
     assert abs(found.trlog - expected) < 4 * found.error
-    assert dense_trlog(lattice, links, kappa) == pytest.approx(expected, abs=1e-11)
+    assert dense_trlog(ALONE, links, kappa) == pytest.approx(expected, abs=1e-11)
 
 
 @pytest.mark.parametrize("size", [(2, 2, 2, 2), (4, 2, 2, 4), (2, 2, 6, 2)], ids=str)
@@ -71,9 +70,9 @@ def test_the_exact_method_equals_the_determinant_of_the_whole_matrix(comm, size)
     assert dense_trlog(lattice, links[lattice.block()], 0.22) == pytest.approx(expected, abs=1e-11)
 
 
-def test_reference_value(comm, gauge_files, reference):
+def test_reference_value(gauge_files, reference):
     expected = reference["trlog"]["ildg_cl2qcd_4x4x4x4"]
-    file = read_gauge(gauge_files / "ildg_cl2qcd_4x4x4x4", comm)
+    file = read_gauge(gauge_files / "ildg_cl2qcd_4x4x4x4", Communicator())
     exact = dense_trlog(file.lattice, file.links, expected["kappa"])
     assert exact == pytest.approx(expected["trlog"], abs=expected["tolerance"])
     found = noisy_trlog(file.lattice, file.links, expected["kappa"], 50, 6, 1)
