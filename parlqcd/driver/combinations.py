@@ -8,7 +8,16 @@ from parlqcd.driver.schema import Tables
 from parlqcd.errors import InputError
 from parlqcd.sampling.parameters import ChainParameters
 
-_NOISY_ONLY = ("flavours", "pilots", "harmonics", "pade_order", "tolerance", "subtraction", "dilution")
+_NOISY_ONLY = (
+    "flavours",
+    "pilots",
+    "coarse_noises",
+    "harmonics",
+    "pade_order",
+    "tolerance",
+    "subtraction",
+    "dilution",
+)
 #: What an algorithm would need to use a section.
 _LACKING = {
     ("hnmc", "determinant"): " without action.kappa_u",
@@ -61,6 +70,7 @@ def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]
         _refuse(algorithm, _changed(chain, "heatbath", "share"))
     if method == "knmc":
         _refuse(algorithm, _changed(chain, "heatbath", "overrelaxations"))
+        _refuse(algorithm, _changed(chain, "projection", "guide") if chain.projection else ())
         _refuse(algorithm, _changed(chain, "solver", "action_tolerance", "force_tolerance", "precision"))
         if action.beta + (chain.determinant.beta_shift or 0) < 0:
             raise InputError(

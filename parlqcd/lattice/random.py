@@ -31,6 +31,7 @@ class Purpose(IntEnum):
     SWEEP_ORDER = 14
     DETERMINANT_NOISE = 15
     DETERMINANT_LENGTH = 16
+    COARSE_NOISE = 20
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,6 @@ from parlqcd.sampling.parameters import SolverParameters
 from parlqcd.solvers.cg import ConjugateGradient
 from parlqcd.solvers.mixed import MixedConjugateGradient
 
-#: Up to this volume the fields stay in cache, and mixed precision gains too little to pay for its restarts.
-_SMALL_VOLUME = 1024
-
 
 class Action(Protocol):
     """A function S of the links of one `GaugeField`."""
@@ -97,7 +94,7 @@ class TwoFlavourAction:
         layout = field.layout
         self._hopping = hopping = Hopping(layout)
         self._operator = operator = WilsonOperator(hopping, kappa)
-        mixed = solver.precision == "mixed" if solver.precision else layout.lattice.volume > _SMALL_VOLUME
+        mixed = solver.mixed(layout.lattice.volume)
         self.solver = (MixedConjugateGradient if mixed else ConjugateGradient)(
             operator, solver.max_iterations
         )

@@ -44,14 +44,14 @@ def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Commu
         rules.append(DeterminantRule(determinant, schedule))
     if chain.projection:
         factors.append(projection := BaryonProjection(layout, chain, peers))
-        rules.append(ProjectionRule(projection, schedule))
+        rules.append(ProjectionRule(projection, chain))
 
     if not chain.dynamical_quarks:
         if factors:
             rules.append(ShareRule(chain.heatbath.share, volume, schedule))
         return Pairing(HeatbathProposal(layout, links, chain), factors, rules)
     proposal = HmcProposal(layout, links, chain)
-    rules.append(TrajectoryRule(chain.hmc, volume, weighted=bool(factors)))
+    rules.append(TrajectoryRule(chain.hmc, layout.lattice, weighted=bool(factors)))
     if chain.rational:
         rules.append(RangeRule(proposal.hmc, chain.rhmc.lowest, chain.seed))
     return Pairing(proposal, factors, rules)

@@ -10,6 +10,7 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.actions import Action, PlaquetteAction, TwoFlavourAction
 from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.guide import GuideAction
 from parlqcd.sampling.integrator import SCHEMES, Level, integrate
 from parlqcd.sampling.one_flavour import OneFlavourAction
 from parlqcd.sampling.parameters import ChainParameters
@@ -21,6 +22,8 @@ class Trajectory:
 
     length: float
     steps: int
+    #: How many are made, each with its own Metropolis test, for one evaluation of the weight.
+    trajectories: int = 1
 
 
 class HybridMonteCarlo:
@@ -34,7 +37,9 @@ class HybridMonteCarlo:
         self._pairs = [TwoFlavourAction(self.field, kappa, *rest) for kappa, power in quarks if power == 1]
         self.singles = [OneFlavourAction(self.field, kappa, *rest) for kappa, power in quarks if power != 1]
         self._quarks: list[Action] = [*self._pairs, *self.singles]
-        self._actions = [*self._quarks, self.gauge]
+        self.guide = GuideAction(self.field) if parameters.guided else None
+        self._outer = [*self._quarks, self.guide] if self.guide else self._quarks
+        self._actions = [*self._outer, self.gauge]
 
     @property
     def iterations(self) -> int:
@@ -51,16 +56,17 @@ class HybridMonteCarlo:
         """Move the field along a trajectory, from its present momenta."""
         hmc = self._parameters.hmc
         scheme = SCHEMES[hmc.integrator]
-        levels = Level(self._quarks, scheme, trajectory.steps), Level([self.gauge], scheme, hmc.gauge_steps)
+        levels = Level(self._outer, scheme, trajectory.steps), Level([self.gauge], scheme, hmc.gauge_steps)
         integrate(self.field, levels, trajectory.length)
 
-    def run(self, start: Configuration, trajectory: Trajectory, step: int) -> float:
+    def run(self, start: Configuration, trajectory: Trajectory, step: int, repeat: int = 0) -> float:
         """Take the field from `start` along a trajectory, with all else drawn anew. Returns ΔH."""
         field, seed = self.field, self._parameters.seed
         with field.layout.clock.remainder(Part.FORCES):
             field.links[...] = start.links
-            field.refresh_momenta(Stream(seed, Purpose.MOMENTA, step))
-            streams = (Stream(seed, Purpose.PSEUDOFERMION, step, i) for i in range(len(self._actions)))
+            field.refresh_momenta(Stream(seed, Purpose.MOMENTA, step, repeat))
+            count = len(self._actions)
+            streams = (Stream(seed, Purpose.PSEUDOFERMION, step, repeat * count + i) for i in range(count))
             before = field.kinetic_energy() + sum(
                 a.refresh(s) for a, s in zip(self._actions, streams, strict=True)
             )

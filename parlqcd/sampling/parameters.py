@@ -36,9 +36,11 @@ class ProjectionParameters:
     sectors: int | None = key(None, minimum=1, maximum=100_000)
     estimator: Literal["noisy", "exact"] = key("noisy")
     centre: float | None = key(None)
+    guide: bool = key(True)
     accuracy: float = key(1e-3, above=0, below=1)
     flavours: int | None = key(None, minimum=1, maximum=10_000)
     pilots: int | None = key(None, minimum=0, maximum=10_000)
+    coarse_noises: int | None = key(None, minimum=0, maximum=10_000)
     harmonics: int | None = key(None, minimum=1, maximum=1000)
     pade_order: int | None = key(None, minimum=1, maximum=1000)
     tolerance: float | None = key(None, minimum=1e-15, below=1)
@@ -64,6 +66,7 @@ class HmcParameters:
 
     length: float | None = key(None, above=0, maximum=100)
     steps: int | None = key(None, minimum=1, maximum=10_000)
+    trajectories: int | None = key(None, minimum=1, maximum=1000)
     gauge_steps: int = key(2, minimum=1, maximum=1000)
     integrator: Literal["omelyan2", "omelyan4"] = key("omelyan2")
     acceptance: float | None = key(None, above=0, below=1)
@@ -93,6 +96,10 @@ class SolverParameters:
     force_tolerance: float = key(1e-7, minimum=1e-14, below=1)
     precision: Literal["double", "mixed"] | None = key(None)
     max_iterations: int = key(10_000, minimum=1, maximum=10**7, fixed=False)
+
+    def mixed(self, volume: int) -> bool:
+        """Whether to use singles where they do no harm. By default not if all fields stay in cache."""
+        return self.precision == "mixed" if self.precision else volume > 1024
 
 
 @dataclass(frozen=True)
@@ -130,6 +137,11 @@ class ChainParameters:
         if self.method == "hnmc" and action.kappa_u:
             return (action.kappa_u, 0.5), (action.kappa, -0.5)
         return action.quarks if self.method == "knmc" else ()
+
+    @property
+    def guided(self) -> bool:
+        """Whether the molecular dynamics holds a model of the projection."""
+        return bool(self.projection and self.projection.guide and self.dynamical_quarks)
 
     @property
     def rational(self) -> bool:

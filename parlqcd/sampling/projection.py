@@ -16,12 +16,17 @@ from parlqcd.kernels.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.guide import log_centre_factor
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.sectors import Sectors, default_sectors
 from parlqcd.sampling.tuning import Tuned
+from parlqcd.sampling.weight import SIGNED
 from parlqcd.trlog.bilinears import Bilinears
-from parlqcd.trlog.exponential import Exponential, Recipe, exact_exponential, noisy_exponential
+from parlqcd.trlog.exponential import Recipe, exact_exponential, noisy_exponential
 from parlqcd.trlog.noisy import NoisyTrace
+
+#: The history keeps this many harmonics of x(θ).
+_RECORDED = 3
 
 
 @dataclass(frozen=True)
@@ -34,26 +39,20 @@ class Projected:
     log_weight: float
 
     def columns(self) -> dict[str, Any]:
-        """For the history: R̂_B, R̂_{B±1} and the numerical errors of R̂_B and R̂_{B+1}, over |R̂_B|."""
+        """For the history. The sectors and their numerical errors are in units of |R̂_B|."""
         sectors, n, size = self.sectors, self.quarks, self.sectors.size(self.quarks)
         return {
             "log_weight": self.log_weight,
             "phase": sectors[n] / size,
             "ratio_up": sectors[n + 3] / size,
             "ratio_down": sectors[n - 3] / size,
+            # A static quark takes the place of one of the 3B.
+            "static_quark": self.polyakov * sectors[n - 1] / size,
+            "static_antiquark": self.polyakov.conjugate() * sectors[n + 1] / size,
+            "harmonics": np.pad(sectors.exponential.harmonics.mean(axis=0), (0, _RECORDED))[:_RECORDED],
             "floor": sectors.floor(n) / size,
             "floor_up": sectors.floor(n + 3) / size,
         }
-
-
-def log_centre_factor(polyakov: complex, centre: float) -> float:
-    """ln g, where g = w(P) / Σ_j w(P e^{2πij/3}) and w(P) = e^{2c Re P}.
-
-    det M†M[0] prefers one Z(3) sector by about w(P), and R_B takes that preference back at a cost in
-    acceptance. g restores it. Its three images sum to 1, so centre-invariant averages are unchanged.
-    """
-    exponents = 2 * centre * (polyakov * np.exp(2j * np.pi * np.arange(3) / 3)).real
-    return float(exponents[0] - np.logaddexp.reduce(exponents))
 
 
 def bilinears_for(layout: Layout, chain: ChainParameters, peers: Communicator | None) -> Bilinears:
@@ -73,7 +72,10 @@ class BaryonProjection:
         self.layout, self.quarks, self.seed = layout, chain.action.quarks, chain.seed
         self.parameters = given = chain.projection
         #: B_N.
-        self.sectors = given.sectors or default_sectors(given.baryon_number, layout.lattice.spatial_volume)
+        unmixed = default_sectors(given.baryon_number, layout.lattice.spatial_volume)
+        self.sectors = given.sectors or unmixed
+        # Another circle would mix the sectors in other proportions.
+        self._any_circle = self.sectors >= unmixed
         self.bilinears = bilinears_for(layout, chain, peers) if given.estimator == "noisy" else None
         self.lanczos = self.bilinears.lanczos if self.bilinears else None
 
@@ -82,20 +84,27 @@ class BaryonProjection:
         return self.weight(tuned.centre, tuned.recipe)(configuration, noise)
 
     def blank_columns(self) -> dict[str, Any]:
-        columns: dict[str, Any] = dict.fromkeys(("phase", "ratio_up", "ratio_down"), complex(nan, nan))
+        columns: dict[str, Any] = dict.fromkeys(SIGNED, complex(nan, nan))
+        columns["harmonics"] = np.full(_RECORDED, complex(nan, nan))
         return columns | dict.fromkeys(("log_weight", "floor", "floor_up"), nan)
 
     def weight(self, centre: float, recipe: Recipe | None) -> "BaryonWeight":
         """The weight at these settings."""
         return BaryonWeight(self, centre, recipe)
 
-    def exponential(self, configuration: Configuration, recipe: Recipe | None, noise: int) -> Exponential:
-        """The estimate of e^x at the projection's angles."""
+    def project(self, configuration: Configuration, recipe: Recipe | None, noise: int) -> Sectors:
+        """The estimates of R_n for all quark numbers n."""
         with self.layout.clock.remainder(Part.ESTIMATOR):
             if self.bilinears and recipe:
                 trace = NoisyTrace(self.bilinears, configuration.links, self.quarks)
-                return noisy_exponential(trace, recipe, 3 * self.sectors, self.seed, noise)
-            return exact_exponential(self.layout, configuration.links, self.quarks, 3 * self.sectors)
+                sectors = Sectors(noisy_exponential(trace, recipe, 3 * self.sectors, self.seed, noise))
+            else:
+                sectors = Sectors(
+                    exact_exponential(self.layout, configuration.links, self.quarks, 3 * self.sectors)
+                )
+            if self._any_circle:
+                sectors.sharpen(3 * self.parameters.baryon_number, self.parameters.accuracy / 10)
+            return sectors
 
 
 @dataclass(frozen=True)
@@ -107,8 +116,8 @@ class BaryonWeight:
     recipe: Recipe | None
 
     def __call__(self, configuration: Configuration, noise: int) -> Projected:
-        exponential = self.projection.exponential(configuration, self.recipe, noise)
-        sectors, quarks = Sectors(exponential), 3 * self.projection.parameters.baryon_number
+        sectors = self.projection.project(configuration, self.recipe, noise)
+        quarks = 3 * self.projection.parameters.baryon_number
         log_g = log_centre_factor(configuration.polyakov, self.centre)
-        log_weight = float(exponential.log_scale) + log(sectors.size(quarks)) + log_g
+        log_weight = sectors.log_scale + log(sectors.size(quarks)) + log_g
         return Projected(sectors, quarks, configuration.polyakov, log_weight)

@@ -31,7 +31,10 @@ class Proposal(Protocol):
 
 
 class HmcProposal:
-    """A trajectory with its own Metropolis test: p(U) holds the quarks of the molecular dynamics."""
+    """Trajectories, each with its own Metropolis test: p(U) holds the quarks and the guide.
+
+    Any fixed number of moves that are each in detailed balance is in detailed balance too.
+    """
 
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
         self.hmc, self._parameters = HybridMonteCarlo(layout, links, parameters), parameters
@@ -48,11 +51,16 @@ class HmcProposal:
             binding = bool(given.rhmc.lowest) or step >= given.thermalization
             for single in hmc.singles:
                 single.approximate(lowest, given.rhmc.accuracy, binding)
-        iterations = hmc.iterations
-        delta_h = hmc.run(current, tuned.trajectory, step)
-        passed = metropolis.accepts(Purpose.HMC_TEST, -delta_h) or Schedule(given.thermalization).forced(step)
+        if hmc.guide and tuned.guide:
+            hmc.guide.guide = tuned.guide
+        iterations, reached = hmc.iterations, current
+        for repeat in range(tuned.trajectory.trajectories):
+            delta_h = hmc.run(reached, tuned.trajectory, step, repeat)
+            passed = metropolis.accepts(Purpose.HMC_TEST, -delta_h, repeat)
+            if passed := passed or Schedule(given.thermalization).forced(step):
+                reached = self.configuration()
         columns = {"delta_h": delta_h, "hmc_accepted": passed, "iterations": hmc.iterations - iterations}
-        return self.configuration() if passed else None, columns
+        return None if reached is current else reached, columns
 
 
 class HeatbathProposal:

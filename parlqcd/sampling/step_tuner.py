@@ -5,17 +5,23 @@ from math import ceil, erfc, exp, sqrt
 from statistics import NormalDist
 from typing import Any
 
+from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.random import Purpose
 from parlqcd.sampling.hmc import Trajectory
 from parlqcd.sampling.integrator import SCHEMES
 from parlqcd.sampling.parameters import HmcParameters
+from parlqcd.sampling.recipes import cost
 from parlqcd.sampling.tuning import Notes, Outcome, Rule, Tuned, remember
 
 #: HMC's acceptance to aim for: alone, and under a weight, which costs far more than a trajectory.
 _ACCEPTANCE, _ACCEPTANCE_WEIGHTED = 0.8, 0.93
 #: Trajectories are shortened from length 1, down to the shortest, until the weight accepts this share.
 _WEIGHT_ACCEPTANCE, _SHORTEST = 0.62, 0.1
-_MOST_STEPS = 2000
+#: Cheap trajectories are worth repeating at a lower acceptance.
+_REPEAT_ACCEPTANCE = 0.45
+_MOST_STEPS, _MOST_TRAJECTORIES = 2000, 16
+#: The work of one step of the integrator, in solver iterations.
+_STEP_COST = 200
 
 
 @dataclass(frozen=True)
@@ -45,34 +51,43 @@ class AcceptanceModel:
 
 @dataclass(frozen=True)
 class TrajectoryRule(Rule):
-    """The steps follow HMC's own test. If the chain is `weighted`, the length follows the weight's."""
+    """The steps follow HMC's own test. If the chain is `weighted`, the distance follows the weight's.
+
+    Successive trajectories are a random walk, so k of them cover the distance length·√k. They are repeated
+    under a guide, until they cost as much as the projection.
+    """
 
     given: HmcParameters
-    volume: int
+    lattice: Lattice
     weighted: bool
 
     def begin(self, tuned: Tuned) -> Tuned:
         # A cautious guess: at a fixed acceptance, the number of steps grows as V^{1/2p} at order p.
         length, order = self.given.length or 1.0, SCHEMES[self.given.integrator].order
-        steps = self.given.steps or ceil(length * (self.volume ** (0.5 / order) + 4 - order))
-        return replace(tuned, trajectory=Trajectory(length, steps))
+        steps = self.given.steps or ceil(length * (self.lattice.volume ** (0.5 / order) + 4 - order))
+        return replace(tuned, trajectory=Trajectory(length, steps, self.given.trajectories or 1))
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         assert tuned.trajectory
-        given, length = self.given, tuned.trajectory.length
+        given, length, repeats = self.given, tuned.trajectory.length, tuned.trajectory.trajectories
         before = length / tuned.trajectory.steps
         sizes = AcceptanceModel(SCHEMES[given.integrator].order, notes["step_sizes"])
         lengths = AcceptanceModel(1, notes["lengths"])
         sizes.record(before, outcome.log_ratios[Purpose.HMC_TEST])
         if Purpose.GAUGE_TEST in outcome.log_ratios:
-            lengths.record(length, outcome.log_ratios[Purpose.GAUGE_TEST])
+            lengths.record(length * sqrt(repeats), outcome.log_ratios[Purpose.GAUGE_TEST])
 
-        if given.length is None and len(lengths.samples) >= 10:
-            length = round(20 * min(1.0, max(_SHORTEST, lengths.size_for(_WEIGHT_ACCEPTANCE, 0.2)))) / 20
+        if len(lengths.samples) >= 10:
+            distance = lengths.size_for(_WEIGHT_ACCEPTANCE, 0.2)
+            length = given.length or round(20 * min(1.0, max(_SHORTEST, distance))) / 20
+            if tuned.guide and not given.trajectories:
+                affordable = cost(tuned.recipe, self.lattice) / (_STEP_COST * tuned.trajectory.steps)
+                bearable = (lengths.size_for(_REPEAT_ACCEPTANCE, 0.2) / length) ** 2
+                repeats = max(1, int(min(bearable, affordable, _MOST_TRAJECTORIES)))
         acceptance = given.acceptance or (_ACCEPTANCE_WEIGHTED if self.weighted else _ACCEPTANCE)
         size = min(2 * before, max(before / 2, sizes.size_for(acceptance, 0.5)))
         steps = given.steps or min(ceil(length / size - 1e-9), _MOST_STEPS)
-        return replace(tuned, trajectory=Trajectory(length, steps))
+        return replace(tuned, trajectory=Trajectory(length, steps, repeats))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
         assert tuned.trajectory

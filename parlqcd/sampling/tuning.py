@@ -13,9 +13,10 @@ from typing import Any
 from parlqcd.lattice.random import Purpose
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.guide import Guide
 from parlqcd.sampling.hmc import Trajectory
 from parlqcd.trlog.bilinears import Quadrature
-from parlqcd.trlog.exponential import Recipe
+from parlqcd.trlog.exponential import Coarse, Recipe
 
 #: What the rules have observed: tables of numbers, by name.
 Notes = defaultdict[str, list[list[float]]]
@@ -59,6 +60,7 @@ class Tuned:
     #: The projection's settings.
     centre: float | None = None
     recipe: Recipe | None = None
+    guide: Guide | None = None
     #: The determinant's: what the proposal adds to β, the constant shift, and the fractional flavours.
     beta_shift: float = 0.0
     shift: float | None = None
@@ -71,7 +73,10 @@ class Tuned:
         if trajectory := stored["trajectory"]:
             values["trajectory"] = Trajectory(**trajectory)
         if recipe := stored["recipe"]:
-            values["recipe"] = Recipe(**{**recipe, "quadrature": Quadrature(**recipe["quadrature"])})
+            parts = {"quadrature": Quadrature(**recipe["quadrature"]), "coarse": Coarse(**recipe["coarse"])}
+            values["recipe"] = Recipe(**recipe | parts)
+        if guide := stored["guide"]:
+            values["guide"] = Guide(**guide)
         return cls(**values)
 
 

@@ -10,7 +10,7 @@ from parlqcd.sampling.tuning import Tuned
 from parlqcd.solvers.lanczos import Lanczos
 
 #: The columns that are a value of the weight over |R̂|, and so take the phases of all factors.
-_SIGNED = ("phase", "ratio_up", "ratio_down")
+SIGNED = ("phase", "ratio_up", "ratio_down", "static_quark", "static_antiquark")
 
 
 class FactorEstimate(Protocol):
@@ -42,19 +42,21 @@ class Product:
     """R̂(U, ξ)."""
 
     estimates: Mapping[Factor, FactorEstimate]
+    #: ln m(P), the part of the weight that the proposal has sampled already.
+    log_guide: float = 0.0
 
     @property
     def log_weight(self) -> float:
-        """ln|R̂|."""
-        return sum(estimate.log_weight for estimate in self.estimates.values())
+        """ln(|R̂|/m)."""
+        return sum(estimate.log_weight for estimate in self.estimates.values()) - self.log_guide
 
     def columns(self) -> dict[str, Any]:
         """For the history."""
         parts, columns = [estimate.columns() for estimate in self.estimates.values()], dict[str, Any]()
         for part in parts:
             others = prod(other["phase"] for other in parts if other is not part)
-            columns |= {name: value * others if name in _SIGNED else value for name, value in part.items()}
-        return columns | {"log_weight": self.log_weight}
+            columns |= {name: value * others if name in SIGNED else value for name, value in part.items()}
+        return columns | {"log_weight": self.log_weight + self.log_guide}
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,11 @@ class ProductWeight:
         return sum(factor.lanczos.iterations for factor in self.factors if factor.lanczos)
 
     def __call__(self, configuration: Configuration, noise: int) -> Product:
-        return Product({factor: factor(configuration, self.tuned, noise) for factor in self.factors})
+        estimates, guide = (
+            {factor: factor(configuration, self.tuned, noise) for factor in self.factors},
+            self.tuned.guide,
+        )
+        return Product(estimates, guide.log_weight(configuration.polyakov) if guide else 0.0)
 
     def columns(self, estimate: Product | None) -> dict[str, Any]:
         """The history's columns, which are blank without an estimate."""

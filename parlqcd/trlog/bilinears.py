@@ -1,13 +1,15 @@
 """The solves of the noisy estimator: η† ln(M̂†M̂[θ]) η for each time slice of each noise, at each angle."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil
 
 import numpy as np
 
 from parlqcd.dirac.wilson import Hopping, WilsonOperator
 from parlqcd.errors import NumericalError
+from parlqcd.gauge.field import fold_links, natural_links
 from parlqcd.kernels.program import Program
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.layout import EVEN, ODD, Layout
@@ -21,6 +23,8 @@ from parlqcd.trlog.winding import winding_powers
 #: even that is repeated, with this factor once more.
 _MARGIN = 8.0
 _SINGULAR = 1e-9
+#: Right-hand sides solved together: they share the loads of links, the messages and the sums.
+BATCH = 4
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Quadrature:
     tolerance: float
     #: By default the Padé error is far below the tolerance, since a higher order costs no hops.
     order: int | None = None
+    #: Whether the fields are in single precision.
+    single: bool = False
 
     def pade(self, kappa: float, lowest: float | None = None) -> Pade:
         """The approximation of the logarithm, for a spectrum that may reach down to `lowest`."""
@@ -58,7 +64,8 @@ class Bilinears:
         self.layout, self.kappa, self.subtraction = layout, kappa, subtraction
         self.peers = peers or Communicator()
         self._hopping = Hopping(layout)
-        self._operator = operator = WilsonOperator(self._hopping, kappa, batch_size(layout))
+        self._arguments = max_iterations, subtraction, peers, dilution
+        self._operator = operator = WilsonOperator(self._hopping, kappa, BATCH)
         self.batch, self.lanczos = operator.batch, Lanczos(operator, max_iterations)
         self._eta = operator.spinors()
         #: The parts of a noise. Without `dilution` it is solved whole, as in the paper.
@@ -81,6 +88,27 @@ class Bilinears:
         """Take new folded links, and perhaps the κ of another flavour."""
         self.kappa = self._operator.kappa = kappa or self.kappa
         self._hopping.load(links)
+        self._links_to_narrow: np.ndarray | None = links
+
+    @cached_property
+    def _single(self) -> "Bilinears":
+        return Bilinears(
+            Layout(self.layout.lattice, np.float32, self.layout.clock), self.kappa, *self._arguments
+        )
+
+    def _solve_in_single(
+        self, noises: Sequence[Stream], theta: np.ndarray, quadrature: Quadrature
+    ) -> np.ndarray:
+        single = self._single
+        if self._links_to_narrow is not None:
+            single.load(
+                fold_links(single.layout, natural_links(self.layout, self._links_to_narrow)), self.kappa
+            )
+            self._links_to_narrow = single._links_to_narrow = None
+        single.lanczos.iterations = 0
+        values = single.solve(noises, theta, replace(quadrature, single=False))
+        self.lanczos.iterations += single.lanczos.iterations
+        return values
 
     def spectrum(self, stream: Stream) -> tuple[float, float]:
         """The smallest and largest eigenvalue of A that Lanczos finds, over four angles."""
@@ -95,6 +123,8 @@ class Bilinears:
 
     def solve(self, noises: Sequence[Stream], theta: np.ndarray, quadrature: Quadrature) -> np.ndarray:
         """The subtracted bilinears, summed over each noise's slices, [noise, angle]. Peers take part."""
+        if quadrature.single:
+            return self._solve_in_single(noises, theta, quadrature)
         batch, n_t = self.batch, self._slices
         pade = quadrature.pade(self.kappa)
         values = np.zeros((ceil(len(noises) * n_t / batch), len(theta), batch))
@@ -138,8 +168,3 @@ class Bilinears:
         moments: Sequence[Program] = self._moments if self.subtraction else ()
         terms = zip(self._powers, moments, strict=False)
         return sum(2 / k * self.kappa ** (2 * k) * self._operator.run(moment) for k, moment in terms)
-
-
-def batch_size(layout: Layout) -> int:
-    """Right-hand sides solved together: they share the loads of links, the messages and the sums."""
-    return 4

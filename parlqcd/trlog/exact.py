@@ -8,7 +8,9 @@ where D, C and C′ act within the slice. This carries (U†p, m) from one slice
 product over all slices, of order 12V₃, |det M[θ]| ∝ |det(T + e^{iθ})| (Alexandru and Wenger,
 arXiv:1009.2197; Nagata and Nakamura, arXiv:1009.2149). So
 
-    x(θ) = 2 ln|det(1 + (e^{iθ} − 1) W)|,        W = (1 + T)⁻¹.
+    x(θ) = 2 ln det(1 + (e^{iθ} − 1) W) − 12V₃·iθ,        W = (1 + T)⁻¹,
+
+which holds for complex θ too.
 
 Rank 0 holds the whole lattice and does all the work, which grows as V₃³.
 """
@@ -21,7 +23,7 @@ from scipy import linalg, sparse
 
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.su3 import dagger
-from parlqcd.kernels.hessenberg import log_abs_determinant
+from parlqcd.kernels.hessenberg import log_determinant
 from parlqcd.kernels.wilson import PAULI
 from parlqcd.lattice.geometry import TIME, Lattice
 
@@ -40,22 +42,39 @@ def exact_bytes(size: Sequence[int]) -> int:
 
 
 def exact_difference(lattice: Lattice, links: np.ndarray, kappa: float, theta: np.ndarray) -> np.ndarray:
-    """x(θ) on all ranks, for links in natural order."""
-    return lattice.comm.on_root(_difference, lattice.assemble(links), kappa, theta)
+    """x(θ) at real angles on all ranks, for links in natural order."""
+    return ReducedDeterminant(lattice, links, kappa).difference(theta).real
 
 
-def _difference(links: np.ndarray, kappa: float, theta: np.ndarray) -> np.ndarray:
-    try:
-        w = _boundary_propagator(links, kappa)
-    except linalg.LinAlgError as error:
-        raise NumericalError(f"the exact determinant is singular at κ = {kappa}") from error
-    factors = np.exp(1j * theta) - 1
-    if len(theta) <= _FEW_ANGLES:
-        logs = [np.linalg.slogdet(np.eye(len(w)) + factor * w)[1] if factor else 0.0 for factor in factors]
-    else:
-        w = np.ascontiguousarray(linalg.hessenberg(w, overwrite_a=True, check_finite=False))
-        logs = [log_abs_determinant(w, factor) for factor in factors]
-    return 2 * np.array(logs)
+class ReducedDeterminant:
+    """W for links in natural order. All methods are collective."""
+
+    def __init__(self, lattice: Lattice, links: np.ndarray, kappa: float) -> None:
+        self._comm, self._hessenberg = lattice.comm, False
+        self._comm.on_root(self._reduce, lattice.assemble(links), kappa)
+
+    def difference(self, theta: np.ndarray) -> np.ndarray:
+        """x(θ), up to multiples of 4πi."""
+        return self._comm.on_root(self._difference, theta)
+
+    def _reduce(self, links: np.ndarray, kappa: float) -> None:
+        try:
+            self._w = _boundary_propagator(links, kappa)
+        except linalg.LinAlgError as error:
+            raise NumericalError(f"the exact determinant is singular at κ = {kappa}") from error
+
+    def _difference(self, theta: np.ndarray) -> np.ndarray:
+        if len(theta) > _FEW_ANGLES and not self._hessenberg:
+            self._w = np.ascontiguousarray(linalg.hessenberg(self._w, overwrite_a=True, check_finite=False))
+            self._hessenberg = True
+        logs = [self._log_determinant(factor) if factor else 0j for factor in np.exp(1j * theta) - 1]
+        return 2 * np.array(logs) - 1j * len(self._w) * theta
+
+    def _log_determinant(self, factor: complex) -> complex:
+        if self._hessenberg:
+            return log_determinant(self._w, factor)
+        sign, size = np.linalg.slogdet(np.eye(len(self._w)) + factor * self._w)
+        return complex(size, np.angle(sign))
 
 
 def _boundary_propagator(links: np.ndarray, kappa: float) -> np.ndarray:

@@ -18,9 +18,10 @@ def harmonics_of(values: np.ndarray) -> np.ndarray:
 
 
 def difference_from(harmonics: np.ndarray, theta: np.ndarray) -> np.ndarray:
-    """x(θ) along the last axis."""
-    windings = np.arange(1, harmonics.shape[-1] + 1)
-    return 2 * (harmonics @ (np.exp(1j * np.outer(windings, theta)) - 1)).real
+    """x(θ) along the last axis. At complex θ it is continued analytically."""
+    phases = 1j * np.outer(np.arange(1, harmonics.shape[-1] + 1), theta)
+    forward = harmonics @ (np.exp(phases) - 1)
+    return forward + harmonics.conj() @ (np.exp(-phases) - 1) if np.iscomplexobj(theta) else 2 * forward.real
 
 
 def envelope(harmonics: np.ndarray, length: int, noise: float) -> np.ndarray:
@@ -31,5 +32,7 @@ def envelope(harmonics: np.ndarray, length: int, noise: float) -> np.ndarray:
     sizes = np.sqrt(np.mean(np.abs(harmonics) ** 2, axis=0))
     sizes = sizes[: max(1, np.sum(np.minimum.accumulate(sizes) > noise))]
     # The first harmonic has a large mean, and so falls faster to the second than the others do.
-    ratio = min(0.7, sizes[-1] / sizes[-2] if len(sizes) > 2 else 0.3)
+    # One harmonic can be small by chance, so the ratio is a mean over several.
+    span = min(3, len(sizes) - 2)
+    ratio = min(0.7, 1.1 * (sizes[-1] / sizes[-1 - span]) ** (1 / span) if span > 0 else 0.3)
     return np.concatenate([sizes, sizes[-1] * ratio ** np.arange(1, length + 1)])[:length]

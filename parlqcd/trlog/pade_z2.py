@@ -18,7 +18,7 @@ from parlqcd.dirac.wilson import Hopping, WilsonOperator
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
 from parlqcd.solvers.bicgstab import BiCGStab, times_gamma5
-from parlqcd.trlog.bilinears import batch_size
+from parlqcd.trlog.bilinears import BATCH
 from parlqcd.trlog.pade import Pade
 
 #: The relative residual of the solves.
@@ -46,7 +46,7 @@ def sample_logarithm(
 ) -> Samples:
     """The bilinears of all `pades`, which share the solves, and of `powers` hopping terms. Collective."""
     layout = hopping.layout
-    operator = WilsonOperator(hopping, kappa, min(batch_size(layout), len(noises)))
+    operator = WilsonOperator(hopping, kappa, min(BATCH, len(noises)))
     solvers = [BiCGStab(operator, parity, max_iterations) for parity in (EVEN, ODD)]
     s, weights = 1 + np.concatenate([p.shifts for p in pades]), block_diag(*(p.weights for p in pades))
     even, odd, terms = (np.zeros((rows, len(noises), 2)) for rows in (len(pades), len(pades), powers))

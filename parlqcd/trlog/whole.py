@@ -17,7 +17,7 @@ from parlqcd.errors import NumericalError
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.lattice.random import Stream
 from parlqcd.solvers.lanczos import Lanczos
-from parlqcd.trlog.bilinears import batch_size
+from parlqcd.trlog.bilinears import BATCH
 from parlqcd.trlog.closed_paths import hopping_traces
 from parlqcd.trlog.noisy import Quarks
 from parlqcd.trlog.pade import Pade, order_for
@@ -36,7 +36,7 @@ class WholeTrace:
     ) -> None:
         self._layout, self._quarks, self._theta, self._tolerance = layout, quarks, theta, tolerance
         self._hopping = Hopping(layout)
-        self._operator = operator = WilsonOperator(self._hopping, quarks[0][0], batch_size(layout))
+        self._operator = operator = WilsonOperator(self._hopping, quarks[0][0], BATCH)
         self.lanczos = Lanczos(operator, max_iterations)
         self._eta, scratch = operator.spinors(), self.lanczos.scratch
         self._two_hops = operator.hop(operator.odd, scratch, ODD) + operator.hop(scratch, operator.odd, EVEN)

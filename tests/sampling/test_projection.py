@@ -1,18 +1,21 @@
+import flint
 import numpy as np
 import pytest
 from scipy.special import iv
 
+from parlqcd.gauge.observables import polyakov_loop
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
+from parlqcd.sampling.guide import Guide, log_centre_factor
 from parlqcd.sampling.hmc import HybridMonteCarlo
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
-from parlqcd.sampling.projection import BaryonProjection, log_centre_factor
-from parlqcd.sampling.sectors import Sectors
+from parlqcd.sampling.projection import BaryonProjection
+from parlqcd.sampling.sectors import Sectors, default_sectors
 from parlqcd.trlog.bilinears import Quadrature
-from parlqcd.trlog.exponential import Exponential, Recipe
+from parlqcd.trlog.exponential import Coarse, Exponential, Recipe, scaled
 from parlqcd.trlog.harmonics import angles, difference_from, harmonics_of
-from tests import oracle
+from tests import oracle, precise
 
 SIZE, KAPPA = (2, 2, 2, 4), 0.15
 LINKS = oracle.random_links(SIZE, roughness=0.6)
@@ -23,7 +26,7 @@ def weigh(links, baryon_number, recipe=None, noise=0, **keys):
     chain = ChainParameters(
         ActionParameters(5, KAPPA), ProjectionParameters(baryon_number, estimator=estimator, **keys)
     )
-    layout = Layout(Lattice(SIZE, Communicator()))
+    layout = Layout(Lattice(links.shape[3::-1], Communicator()))
     return BaryonProjection(layout, chain).weight(0.0, recipe)(
         HybridMonteCarlo(layout, links, chain).configuration(), noise
     )
@@ -35,8 +38,11 @@ def value(estimate):
 
 
 def sectors_of(harmonics, count=96):
-    x = difference_from(harmonics, angles(count))
-    return Sectors(Exponential(0.0, np.exp(x), harmonics[None], 1e-15, True))
+    def at(theta):
+        return scaled(difference_from(harmonics, theta))
+
+    real = 0.0, np.exp(difference_from(harmonics, angles(count)))
+    return Sectors(Exponential(real, at, harmonics[None], 1e-15, True))
 
 
 def test_one_harmonic_projects_on_bessel_functions():
@@ -44,6 +50,24 @@ def test_one_harmonic_projects_on_bessel_functions():
     for n in (-6, 0, 3, 9):
         expected = np.exp(-2 * c.real + 0.4j * n) * iv(n, 2 * abs(c))
         assert sectors_of(np.array([c]))[n] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(("c", "n"), [(0.3, 30), (8 * np.exp(0.4j), -90), (300 + 20j, 900)])
+def test_far_sectors_keep_their_digits(c, n):
+    sectors = sectors_of(np.array([c + 0j]), 3 * default_sectors(n // 3, 64))
+    sectors.sharpen(n, 1e-6)
+    for m in (n - 3, n, n + 3):
+        expected = flint.arb(2 * abs(c)).bessel_i(abs(m)).log() - 2 * c.real
+        assert sectors.log_scale + np.log(sectors.size(m)) == pytest.approx(float(expected), abs=1e-9)
+        assert sectors[m] / sectors.size(m) == pytest.approx(np.exp(1j * m * np.angle(c)), abs=1e-9)
+
+
+def test_the_guide_is_the_weight_of_one_harmonic():
+    guide, loops = Guide(quarks=9, slope=12.0, spread=0.0, centre=3.0), (0.1, 0.3 + 0.1j, -0.2j)
+    weights = [
+        np.log(abs(sectors_of(np.array([12.0 * p + 0j]))[9])) + log_centre_factor(p, 3.0) for p in loops
+    ]
+    assert np.ptp(np.subtract(weights, [guide.log_weight(p) for p in loops])) < 0.02 < 5 < np.ptp(weights)
 
 
 @pytest.mark.parametrize("baryon_number", [-1, 0, 1])
@@ -56,6 +80,10 @@ def test_exact_weight_is_the_fourier_sum_of_determinants(baryon_number, sectors)
     columns = estimate.columns()
     found = [value(estimate), *(abs(value(estimate)) * columns[name] for name in ("ratio_up", "ratio_down"))]
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12)
+    loop = polyakov_loop(Lattice(SIZE, Communicator()), LINKS)
+    for name, line, others in (("static_quark", loop, -1), ("static_antiquark", loop.conjugate(), 1)):
+        projected = line * np.mean(np.exp(-1j * (3 * baryon_number + others) * theta) * ratios)
+        assert abs(value(estimate)) * columns[name] == pytest.approx(projected, abs=1e-12)
 
 
 def test_the_three_images_of_the_centre_factor_sum_to_one():
@@ -78,11 +106,27 @@ def test_the_floor_covers_the_dropped_harmonics(kept):
 
 def test_the_floor_says_when_the_weight_is_lost_in_rounding():
     assert weigh(LINKS, 1).columns()["floor"] < 1e-8
-    assert weigh(LINKS, 12).columns()["floor"] > 0.5
+    assert weigh(LINKS, 12, sectors=25).columns()["floor"] > 0.5
+    assert weigh(LINKS, 12, Recipe(1, 1, 12, Quadrature(0.2, 2.2, 1e-12))).columns()["floor"] > 0.5
 
 
-def test_noisy_weight_is_a_function_of_links_and_noise(comm):
-    recipe = Recipe(3, 2, 4, Quadrature(0.2, 2.2, 1e-10))
+def test_exact_weights_have_high_precision_values_up_to_a_full_box():
+    size = (2, 2, 2, 2)
+    links = oracle.random_links(size, roughness=0.6)
+    expected = precise.sectors(links, KAPPA)
+    assert abs(expected[96]) < 1e-60
+    for baryon_number in (*range(33), -7, -32):
+        estimate, quarks = weigh(links, baryon_number), 3 * baryon_number
+        error = abs(value(estimate) / expected[quarks] - 1)
+        assert error < estimate.columns()["floor"] < 1e-4
+        assert estimate.columns()["ratio_down"] * abs(expected[quarks]) == pytest.approx(
+            expected.get(quarks - 3, 0), rel=1e-4, abs=1e-6 * abs(expected[quarks])
+        )
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_noisy_weight_is_a_function_of_links_and_noise(comm, single):
+    recipe = Recipe(2, 2, 4, Quadrature(0.2, 2.2, 1e-10), Coarse(2, 1, 0.1, single))
     chain = ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1))
     lattice = Lattice(SIZE, comm)
     layout = Layout(lattice)
@@ -94,4 +138,4 @@ def test_noisy_weight_is_a_function_of_links_and_noise(comm):
     first = value(weight(here, 4))
     assert value(weight(other, 4)) != first != value(weight(here, 5))
     assert value(weight(here, 4)) == first
-    assert first == pytest.approx(value(weigh(LINKS, 1, recipe, 4)), rel=1e-9)
+    assert first == pytest.approx(value(weigh(LINKS, 1, recipe, 4)), rel=1e-2 if single else 1e-9)

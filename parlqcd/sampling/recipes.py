@@ -1,0 +1,117 @@
+"""Chooses how the noisy projection is estimated.
+
+Each estimate tells what it would have needed: how many noises, how many harmonics, what tolerance. The
+recipe takes the median of these needs, since a mean would be ruled by the rare fields with R_B near zero.
+"""
+
+from dataclasses import astuple, dataclass
+from math import ceil, e, floor, log10, sqrt
+
+import numpy as np
+
+from parlqcd.lattice.geometry import TIME, Lattice
+from parlqcd.sampling.parameters import ProjectionParameters
+from parlqcd.sampling.sectors import Sectors
+from parlqcd.trlog.bilinears import Quadrature
+from parlqcd.trlog.exponential import Coarse, Recipe
+
+#: The variance of ln R̂_B to aim for. It gives a noise acceptance near 0.85.
+_VARIANCE = 0.08
+_FLAVOURS, _HARMONICS, _TOLERANCE = (3, 2000), (3, 40), (1e-12, 1e-5)
+#: What the bounds may allow a coarse solve to miss of R_B: by dropped harmonics, and by stopping early.
+#: The second bound is some hundred times the true error.
+_COARSE_TRUNCATION, _COARSE_SOLVER = 0.5, 10.0
+#: Relative to |η|²: the loosest coarse tolerance, and the tightest that single precision meets.
+_LOOSEST, _SINGLE = 1e-3, 1e-5
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What one noisy estimate says about the settings."""
+
+    #: Of ln R̂_B from one noise, and the mean square of what a fine solve corrects in it.
+    variance: float
+    correction: float
+    harmonics: float
+    tolerance: float
+    coarse_harmonics: float
+    coarse_tolerance: float
+
+    @classmethod
+    def of(cls, sectors: Sectors, quarks: int, accuracy: float) -> "Needs":
+        """The settings at which R_B and its neighbours would have had this relative `accuracy`."""
+        made, around = sectors.exponential, (quarks - 3, quarks, quarks + 3)
+        noises = made.harmonics if made.coarse is None or made.corrections is None else made.coarse
+        variance = sectors.mean_square(quarks, noises - noises.mean(axis=0)) / max(1 - 1 / len(noises), 0.5)
+        correction = 0.0 if made.corrections is None else sectors.mean_square(quarks, made.corrections)
+        fine = _resolution(sectors, around, _HARMONICS[0], accuracy, accuracy)
+        return cls(
+            variance,
+            correction,
+            *fine,
+            *_resolution(sectors, (quarks,), 1, _COARSE_TRUNCATION, _COARSE_SOLVER),
+        )
+
+
+def _resolution(
+    sectors: Sectors, quarks: tuple[int, ...], harmonics: int, truncation: float, solver: float
+) -> tuple[int, float]:
+    """The fewest harmonics and the loosest tolerance that keep these two relative errors of all `quarks`."""
+
+    def too_few(n: int) -> bool:
+        unavoidable = sectors.solver_error(n, harmonics, sectors.exponential.rounding)
+        return sectors.truncation_error(n, harmonics) > max(truncation * sectors.size(n), unavoidable)
+
+    while harmonics < _HARMONICS[1] and any(map(too_few, quarks)):
+        harmonics += 1
+    return harmonics, min(solver * sectors.size(n) / sectors.solver_error(n, harmonics, 1.0) for n in quarks)
+
+
+def choose_recipe(
+    needs: list[Needs],
+    spectrum: tuple[float, float],
+    given: ProjectionParameters,
+    lattice: Lattice,
+    mixed: bool,
+) -> Recipe:
+    """The user's settings, or else those needed. With no `needs`, a trial that measures them."""
+    typical = (
+        Needs(*np.median([astuple(n) for n in needs], axis=0)) if needs else Needs(0.8, 0, 6, 1e-10, 1, 1e-2)
+    )
+    variance = min(typical.variance, _FLAVOURS[1] * _VARIANCE)
+    harmonics = given.harmonics or ceil(typical.harmonics)
+    tolerance = given.tolerance or _rounded(np.clip(typical.tolerance, *_TOLERANCE))
+    quadrature = Quadrature(*spectrum, tolerance, given.pade_order)
+    if given.coarse_noises == 0 or (given.coarse_noises is None and (given.flavours or not needs)):
+        flavours = given.flavours or max(_FLAVOURS[0], ceil(variance / _VARIANCE / (e - 1)))
+        return Recipe(
+            flavours, max(2, flavours // 2) if given.pilots is None else given.pilots, harmonics, quadrature
+        )
+
+    # Few flavours mean few fine solves, but need a better pilot, and leave the corrections less averaged.
+    flavours = given.flavours or ceil(
+        max(sqrt(variance / 1.5), min(typical.correction, variance) / _VARIANCE, 1)
+    )
+    pilots = max(2, ceil(5 * variance / sqrt(flavours))) if given.pilots is None else given.pilots
+    noises = given.coarse_noises or max(1, round(variance / _VARIANCE / (1.3 * flavours)))
+    norm = 6 * lattice.spatial_volume
+    loose = _rounded(np.clip(typical.coarse_tolerance, tolerance, max(tolerance, _LOOSEST * norm)))
+    coarse = Coarse(
+        noises, min(harmonics, ceil(typical.coarse_harmonics)), loose, mixed and loose >= _SINGLE * norm
+    )
+    return Recipe(flavours, pilots, harmonics, quadrature, coarse)
+
+
+def _rounded(tolerance: float) -> float:
+    """Down to a half power of ten, so that rounding errors do not change it."""
+    return 10 ** (floor(2 * log10(tolerance) + 1e-9) / 2)
+
+
+def cost(recipe: Recipe | None, lattice: Lattice) -> float:
+    """Roughly, the work of a step's weights in solver iterations. Unlike a time, it is reproducible."""
+    if recipe is None:
+        return 8 * lattice.spatial_volume**2
+    coarse, terms = recipe.coarse, (e - 1) * recipe.flavours
+    cheap = recipe.pilots + (terms * (1 + coarse.noises) if coarse.noises else 0)
+    near = cheap * (2 * coarse.harmonics + 1) * (8 if coarse.single else 15)
+    return 2 * lattice.size[TIME] * (terms * (2 * recipe.harmonics + 1) * 36 + near)
