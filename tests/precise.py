@@ -1,4 +1,4 @@
-"""R_n from determinants of the even-odd Wilson matrix in ball arithmetic, with some two hundred digits."""
+"""R_n from determinants of the even-odd Wilson matrix in ball arithmetic, with 120 digits."""
 
 import flint
 import numpy as np
@@ -6,16 +6,21 @@ import numpy as np
 from tests import oracle
 
 
-def sectors(links, kappa):
-    """R_n of two flavours for every quark number n, as a dict."""
+def by_fugacity(links):
+    """The dense hopping matrix as Σ_k z^k H_k, by k."""
     inner, across = links.copy(), np.zeros_like(links)
     across[-1, ..., 3, :, :], inner[-1, ..., 3, :, :] = links[-1, ..., 3, :, :], 0
     crossing = oracle.dense_hopping(across)
     last = np.arange(len(crossing))[:, None] >= len(crossing) - len(crossing) // len(links)
-    parts = oracle.dense_hopping(inner), crossing * last, crossing * ~last  # H = A + zB + C/z
+    return {0: oracle.dense_hopping(inner), 1: crossing * last, -1: crossing * ~last}
+
+
+def sectors(links, kappa):
+    """R_n of two flavours for every quark number n, as a dict."""
+    parts = by_fugacity(links).values()
     even = np.repeat(oracle.parity_mask(links.shape, 0).ravel(), 12)
     most = 6 * links[0, ..., 0, 0, 0].size  # quarks of one flavour
-    with flint.ctx.workprec(700):
+    with flint.ctx.workprec(400):
         blocks = [[flint.acb_mat(h[p][:, ~p].tolist()) for h in parts] for p in (even, ~even)]
         one, determinants = flint.acb_mat(np.eye(even.sum()).tolist()), []
         for k in range(2 * most + 1):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 GREY, MOST_POINTS = "#999999", 3000
-_BOOKKEEPING = ("seconds", "floor", "harmonics", "ratio_down", "log_weight")
+_BOOKKEEPING = ("seconds", "floor", "harmonics", "ratio_down", "log_weight", "static")
 _NAMES = {"delta_h": "ΔH", "ratio_up": "Re R(B+1)/|R(B)|", "polyakov": "|Polyakov loop|"}
 
 

@@ -50,7 +50,8 @@ class Prediction:
         tuned: Mapping[str, Any] = self.trial.tuned
         if "projection.flavours" not in tuned:
             return None
-        return (e - 1) * tuned["projection.flavours"] + tuned.get("projection.pilots", 0)
+        terms = (e - 1) * tuned["projection.flavours"]
+        return terms * (1 + tuned.get("projection.coarse_noises", 0)) + tuned.get("projection.pilots", 0)
 
     @property
     def errors(self) -> dict[str, float]:

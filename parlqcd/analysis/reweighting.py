@@ -32,7 +32,26 @@ def reweight(history: History, warnings: list[str]) -> dict[str, Estimate]:
     if not _has_signal("the average phase", phase, "reweighted average", warnings):
         return results
     results |= {name: gamma.ratio(series * weight, weight) for name, series in observables(history).items()}
+    results |= condensate(history, weight) | _static_sources(history, weight)
     return results | _next_sector(history, warnings) if "ratio_up" in history else results
+
+
+def condensate(history: History, weight: np.ndarray) -> dict[str, Estimate]:
+    """Its average over the steps that have measured it. The column holds the phase already."""
+    series = history.get("condensate", np.zeros(0)).real
+    measured = np.isfinite(series)
+    return {"condensate": gamma.ratio(series[measured], weight[measured])} if measured.any() else {}
+
+
+def _static_sources(history: History, weight: np.ndarray) -> dict[str, Estimate]:
+    """F/T = −ln(⟨P R_{3B−1}⟩/⟨R_{3B}⟩) of a static quark, and likewise an antiquark, given a signal."""
+    names = [name for name in ("static_quark", "static_antiquark") if name in history]
+    loops = {name: gamma.ratio(history[name].real, weight) for name in names}
+    return {name: _minus_log(loop) for name, loop in loops.items() if loop.exceeds(0, SIGNAL)}
+
+
+def _minus_log(z: Estimate) -> Estimate:
+    return Estimate(-log(z.value), z.error / z.value, z.tau_int)
 
 
 def _next_sector(history: History, warnings: list[str]) -> dict[str, Estimate]:
@@ -43,7 +62,7 @@ def _next_sector(history: History, warnings: list[str]) -> dict[str, Estimate]:
     z = gamma.ratio(above, history["phase"].real)
     if not _has_signal("Z_{B+1}/Z_B", z, "mu_B/T", warnings):
         return {"z_ratio": z}
-    return {"z_ratio": z, "mu_baryon": Estimate(-log(z.value), z.error / z.value, z.tau_int)}
+    return {"z_ratio": z, "mu_baryon": _minus_log(z)}
 
 
 def _has_signal(name: str, estimate: Estimate, dependent: str, warnings: list[str]) -> bool:

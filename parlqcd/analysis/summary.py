@@ -9,7 +9,7 @@ import numpy as np
 
 from parlqcd.analysis import gamma, health
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.reweighting import History, observables, reweight
+from parlqcd.analysis.reweighting import History, condensate, observables, reweight
 
 # Plain ASCII, which every terminal and batch log can show.
 LABELS = {
@@ -18,6 +18,9 @@ LABELS = {
     "phase": "phase",
     "z_ratio": "Z_{B+1}/Z_B",
     "mu_baryon": "mu_B/T",
+    "condensate": "condensate",
+    "static_quark": "F_quark/T",
+    "static_antiquark": "F_antiquark/T",
     "exp_minus_dh": "exp(-dH)",
 }
 UPDATES = ("hmc", "gauge", "noise")
@@ -35,6 +38,9 @@ class Summary:
     phase: Estimate | None = None
     z_ratio: Estimate | None = None
     mu_baryon: Estimate | None = None
+    condensate: Estimate | None = None
+    static_quark: Estimate | None = None
+    static_antiquark: Estimate | None = None
     exp_minus_dh: Estimate | None = None
     time_by_part: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -110,6 +116,7 @@ def _averages(measured: History, warnings: list[str]) -> dict[str, Estimate]:
         results = reweight(measured, warnings)
     else:
         results = {name: gamma.mean(series) for name, series in observables(measured).items()}
+        results |= condensate(measured, np.ones(len(measured["plaquette"])))
     if "delta_h" in measured:
         # A trajectory that blew up, ΔH = NaN, is rejected like one with ΔH = ∞.
         results["exp_minus_dh"] = gamma.mean(np.exp(-np.nan_to_num(measured["delta_h"], nan=np.inf)))

@@ -4,9 +4,9 @@ An observable is a switch in `MeasureParameters`, and the module of the same nam
 
     check(algorithm, chain)                 raises InputError if the observable makes no sense for the chain
     bytes_needed(lattice, parameters)       the memory of this rank
-    Observable(lattice, chain, parameters)  called with (links, streams), returns real or complex columns
+    Observable(lattice, chain, parameters)  called with (links, streams, average), returns its columns
 
-An observable must be a function of the links and of its streams alone, so that a resumed run repeats it.
+An observable must be a function of those arguments alone, so that a resumed run repeats it.
 """
 
 from collections.abc import Callable
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 #: Gives an observable its independent streams 0, 1, 2, ... for one configuration.
 Streams = Callable[[int], "Stream"]
+#: `Chain.average`: takes a real function of θ to the chain's θ, or through its projection.
+Average = Callable[[Callable[["np.ndarray"], "np.ndarray"]], complex]
 _STREAMS_EACH = 2**20
 
 
@@ -36,11 +38,13 @@ class MeasureParameters:
 
     # An observable's place among the switches picks its random numbers, so new ones come last.
     fugacity: bool = key(False, fixed=False)
+    condensate: bool = key(False, fixed=False)
 
     every: int = key(1, minimum=1, fixed=False)
     estimator: Literal["noisy", "exact"] | None = key(None, fixed=False)
     noises: int = key(12, minimum=2, maximum=10_000, fixed=False)
     harmonics: int | None = key(None, minimum=3, maximum=1000, fixed=False)
+    condensate_noises: int = key(1, minimum=1, maximum=10_000, fixed=False)
 
     def modules(self) -> dict[int, ModuleType]:
         """The observables that are switched on, by their place among the switches."""
@@ -76,11 +80,13 @@ class Measurements:
         step = steps_done - self._chain.thermalization
         return bool(self._observables) and step > 0 and step % self._every == 0
 
-    def __call__(self, links: "np.ndarray", steps_done: int) -> dict[str, Any]:
+    def __call__(
+        self, links: "np.ndarray", steps_done: int, average: Average | None = None
+    ) -> dict[str, Any]:
         """The history's columns for links in natural order. Collective."""
         columns: dict[str, Any] = {}
         for place, observable in self._observables.items():
-            columns |= observable(links, partial(self._stream, steps_done, place))
+            columns |= observable(links, partial(self._stream, steps_done, place), average)
         return columns
 
     def _stream(self, steps_done: int, place: int, index: int) -> "Stream":

@@ -79,7 +79,7 @@ class Simulation:
         record = self.chain.step()
         stepped = time.monotonic()
         if self.measurements.is_due(self.chain.steps_done):
-            record |= self.measurements(self.chain.links(), self.chain.steps_done)
+            record |= self.measurements(self.chain.links(), self.chain.steps_done, self.chain.average)
         measured = time.monotonic()
         if self.ensemble.is_due(self.chain.steps_done):
             self.ensemble.save(self.chain.steps_done, self.chain.links(), record)

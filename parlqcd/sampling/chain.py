@@ -1,5 +1,7 @@
 """The Markov chain: a proposal, then the two Metropolis steps of its weight, if it has one."""
 
+from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from parlqcd.sampling.algorithms import pair
 from parlqcd.sampling.metropolis import Metropolis
 from parlqcd.sampling.noisy_step import State, noisy_step
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.projection import Projected
 from parlqcd.sampling.tuning import Outcome, Schedule, Tuner
 from parlqcd.sampling.weight import Product, ProductWeight
 
@@ -34,7 +37,7 @@ class Chain:
         state: dict[str, Any] | None = None,
         peers: Communicator | None = None,
     ) -> None:
-        self._layout, self._seed = Layout(lattice), parameters.seed
+        self._layout, self._seed, self._theta = Layout(lattice), parameters.seed, parameters.action.theta
         self._schedule = Schedule(parameters.thermalization)
         if isinstance(start, str):
             stream = Stream(parameters.seed, Purpose.START)
@@ -84,6 +87,15 @@ class Chain:
         )
         self._configuration, self._noise, self._estimate, self.steps_done = after, noise, estimate, step + 1
         return record
+
+    def average(self, observable: Callable[[np.ndarray], np.ndarray]) -> complex:
+        """O·phase after the last step, for a real O given as a function of angles θ."""
+        estimates = list(self._estimate.estimates.values()) if self._estimate else []
+        phase = prod(one.columns()["phase"] for one in estimates if not isinstance(one, Projected))
+        for projected in estimates:
+            if isinstance(projected, Projected):
+                return phase * projected.insert(observable)
+        return complex(phase * observable(np.array([self._theta]))[0])
 
     def links(self) -> np.ndarray:
         """The present links, in natural order."""

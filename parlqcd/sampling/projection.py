@@ -6,6 +6,7 @@ The factor 3 in the phase is the projection on zero triality. x sums over all fl
 baryon number whatever their masses.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import log, nan
 from typing import Any
@@ -23,10 +24,13 @@ from parlqcd.sampling.tuning import Tuned
 from parlqcd.sampling.weight import SIGNED
 from parlqcd.trlog.bilinears import Bilinears
 from parlqcd.trlog.exponential import Recipe, exact_exponential, noisy_exponential
+from parlqcd.trlog.harmonics import angles, harmonics_of
 from parlqcd.trlog.noisy import NoisyTrace
 
 #: The history keeps this many harmonics of x(θ).
 _RECORDED = 3
+#: The share of R̂_B that the harmonics dropped from an observable would be worth in x.
+_INSERTED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,14 @@ class Projected:
     quarks: int
     polyakov: complex
     log_weight: float
+
+    def insert(self, observable: Callable[[np.ndarray], np.ndarray]) -> complex:
+        """The projection of O(θ) e^{x(θ)} over |R̂_B|. The harmonics of O are taken to fall as those of x."""
+        sectors, n = self.sectors, self.quarks
+        values = observable(angles(2 * sectors.harmonics_for((n,), _RECORDED, _INSERTED) + 1))
+        return complex(values[0] * sectors[n] + sectors.convolution(n, harmonics_of(values))) / sectors.size(
+            n
+        )
 
     def columns(self) -> dict[str, Any]:
         """For the history. The sectors and their numerical errors are in units of |R̂_B|."""

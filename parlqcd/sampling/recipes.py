@@ -17,7 +17,7 @@ from parlqcd.trlog.exponential import Coarse, Recipe
 
 #: The variance of ln R̂_B to aim for. It gives a noise acceptance near 0.85.
 _VARIANCE = 0.08
-_FLAVOURS, _HARMONICS, _TOLERANCE = (3, 2000), (3, 40), (1e-12, 1e-5)
+_FLAVOURS, _FEWEST_HARMONICS, _TOLERANCE = (3, 2000), 3, (1e-12, 1e-5)
 #: What the bounds may allow a coarse solve to miss of R_B: by dropped harmonics, and by stopping early.
 #: The second bound is some hundred times the true error.
 _COARSE_TRUNCATION, _COARSE_SOLVER = 0.5, 10.0
@@ -44,7 +44,7 @@ class Needs:
         noises = made.harmonics if made.coarse is None or made.corrections is None else made.coarse
         variance = sectors.mean_square(quarks, noises - noises.mean(axis=0)) / max(1 - 1 / len(noises), 0.5)
         correction = 0.0 if made.corrections is None else sectors.mean_square(quarks, made.corrections)
-        fine = _resolution(sectors, around, _HARMONICS[0], accuracy, accuracy)
+        fine = _resolution(sectors, around, _FEWEST_HARMONICS, accuracy, accuracy)
         return cls(
             variance,
             correction,
@@ -57,13 +57,7 @@ def _resolution(
     sectors: Sectors, quarks: tuple[int, ...], harmonics: int, truncation: float, solver: float
 ) -> tuple[int, float]:
     """The fewest harmonics and the loosest tolerance that keep these two relative errors of all `quarks`."""
-
-    def too_few(n: int) -> bool:
-        unavoidable = sectors.solver_error(n, harmonics, sectors.exponential.rounding)
-        return sectors.truncation_error(n, harmonics) > max(truncation * sectors.size(n), unavoidable)
-
-    while harmonics < _HARMONICS[1] and any(map(too_few, quarks)):
-        harmonics += 1
+    harmonics = sectors.harmonics_for(quarks, harmonics, truncation)
     return harmonics, min(solver * sectors.size(n) / sectors.solver_error(n, harmonics, 1.0) for n in quarks)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from parlqcd.trlog.exponential import Exponential
 from parlqcd.trlog.harmonics import angles, envelope
 
-#: Dropped harmonics are followed this far beyond the last one that is kept.
+#: Dropped harmonics are followed this far beyond the last one that is kept, and no more are ever kept.
 _TAIL = 40
 _EPSILON = 4 * np.finfo(float).eps
 #: Logarithms are cut off here, short of overflow.
@@ -105,6 +105,15 @@ class Sectors:
         sensitivity = self.sensitivity(quarks, length)
         aliased = sensitivity[:harmonics][::-1][:_TAIL]
         return float(sizes @ sensitivity[harmonics:] + sizes[: len(aliased)] @ aliased)
+
+    def harmonics_for(self, quarks: tuple[int, ...], least: int, accuracy: float) -> int:
+        """The fewest harmonics that give these R_n a relative `accuracy`, or the best that rounding allows."""
+
+        def too_few(n: int, harmonics: int) -> bool:
+            unavoidable = self.solver_error(n, harmonics, self.exponential.rounding)
+            return self.truncation_error(n, harmonics) > max(accuracy * self.size(n), unavoidable)
+
+        return next((w for w in range(least, _TAIL) if not any(too_few(n, w) for n in quarks)), _TAIL)
 
     def floor(self, quarks: int) -> float:
         """The whole numerical error of R_n."""

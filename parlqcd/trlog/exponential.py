@@ -77,7 +77,12 @@ def exact_exponential(layout: Layout, links: np.ndarray, quarks: Quarks, count: 
 
     x = difference(angles(count)).real
     return Exponential(
-        scaled(x), lambda theta: scaled(difference(theta)), harmonics_of(x)[None], EXACT_ERROR, False
+        scaled(x),
+        lambda theta: scaled(difference(theta)),
+        harmonics_of(x)[None],
+        EXACT_ERROR,
+        False,
+        rounding=EXACT_ERROR,
     )
 
 

@@ -1,11 +1,15 @@
+from functools import partial
+
 import flint
 import numpy as np
 import pytest
 from scipy.special import iv
 
+from parlqcd.gauge.field import fold_links
 from parlqcd.gauge.observables import polyakov_loop
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
+from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.guide import Guide, log_centre_factor
 from parlqcd.sampling.hmc import HybridMonteCarlo
@@ -15,6 +19,7 @@ from parlqcd.sampling.sectors import Sectors, default_sectors
 from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.exponential import Coarse, Exponential, Recipe, scaled
 from parlqcd.trlog.harmonics import angles, difference_from, harmonics_of
+from parlqcd.trlog.inverse import InverseTrace
 from tests import oracle, precise
 
 SIZE, KAPPA = (2, 2, 2, 4), 0.15
@@ -110,18 +115,33 @@ def test_the_floor_says_when_the_weight_is_lost_in_rounding():
     assert weigh(LINKS, 12, Recipe(1, 1, 12, Quadrature(0.2, 2.2, 1e-12))).columns()["floor"] > 0.5
 
 
-def test_exact_weights_have_high_precision_values_up_to_a_full_box():
-    size = (2, 2, 2, 2)
-    links = oracle.random_links(size, roughness=0.6)
-    expected = precise.sectors(links, KAPPA)
-    assert abs(expected[96]) < 1e-60
-    for baryon_number in (*range(33), -7, -32):
-        estimate, quarks = weigh(links, baryon_number), 3 * baryon_number
-        error = abs(value(estimate) / expected[quarks] - 1)
-        assert error < estimate.columns()["floor"] < 1e-4
-        assert estimate.columns()["ratio_down"] * abs(expected[quarks]) == pytest.approx(
-            expected.get(quarks - 3, 0), rel=1e-4, abs=1e-6 * abs(expected[quarks])
-        )
+@pytest.mark.parametrize(("baryon_number", "radius"), [(4, 6), (-12, 1 / 12), (24, 40)])
+def test_far_exact_weights_equal_whole_determinants_at_real_chemical_potential(baryon_number, radius):
+    links = oracle.random_links((2, 2, 2, 2), roughness=0.6)
+    steps, fugacity = precise.by_fugacity(links), radius * np.exp(1j * angles(64))
+    logs = [
+        np.linalg.slogdet(np.eye(192) - KAPPA * sum(h * z**k for k, h in steps.items()))
+        for z in (1, *fugacity)
+    ]
+    ratios = np.array([(sign * np.exp(size - logs[0][1])) ** 2 for sign, size in logs[1:]])
+    expected = np.mean(ratios * fugacity ** (-3 * baryon_number))
+    assert value(weigh(links, baryon_number)) == pytest.approx(expected, rel=1e-4, abs=0)
+
+
+def test_the_condensate_is_projected_with_the_determinant():
+    theta, layout = angles(18), Layout(Lattice(SIZE, Communicator()))
+    matrices = [np.eye(384) - KAPPA * oracle.dense_hopping(LINKS, angle) for angle in theta]
+    traces = np.array([np.trace(np.linalg.inv(m)).real for m in matrices])
+    weights = np.exp(oracle.difference(LINKS, KAPPA, theta) - 3j * theta)
+    expected = np.mean(weights * traces) / abs(weights.mean())
+    estimate, noisy = weigh(LINKS, 1), InverseTrace(layout, KAPPA, 1000)
+    noisy.hopping.load(fold_links(layout, LINKS))
+    found = np.array(
+        [estimate.insert(partial(noisy.sample, Stream(1, Purpose.MEASUREMENT, i))) for i in range(200)]
+    )
+    error = 4 * found.std() / len(found) ** 0.5
+    # The trace at θ = 0, times the phase, would be wrong by far more.
+    assert abs(found.mean() - expected) < error < abs(traces[0] * estimate.columns()["phase"] - expected) / 3
 
 
 @pytest.mark.parametrize("single", [False, True])

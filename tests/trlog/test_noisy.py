@@ -74,7 +74,9 @@ def test_the_mean_of_the_stochastic_exponential_is_the_determinant_ratio(coarse)
     links = oracle.random_links(SIZE, roughness=0.6)  # |x| of order 1, as in a confined box
     trace, quadrature = loaded(links, Communicator(), subtraction=False)
     recipe = Recipe(1, 1, 2, replace(quadrature, tolerance=1e-5), coarse)
-    estimates = [noisy_exponential(trace, recipe, 2, 1, noise) for noise in range(1000)]
+    estimates = [
+        noisy_exponential(trace, recipe, 2, 1, noise) for noise in range(3000 if coarse.noises else 1000)
+    ]
     values = np.array([np.exp(e.real[0]) * e.real[1][1] for e in estimates])
     expected, error = np.exp(oracle.difference(links, KAPPA, [np.pi])[0]), values.std() / np.sqrt(len(values))
     assert abs(values.mean() - expected) < 4 * error < 0.05 * expected

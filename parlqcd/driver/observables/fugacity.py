@@ -10,7 +10,7 @@ import numpy as np
 
 from parlqcd.analysis.grand.ensemble import require_two_flavours
 from parlqcd.analysis.grand.unbiased import MOST_EXTRA, extra_noises
-from parlqcd.driver.measure import MeasureParameters, Streams
+from parlqcd.driver.measure import Average, MeasureParameters, Streams
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
@@ -54,7 +54,7 @@ class Observable:
             None if exact else Bilinears(Layout(lattice), self._kappa, chain.solver.max_iterations)
         )
 
-    def __call__(self, links: np.ndarray, streams: Streams) -> dict[str, Any]:
+    def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
         if self._bilinears is None:
             x = exact_difference(self._lattice, links, self._kappa, self._theta)
             return _columns(harmonics_of(x)[None], EXACT_ERROR, 0)
