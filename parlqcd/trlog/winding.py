@@ -19,27 +19,22 @@ def winding_powers(lattice: Lattice) -> tuple[int, int]:
 def winding_traces(lattice: Lattice, links: np.ndarray, kappa: float) -> np.ndarray:
     """The harmonics of Tr K^k, [k in `winding_powers`, winding 1 or 2], for links in natural order."""
     n_t, upward = lattice.size[TIME], links[..., TIME, :, :]
-    steps = []  # from x to x + i
-    for i in range(TIME):
-        step = links[..., i, :, :]
-        # With an extent of 2 the step backwards reaches the same site.
-        steps.append(step + dagger(lattice.shift(step, i)) if lattice.size[i] == 2 else step)
-    beside = [lattice.shift(upward, i) for i in range(TIME)]
-
-    # After n rounds, `line` runs n steps up from x, and bent[i] from x + i to the same end.
-    line, bent = upward, [np.zeros_like(upward)] * TIME
-    for _ in range(n_t - 1):
-        bent = [beside[i] @ lattice.shift(bent[i] + dagger(steps[i]) @ line, TIME) for i in range(TIME)]
-        line = upward @ lattice.shift(line, TIME)
-
     detours = 0j
     for i in range(TIME):
+        step = links[..., i, :, :]  # from x to x + i
+        if lattice.size[i] == 2:  # the step backwards reaches the same site
+            step = step + dagger(lattice.shift(step, i))
+        # After n rounds, `line` runs n steps up from x, and `bent` from x + i to the same end.
+        line, bent, beside = upward, np.zeros_like(upward), lattice.shift(upward, i)
+        for _ in range(n_t - 1):
+            bent = beside @ lattice.shift(bent + dagger(step) @ line, TIME)
+            line = upward @ lattice.shift(line, TIME)
         if lattice.size[i] > 2:
-            detours += trace_product(steps[i], bent[i])
+            detours += trace_product(step, bent)
         else:
             # Either step can count as the first. Two steps in a row also close, with spin factor 2.
             around = links[..., i, :, :] @ lattice.shift(links[..., i, :, :], i)
-            detours += trace_product(steps[i], bent[i]) / 2 + 2 * trace_product(around + dagger(around), line)
+            detours += trace_product(step, bent) / 2 + 2 * trace_product(around + dagger(around), line)
     twice = trace_product(line, line) if n_t == 2 else 0
     straight, detours, twice = lattice.comm.sum(np.array([np.einsum("...aa", line).sum(), detours, twice]))
 

@@ -19,7 +19,8 @@ ASSUMPTIONS = (
     "longer thermalization need more.",
     "A trajectory's steps grow as V^(1/4), which keeps the acceptance of a second-order integrator.",
     f"The noises grow as V₃, from {FLAVOURS} flavours and {PILOTS} pilots at V₃ = {NOISE_VOLUME}. Each is "
-    f"solved on N_t slices at {2 * HARMONICS + 1} angles, and a step makes two estimates.",
+    f"solved on N_t slices at {2 * HARMONICS + 1} angles, and a step makes two estimates and one trajectory. "
+    "A tuned run solves on two levels, and needs less for its estimates.",
     "Groups share the estimator's solves evenly. The trajectory and the exact traces gain nothing from "
     "them. The number of groups shown is the fastest.",
     "Prices do not depend on the size of a rank's block or on the number of ranks on a node, although "

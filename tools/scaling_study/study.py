@@ -81,7 +81,7 @@ class Study:
         tables: dict[str, dict[str, object]] = {
             "lattice": {"size": point.size, "grid": point.grid},
             "action": {"beta": 5.2, "kappa": 0.158},
-            "hmc": {"length": 1, "steps": 10, "integrator": "omelyan2"},
+            "hmc": {"length": 1, "steps": 10, "trajectories": 1, "integrator": "omelyan2"},
             "solver": {"precision": "mixed"},
             "parallel": {"groups": point.groups},
             "run": {"algorithm": point.algorithm, "thermalization": self.thermalization, "steps": self.steps},
