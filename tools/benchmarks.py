@@ -28,7 +28,8 @@ FRUGAL: Keys = {
 #: Runs the command, and then prints the peak memory of this process in bytes.
 WATCHED = (
     "import resource, sys; from parlqcd.cli.main import main; status = main(sys.argv[1:]);"
-    "sys.stderr.write(f'peak {1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}\\n'); sys.exit(status)"
+    "sys.stderr.write(f'peak {1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}\\n');"
+    "sys.exit(status)"
 )
 
 
@@ -75,7 +76,7 @@ def kernels(_: Path) -> Iterator[str]:
         for (kind, precision, batch), rate in found.items():
             if kind == "hop":
                 solver = found["solver", precision, batch] / rate
-                yield f"{extent}⁴, {precision}, batch {batch}: {rate:.0f} GFlop/s, and CG {solver:.2f} of that"
+                yield f"{extent}⁴, {precision}, batch {batch}: {rate:.0f} GFlop/s; CG {solver:.2f} of it"
 
 
 def ranks(_: Path) -> Iterator[str]:
@@ -101,7 +102,7 @@ def steps(scratch: Path) -> Iterator[str]:
         )
         trajectories = read_run(scratch / f"steps{number}").tuned["hmc.trajectories"]
         acceptance = summary["acceptance"]["hmc"]
-        yield f"{name}: {seconds:.3f} s a step ({shares}); {trajectories} trajectories, acceptance {acceptance:.2f}"
+        yield f"{name}: {seconds:.3f} s ({shares}); {trajectories} trajectories, {acceptance:.0%} accepted"
 
 
 def memory(scratch: Path) -> Iterator[str]:
@@ -114,8 +115,9 @@ def memory(scratch: Path) -> Iterator[str]:
     for count in (1, 2):
         small, large = peak([4, 4, 4, 4], count), peak([16, 16, 16, 8], count)
         each = (large - small) * count / (prod([16, 16, 16, 8]) - 4**4)
-        yield f"HNMC on {count} ranks: {small / 1e6:.0f} MB each on 4⁴, {large / 1e6:.0f} on 16³×8: {each:.0f} B a site"
-    yield f"HNMC on 4⁴: {peak([4] * 4, 1, 100) / 1e6:.0f} MB in 100 steps, {peak([4] * 4, 1, 1500) / 1e6:.0f} in 1500"
+        yield f"{count} ranks: {small / 1e6:.0f} MB each on 4⁴, {large / 1e6:.0f} on 16³×8: {each:.0f} B a site"
+    for length in (100, 1500):
+        yield f"{length} steps on 4⁴: {peak([4, 4, 4, 4], 1, length) / 1e6:.0f} MB"
 
 
 def startup(scratch: Path) -> Iterator[str]:

@@ -107,7 +107,7 @@ class Sectors:
         return float(sizes @ sensitivity[harmonics:] + sizes[: len(aliased)] @ aliased)
 
     def harmonics_for(self, quarks: tuple[int, ...], least: int, accuracy: float) -> int:
-        """The fewest harmonics that give these R_n a relative `accuracy`, or the best that rounding allows."""
+        """The fewest harmonics that give these R_n a relative `accuracy`, or the best within rounding."""
 
         def too_few(n: int, harmonics: int) -> bool:
             unavoidable = self.solver_error(n, harmonics, self.exponential.rounding)

@@ -1,52 +1,73 @@
-"""Run the long physics checks and print their table. Interrupted chains resume."""
+"""Run the long physics checks and print their tables. Interrupted chains resume."""
 
 import argparse
 import os
 import re
 import sys
-from itertools import chain
+from collections.abc import Iterator
 from pathlib import Path
 
-from tools.validation import determinants, ensembles, ranks
-from tools.validation.chains import run_all
-from tools.validation.rows import HEADER
+from tools.validation import absolute, chains, determinants, ensembles, family, grand, ranks
+from tools.validation.rows import HEADER, Row
 
 PAGE = Path("docs/validation.md")
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(prog="tools/validate", description=__doc__)
-    parser.add_argument(
-        "--output", type=Path, default=Path("runs/validation"), help="empty it after changing the code"
-    )
-    parser.add_argument(
-        "--files", type=Path, default=Path("../shared"), help="holds gauge/ and reference.json"
-    )
-    parser.add_argument("--workers", type=int, default=os.cpu_count(), help="chains at a time")
-    parser.add_argument("--page", action="store_true", help=f"also put the table into {PAGE}")
-    arguments = parser.parse_args()
-    output = arguments.output
+def fields(output: Path, files: Path, workers: int) -> Iterator[Row]:
+    """Single configurations"""
+    yield from determinants.public_files(files)
+    yield from determinants.far_sectors()
+    yield from ranks.identities()
+    yield from ranks.other_grids(output)
 
-    run_all(output, arguments.workers)
-    print(HEADER)
-    rows = []
-    for row in chain(
-        determinants.public_files(arguments.files),
-        determinants.noise(output),
-        ranks.identities(),
-        ranks.other_grids(output),
-        ensembles.plain_hmc(output),
-        ensembles.small_box(output),
-        ensembles.default_settings(output),
-    ):
-        print(row, flush=True)
-        rows.append(row)
-    if arguments.page:
-        table = "\n".join([HEADER, *map(str, rows)]) + "\n"
-        PAGE.write_text(
-            re.sub(r"^\| Check .*\n(\|.*\n)*", lambda _: table, PAGE.read_text(), count=1, flags=re.M)
-        )
-    return int(any(row.passed is False for row in rows))
+
+def hnmc(output: Path, files: Path, workers: int) -> Iterator[Row]:
+    """HMC and HNMC"""
+    chains.run_all(output, chains.CHAINS, workers)
+    yield from ensembles.plain_hmc(output)
+    yield from ensembles.small_box(output)
+    yield from ensembles.default_settings(output)
+    yield from determinants.noise(output)
+
+
+def trlog(output: Path, files: Path, workers: int) -> Iterator[Row]:
+    """Tr ln M"""
+    yield from absolute.public_files(files)
+    yield from absolute.subtraction(output)
+
+
+def others(output: Path, files: Path, workers: int) -> Iterator[Row]:
+    """The other algorithms"""
+    chains.run_all(output, family.CHAINS, workers)
+    yield from family.rows(output)
+
+
+def reweighting(output: Path, files: Path, workers: int) -> Iterator[Row]:
+    """Reweighting"""
+    chains.run_all(output, grand.CHAINS, workers)
+    yield from grand.checks(output)
+
+
+def main() -> int:
+    # A part's docstring is its heading on the page.
+    parts = {part.__name__: part for part in (fields, hnmc, trlog, others, reweighting)}
+    parser = argparse.ArgumentParser(prog="tools/validate", description=__doc__)
+    add = parser.add_argument
+    add("--only", nargs="+", choices=parts, default=list(parts))
+    add("--output", type=Path, default=Path("runs/validation"), help="empty it after changing the code")
+    add("--files", type=Path, default=Path("../shared"), help="holds gauge/ and reference.json")
+    add("--workers", type=int, default=os.cpu_count(), help="chains at a time")
+    add("--page", action="store_true", help=f"also put the tables into {PAGE}")
+    arguments, failed = parser.parse_args(), False
+    for part in map(parts.__getitem__, arguments.only):
+        rows = list(part(arguments.output, arguments.files, arguments.workers))
+        section = "\n".join([f"## {part.__doc__}\n", HEADER, *map(str, rows), ""])
+        print(section, flush=True)
+        if arguments.page:
+            old = re.compile(rf"^## {part.__doc__}\n\n(\|.*\n)*", re.M)
+            PAGE.write_text(section.join(old.split(PAGE.read_text(), maxsplit=1)[::2]))
+        failed |= any(row.passed is False for row in rows)
+    return int(failed)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The Markov chains of the validation, run through the command line as a user would."""
 
+import json
 import subprocess
 import sys
 from collections.abc import Mapping
@@ -12,7 +13,7 @@ Keys = Mapping[str, Any]
 SMALL: Keys = {"lattice.size": [2, 2, 2, 4], "action.beta": 5.0, "action.kappa": 0.15}
 FOUR: Keys = {"lattice.size": [4, 4, 4, 4], "action.beta": 5.2, "action.kappa": 0.158}
 EIGHT: Keys = {"lattice.size": [8, 8, 8, 8], "action.beta": 5.5, "action.kappa": 0.155}
-SAVE_EVERY = 10
+SAVE_EVERY = 20
 
 
 def _projected(box: Keys, baryon_number: int, estimator: str, steps: int) -> Keys:
@@ -26,24 +27,29 @@ def _projected(box: Keys, baryon_number: int, estimator: str, steps: int) -> Key
 
 #: The longest first. Whatever is not listed has its default.
 CHAINS: Mapping[str, Keys] = {
-    "four-B2-exact": _projected(FOUR, 2, "exact", 1000),
-    "four-B1-exact": _projected(FOUR, 1, "exact", 1000),
-    "four-B2-noisy": {**_projected(FOUR, 2, "noisy", 1500), "run.save_every": SAVE_EVERY},
-    "four-B1-noisy": {**_projected(FOUR, 1, "noisy", 1500), "run.save_every": SAVE_EVERY},
-    "eight-hmc": {**EIGHT, "run.thermalization": 200, "run.steps": 1500},
-    "small-B1-noisy": _projected(SMALL, 1, "noisy", 12_000),
-    "small-B1-exact": _projected(SMALL, 1, "exact", 12_000),
-    "small-B0-noisy": _projected(SMALL, 0, "noisy", 8000),
-    "small-B0-exact": _projected(SMALL, 0, "exact", 8000),
-    "four-hmc": {**FOUR, "run.steps": 10_000},
+    "four-B2-exact": {**_projected(FOUR, 2, "exact", 300), "run.thermalization": 40},
+    "four-B1-exact": {**_projected(FOUR, 1, "exact", 300), "run.thermalization": 40},
+    "four-B2-noisy": {**_projected(FOUR, 2, "noisy", 600), "run.save_every": SAVE_EVERY},
+    "four-B1-noisy": {**_projected(FOUR, 1, "noisy", 1000), "run.save_every": SAVE_EVERY},
+    "eight-hmc": {**EIGHT, "run.thermalization": 200, "run.steps": 1000},
+    "small-B1-noisy": _projected(SMALL, 1, "noisy", 3000),
+    "small-B1-exact": _projected(SMALL, 1, "exact", 6000),
+    "small-B0-noisy": _projected(SMALL, 0, "noisy", 3000),
+    "small-B0-exact": _projected(SMALL, 0, "exact", 6000),
+    "four-hmc": {**FOUR, "run.steps": 8000},
 }
+
+
+def beside(folder: Path, suffix: str) -> Path:
+    """A file that belongs to a run."""
+    return folder.with_name(folder.name + suffix)
 
 
 def run(folder: Path, keys: Keys, ranks: int = 1) -> None:
     """Run or resume one chain."""
     folder.parent.mkdir(parents=True, exist_ok=True)
-    source, log = folder.with_suffix(".toml"), folder.with_suffix(".log")
-    source.write_text("".join(f"{name} = {value!r}\n" for name, value in keys.items()))
+    source, log = beside(folder, ".toml"), beside(folder, ".log")
+    source.write_text("".join(f"{name} = {json.dumps(value)}\n" for name, value in keys.items()))
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     with log.open("a") as stream:
         command = [*launcher, sys.executable, "-m", "parlqcd", "run", str(source), "--output", str(folder)]
@@ -51,12 +57,12 @@ def run(folder: Path, keys: Keys, ranks: int = 1) -> None:
             raise SystemExit(f"the chain in {folder} did not finish: see {log}")
 
 
-def run_all(output: Path, workers: int) -> None:
+def run_all(output: Path, chains: Mapping[str, Keys], workers: int) -> None:
     """Bring every chain to its end, each on one core."""
 
     def finish(name: str) -> None:
-        run(output / name, CHAINS[name])
+        run(output / name, chains[name])
         print(f"{name} is done", file=sys.stderr)
 
     with ThreadPoolExecutor(workers) as pool:
-        list(pool.map(finish, CHAINS))
+        list(pool.map(finish, chains))

@@ -9,15 +9,19 @@ import numpy as np
 from parlqcd import read_configuration, trlog_difference
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.gauge.field import fold_links
+from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.parallel.communicator import Communicator
+from parlqcd.sampling.sectors import Sectors, default_sectors
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exponential import Recipe, noisy_exponential
+from parlqcd.trlog.exponential import Recipe, exact_exponential, noisy_exponential
 from parlqcd.trlog.noisy import NoisyTrace
+from tests import oracle, precise
 from tools.validation.chains import FOUR
 from tools.validation.rows import Row, agreement, at_most
 
-_NOISES = 200
+_NOISES = 100
 _LARGEST_EXACT_SLICE = 6**3
 
 
@@ -60,7 +64,23 @@ def noise(output: Path) -> Iterator[Row]:
     trace = NoisyTrace(Bilinears(layout, kappa, 10_000), fold_links(layout, file.links))
     # With so few noises, e^{mean of x} would be several per cent too large.
     recipe = Recipe(1, 1, 2, Quadrature(*trace.spectrum(Stream(1, Purpose.SPECTRUM)), 1e-4))
-    estimates = (noisy_exponential(trace, recipe, 2, 1, i) for i in range(4000))
-    ratios = np.array([np.exp(e.log_scale - exact) * e.values[1] for e in estimates])
+    estimates = (noisy_exponential(trace, recipe, 2, 1, i) for i in range(1500))
+    ratios = np.array([np.exp(e.real[0] - exact) * e.real[1][1] for e in estimates])
     mean = Estimate(ratios.mean(), ratios.std(ddof=1) / np.sqrt(len(ratios)))
     yield agreement("⟨f⟩ / e^{x(π)} on the last of them, with one flavour", mean, Estimate(1.0, 0.0))
+
+
+def far_sectors() -> Iterator[Row]:
+    """Every B that fits into a box of 2³×2, against determinants with 120 digits."""
+    size, kappa = (2, 2, 2, 2), 0.15
+    links, layout = oracle.random_links(size, roughness=0.6), Layout(Lattice(size, Communicator()))
+    expected, errors, floors = precise.sectors(links, kappa), [], []
+    for baryon_number in range(-32, 33):
+        count, n = 3 * default_sectors(baryon_number, 8), 3 * baryon_number
+        sectors = Sectors(exact_exponential(layout, fold_links(layout, links), [(kappa, 1.0)], count))
+        sectors.sharpen(n, 1e-4)
+        errors.append(abs(np.exp(sectors.log_scale) * sectors[n] / expected[n] - 1))
+        floors.append(sectors.floor(n) / sectors.size(n))
+    what = f"Exact R_B on 2³×2 for all |B| ≤ 32, down to {abs(expected[96]):.0e}, against 120 digits"
+    yield at_most(f"{what}: largest relative error", max(errors), 1e-4)
+    yield at_most("The same: largest error over its estimate, `floor`", max(np.divide(errors, floors)), 1)

@@ -5,15 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from parlqcd import read_configuration
-from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.driver.results import summarize_folder
-from parlqcd.io.store import read_run
-from parlqcd.sampling.projection import log_centre_factor
-from parlqcd.trlog.exact import exact_difference
-from parlqcd.trlog.harmonics import angles
 from tools.validation.rows import Row, agreement, at_least, at_most
+from tools.validation.same_fields import compare
 
 #: openQCD 2.4.2, two flavours, no clover term.
 OPENQCD = {"four": Estimate(0.4673, 0.001), "eight": Estimate(0.5473, 0.0006)}
@@ -49,31 +44,17 @@ def default_settings(output: Path) -> Iterator[Row]:
     for baryon_number in (1, 2):
         label, folder = f"4⁴, B = {baryon_number}", output / f"four-B{baryon_number}-noisy"
         noisy, exact = summarize_folder(folder), summarize_folder(output / f"four-B{baryon_number}-exact")
-        for name, words in NAMES.items():
+        for name, words in (NAMES | {"static_quark": "F of a static quark"}).items():
             yield agreement(
                 f"{label}: {words}, noisy against exact", noisy.results.get(name), exact.results.get(name)
             )
         yield at_least(f"{label}: noise acceptance", noisy.acceptance["noise"], 0.7)
         yield at_least(f"{label}: gauge acceptance", noisy.acceptance["gauge"], 0.45)
-        kept = phase_kept(folder)
+        same_fields = compare(folder)
+        kept = same_fields.phase_kept
+        yield agreement(
+            f"{label}: R_B, noisy over exact on the same fields", same_fields.here, Estimate(1.0, 0.0)
+        )
         found = f"{kept}; the two chains have {noisy.phase} and {exact.phase}"
         yield Row(f"{label}: ⟨phase⟩, noisy over exact", found, "≥ 0.85", kept.value >= 0.85)
         yield at_most(f"{label}: seconds a step on one core", noisy.seconds_per_step or np.nan, 1)
-
-
-def phase_kept(folder: Path) -> Estimate:
-    """⟨phase⟩ of a noisy chain over that of the exact one.
-
-    Both have the numerator Z_B, so this is ⟨|R|/|R̂|⟩ in the noisy chain. That is far more precise than
-    the ratio of two chains' averages.
-    """
-    run, ratios = read_run(folder), []
-    theta, quarks = angles(3 * run.tuned["projection.sectors"]), 3 * run.input["projection"]["baryon_number"]
-    for path in sorted((folder / "configurations").iterdir()):
-        file = read_configuration(path)
-        x = exact_difference(file.lattice, file.links, run.input["action"]["kappa"], theta)
-        exact = np.log(abs(np.mean(np.exp(x - 1j * quarks * theta))))
-        exact += log_centre_factor(file.polyakov, run.tuned["projection.centre"])
-        row = run.input["run"]["thermalization"] + file.metadata["step"] - 1
-        ratios.append(np.exp(exact - run.history["log_weight"][row]))
-    return gamma.mean(np.array(ratios))

@@ -1,0 +1,69 @@
+"""The chains of the study. Their cost is processor time, which other jobs on the machine hardly change."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from tools.validation.chains import FOUR, Keys, beside, run
+
+BETAS, BARYON_NUMBERS = (5.2, 5.3), range(7)
+#: The algorithm without its guide, its repeated trajectories and its second level.
+PLAIN: Keys = {"projection.guide": False, "projection.coarse_noises": 0}
+
+
+def _point(beta: float, baryon_number: int) -> Keys:
+    return {
+        **FOUR,
+        **{"action.beta": beta, "projection.baryon_number": baryon_number, "projection.accuracy": 0.01},
+        **{"run.thermalization": 48, "run.steps": 250, "run.save_every": 10},
+        "run.seed": round(100 * (beta - 5)) + baryon_number,
+    }
+
+
+def _box(extent: int, steps: int, **run: int | str) -> Keys:
+    keys = {**FOUR, "lattice.size": [extent, extent, extent, 4], "projection.baryon_number": 1}
+    return keys | {"run.steps": steps} | {f"run.{name}": value for name, value in run.items()}
+
+
+SCAN: Mapping[str, Keys] = {
+    f"scan/beta{beta}-B{b}": _point(beta, b) for beta in BETAS for b in BARYON_NUMBERS
+}
+#: Cheap chains without a weight, from which the dear ones start.
+STARTS: Mapping[str, Keys] = {
+    "vol/L8-hmc": {**FOUR, "lattice.size": [8, 8, 8, 4], "run.steps": 200},
+    "vol/L12-hmc": {**FOUR, "lattice.size": [12, 12, 12, 4], "run.thermalization": 60, "run.steps": 0},
+}
+VOLUMES: Mapping[str, Keys] = {
+    "vol/L4": _box(4, 1000, save_every=20),
+    "vol/L6": _box(6, 400, thermalization=60, save_every=50),
+    "vol/L8": _box(8, 1000),
+    "vol/L12": _box(12, 200, thermalization=24, start="L12-hmc"),
+    "vol/L4-plain": {**_box(4, 1000), **PLAIN},
+    "vol/L6-plain": {**_box(6, 400, thermalization=60), **PLAIN},
+    "vol/L8-plain": {**_box(8, 400, thermalization=24, start="L8-hmc"), **PLAIN},
+}
+
+
+def finish(folder: Path, keys: Keys) -> None:
+    """Thermalise, then make the measured steps and add their processor time to the file `FOLDER.cpu`."""
+    if beside(folder, ".done").exists():
+        return
+    run(folder, {**keys, "run.steps": 0})
+    command = [sys.executable, "-m", "parlqcd", "run", str(beside(folder, ".toml")), "--output", str(folder)]
+    with beside(folder, ".log").open("a") as log:
+        process = subprocess.Popen(
+            [*command, "--set", f"run.steps={keys['run.steps']}"], stdout=log, stderr=log
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+    with beside(folder, ".cpu").open("a") as ledger:
+        print(usage.ru_utime + usage.ru_stime, file=ledger)
+    if status:
+        raise SystemExit(f"the chain in {folder} did not finish: see {beside(folder, '.log')}")
+    beside(folder, ".done").touch()
+
+
+def processor_seconds(folder: Path) -> float:
+    """Of all measured steps."""
+    return sum(map(float, beside(folder, ".cpu").read_text().split()))
