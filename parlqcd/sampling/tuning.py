@@ -73,9 +73,12 @@ class Tuned:
         if trajectory := stored["trajectory"]:
             values["trajectory"] = Trajectory(**trajectory)
         if recipe := stored["recipe"]:
-            parts = {"quadrature": Quadrature(**recipe["quadrature"]), "coarse": Coarse(**recipe["coarse"])}
+            parts = {
+                "quadrature": Quadrature(**recipe["quadrature"]),
+                "coarse": Coarse(**recipe.get("coarse", {})),
+            }
             values["recipe"] = Recipe(**recipe | parts)
-        if guide := stored["guide"]:
+        if guide := stored.get("guide"):
             values["guide"] = Guide(**guide)
         return cls(**values)
 

@@ -52,9 +52,10 @@ def volumes(output: Path) -> Iterator[str]:
         if not plain:
             trend.append((extent**3, seconds, seconds * 2 * tau, found.phase.value, found.phase.error))
     volume, seconds, independent, phase, error = np.array(trend).T
-    yield f"\nSeconds a step ∝ V₃^{_exponent(volume, seconds)}, and × 2τ_int ∝ V₃^{_exponent(volume, independent)}"
+    yield f"\nSeconds a step ∝ V₃^{_exponent(volume, seconds)}"
+    yield f"Seconds a step × 2τ_int ∝ V₃^{_exponent(volume, independent)}"
     seen = phase > 2 * error
-    yield f"⟨phase⟩ ∝ V₃^{_exponent(volume[seen], phase[seen], (error / phase)[seen])}, from {seen.sum()} volumes"
+    yield f"⟨phase⟩ ∝ V₃^{_exponent(volume[seen], phase[seen], (error / phase)[seen])} ({seen.sum()} boxes)"
     ratios = compare(output / "vol/L6")
     yield f"6³×4, noisy over exact: R_B {ratios.here}, R_{{B+1}} {ratios.above}"
     yield f"6³×4, one exact weight: {ratios.seconds_exact:.1f} s"
