@@ -1,11 +1,14 @@
 import json
 from dataclasses import replace
+from importlib import import_module
+from inspect import signature
 
 import pytest
 from matplotlib.image import imread
 
 import parlqcd
 from tests.jobs.slurm import CHECKOUT, Slurm
+from tools.paper_figures.__main__ import PARTS
 from tools.paper_figures.angle_scan import Scan, make_figure
 
 TABLES = {
@@ -30,6 +33,11 @@ def test_a_figure_is_measured_once_for_each_setting(tmp_path, monkeypatch):
     assert recorded(SCAN) == first
     with pytest.raises(ZeroDivisionError):
         recorded(replace(SCAN, noises=3))
+
+
+@pytest.mark.parametrize("name", PARTS)
+def test_every_part_can_be_made(name):
+    assert list(signature(import_module(f"tools.paper_figures.{name}").make).parameters) == ["output", "full"]
 
 
 def test_the_job_asks_for_the_full_sizes(tmp_path):

@@ -12,7 +12,7 @@ from parlqcd.io.atomic import writing
 from parlqcd.parallel.world import world
 
 #: Modules of this package. One that draws writes OUTPUT/NAME.png.
-PARTS = "fig1", "fig2"
+PARTS = "fig1", "fig2", "fig3", "claims"
 MANUAL = Path(__file__).resolve().parents[2] / "docs/figures"
 
 
