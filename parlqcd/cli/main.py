@@ -34,7 +34,7 @@ COMMANDS = MappingProxyType(
         "run": Command("run or resume a simulation"),
         "scan": Command("run or resume one simulation for each baryon number, beta and replica"),
         "analyze": Command("give the averages of a run, or the curves of many, with errors", parallel=False),
-        "trlog": Command("estimate the quark determinant's dependence on theta for one configuration"),
+        "trlog": Command("estimate Tr ln M, or its dependence on theta, on one configuration"),
         "reweight": Command("reach a real chemical potential from runs at zero or imaginary one"),
         "inspect": Command("verify a gauge file"),
         "convert": Command("write a gauge file, or a run's latest configuration, in another format"),

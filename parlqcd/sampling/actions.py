@@ -5,12 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
+from parlqcd.dirac.force import HoppingForce
 from parlqcd.dirac.wilson import Hopping, WilsonOperator
 from parlqcd.gauge.field import GaugeField
 from parlqcd.kernels import gauge as kernels
 from parlqcd.kernels.program import Program
 from parlqcd.kernels.stencil import BACKWARD, FORWARD
-from parlqcd.kernels.wilson import hopping_force
 from parlqcd.lattice.halo import Halo, Stencil, global_sum
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
@@ -103,25 +103,7 @@ class TwoFlavourAction:
         self._y_from_x = operator.hermitian(self._y, self.solver.solutions[0])
         self._y_norm = operator.products(self._y, self._y)
         self._phi_dot_x = operator.products(self._phi, self.solver.solutions[0])
-
-        # With X = Q⁻²φ and Y = QX, each continued to the odd sites by H, δS = 2κ² Re Y† γ5 δH X.
-        both = WilsonOperator(hopping, kappa, batch=2)
-        pairs = both.spinors(), both.odd
-        self._pair, self._scale = pairs[EVEN], np.zeros(1)
-        self._kick = both.hop(pairs[ODD], pairs[EVEN], ODD)
-        for parity in (EVEN, ODD):
-            force = partial(
-                hopping_force,
-                layout.shape,
-                momenta=field.momenta[parity],
-                pair_here=pairs[parity],
-                pair_there=pairs[1 - parity],
-                here=hopping.links[parity],
-                stride=hopping.stride,
-                sites=layout.sites,
-                scale=self._scale,
-            )
-            self._kick += both.halos[parity].sweep(hopping.pack(pairs[1 - parity], parity), force)
+        self._force = HoppingForce(hopping, kappa, field.momenta)
 
     def refresh(self, stream: Stream) -> float:
         layout = self._field.layout
@@ -144,6 +126,4 @@ class TwoFlavourAction:
 
     def kick(self, step: float) -> None:
         self._solve(self._tolerances.force_tolerance)
-        self._pair[:, :1], self._pair[:, 1:] = self.solver.solutions[0], self._y
-        self._scale[0] = step * self._operator.kappa**2 / 2
-        self._kick.run(self._field.layout.clock)
+        self._force.kick(self.solver.solutions[0], self._y, step)

@@ -4,16 +4,15 @@
 the action does, since the Metropolis test corrects for it.
 """
 
-from functools import partial
 from math import sqrt
 
 import numpy as np
 
+from parlqcd.dirac.force import HoppingForce
 from parlqcd.dirac.wilson import Hopping, WilsonOperator
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import GaugeField
-from parlqcd.kernels.wilson import hopping_force
-from parlqcd.lattice.layout import EVEN, ODD
+from parlqcd.lattice.layout import EVEN
 from parlqcd.lattice.random import Stream
 from parlqcd.sampling.parameters import SolverParameters
 from parlqcd.solvers.cg import ConjugateGradient
@@ -38,25 +37,7 @@ class OneFlavourAction:
         self._phi, self._x, self._y = (operator.spinors() for _ in range(3))
         self._y_from_x = operator.hermitian(self._y, self._x)
         self._phi_norm = operator.products(self._phi, self._phi)
-
-        # Each pole has the force of two flavours, for X = (A + shift)⁻¹φ and Y = QX.
-        both = WilsonOperator(hopping, kappa, batch=2)
-        pairs = both.spinors(), both.odd
-        self._pair, self._scale = pairs[EVEN], np.zeros(1)
-        self._kick = both.hop(pairs[ODD], pairs[EVEN], ODD)
-        for parity in (EVEN, ODD):
-            force = partial(
-                hopping_force,
-                layout.shape,
-                momenta=field.momenta[parity],
-                pair_here=pairs[parity],
-                pair_there=pairs[1 - parity],
-                here=hopping.links[parity],
-                stride=hopping.stride,
-                sites=layout.sites,
-                scale=self._scale,
-            )
-            self._kick += both.halos[parity].sweep(hopping.pack(pairs[1 - parity], parity), force)
+        self._force = HoppingForce(hopping, kappa, field.momenta)
 
     def approximate(self, lowest: float, accuracy: float, binding: bool = True) -> None:
         """Make ln|det M| right to `accuracy` while A ≥ `lowest`. If `binding`, a lower A is an error."""
@@ -116,9 +97,7 @@ class OneFlavourAction:
         for residue, x in zip(self._coarse.residues, solutions, strict=True):
             self._x[...] = x
             self._operator.run(self._y_from_x)
-            self._pair[:, :1], self._pair[:, 1:] = x, self._y
-            self._scale[0] = residue * step * self._operator.kappa**2 / 2
-            self._kick.run(self._field.layout.clock)
+            self._force.kick(x, self._y, residue * step)
 
     def _solver_for(self, shifts: np.ndarray) -> ConjugateGradient:
         return ConjugateGradient(self._operator, self._tolerances.max_iterations, list(shifts))
