@@ -37,12 +37,12 @@ STARTS: Mapping[str, Keys] = {
 }
 VOLUMES: Mapping[str, Keys] = {
     "vol/L4": _box(4, 1000, save_every=20),
-    "vol/L6": _box(6, 400, thermalization=60, save_every=50),
+    "vol/L6": _box(6, 300, thermalization=60, save_every=50),
     "vol/L8": _box(8, 1000),
     "vol/L12": _box(12, 200, thermalization=24, start="L12-hmc"),
     "vol/L4-plain": {**_box(4, 1000), **PLAIN},
-    "vol/L6-plain": {**_box(6, 400, thermalization=60), **PLAIN},
-    "vol/L8-plain": {**_box(8, 400, thermalization=24, start="L8-hmc"), **PLAIN},
+    "vol/L6-plain": {**_box(6, 300, thermalization=60), **PLAIN},
+    "vol/L8-plain": {**_box(8, 300, thermalization=24, start="L8-hmc"), **PLAIN},
 }
 
 
