@@ -63,7 +63,7 @@ class Canonical:
         self.warnings = []
         if last <= baryons.max():
             self.warnings.append(
-                f"the sum ends at B = {last}: no run gives Z_{last + 1}/Z_{last} with a signal"
+                f"the sum ends at B = {last}: no run gives Z_{last + 1}/Z_{last} above its noise and floor"
             )
 
     def _of_run(self, b: int, column: str) -> np.ndarray:
