@@ -69,7 +69,7 @@ def conduct(
     group, peers = divide(comm, settings.parallel.groups)
     lattice = Lattice(settings.lattice.size, group, settings.lattice.grid)
     each, root_extra = bytes_per_rank(lattice, settings.chain)
-    needed = each + root_extra * (comm.rank == 0)
+    needed = each + root_extra * (comm.rank == 0) + settings.measure.bytes_needed(lattice)
     require_memory(comm, needed, f"this run on {spell(lattice.size)}", _memory_advice(each, root_extra))
     for note in settings.notes:
         progress.note(f"note: {note}")

@@ -36,6 +36,8 @@ class Needs:
     tolerance: float
     coarse_harmonics: float
     coarse_tolerance: float
+    #: The harmonics for a tenth of the accuracy.
+    tail_harmonics: float
 
     @classmethod
     def of(cls, sectors: Sectors, quarks: int, accuracy: float) -> "Needs":
@@ -50,6 +52,7 @@ class Needs:
             correction,
             *fine,
             *_resolution(sectors, (quarks,), 1, _COARSE_TRUNCATION, _COARSE_SOLVER),
+            sectors.harmonics_for(around, _FEWEST_HARMONICS, 10 * accuracy),
         )
 
 
@@ -70,10 +73,14 @@ def choose_recipe(
 ) -> Recipe:
     """The user's settings, or else those needed. With no `needs`, a trial that measures them."""
     typical = (
-        Needs(*np.median([astuple(n) for n in needs], axis=0)) if needs else Needs(0.8, 0, 6, 1e-10, 1, 1e-2)
+        Needs(*np.median([astuple(n) for n in needs], axis=0))
+        if needs
+        else Needs(0.8, 0, 6, 1e-10, 1, 1e-2, 6)
     )
     variance = min(typical.variance, _FLAVOURS[1] * _VARIANCE)
-    harmonics = given.harmonics or ceil(typical.harmonics)
+    # At large B the mean error comes from the few fields whose harmonics fall slowly.
+    tail = np.quantile([n.tail_harmonics for n in needs or [typical]], 0.95, method="lower")
+    harmonics = given.harmonics or ceil(max(typical.harmonics, tail))
     tolerance = given.tolerance or _rounded(np.clip(typical.tolerance, *_TOLERANCE))
     quadrature = Quadrature(*spectrum, tolerance, given.pade_order)
     if given.coarse_noises == 0 or (given.coarse_noises is None and (given.flavours or not needs)):

@@ -16,8 +16,8 @@ PLAIN: Keys = {"projection.guide": False, "projection.coarse_noises": 0}
 def _point(beta: float, baryon_number: int) -> Keys:
     return {
         **FOUR,
-        **{"action.beta": beta, "projection.baryon_number": baryon_number, "projection.accuracy": 0.01},
-        **{"run.thermalization": 48, "run.steps": 250, "run.save_every": 10},
+        **{"action.beta": beta, "projection.baryon_number": baryon_number},
+        **{"run.thermalization": 40, "run.steps": 150, "run.save_every": 10},
         "run.seed": round(100 * (beta - 5)) + baryon_number,
     }
 
