@@ -10,6 +10,7 @@ from parlqcd.version import VERSION
 if TYPE_CHECKING:
     from parlqcd.driver.configuration import read_configuration
     from parlqcd.driver.results import analyze
+    from parlqcd.driver.reweight import reweight
     from parlqcd.driver.runner import run
     from parlqcd.driver.trlog import trlog_absolute, trlog_difference
 
@@ -21,6 +22,7 @@ __all__ = [
     "StorageError",
     "analyze",
     "read_configuration",
+    "reweight",
     "run",
     "trlog_absolute",
     "trlog_difference",
@@ -31,6 +33,7 @@ _HOMES = MappingProxyType(
     {
         "analyze": "results",
         "read_configuration": "configuration",
+        "reweight": "reweight",
         "run": "runner",
         "trlog_absolute": "trlog",
         "trlog_difference": "trlog",

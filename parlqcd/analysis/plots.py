@@ -8,8 +8,8 @@ import numpy as np
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.reweighting import History, observables
+from parlqcd.analysis.saving import save_figure
 from parlqcd.analysis.summary import LABELS, Summary, summarize
-from parlqcd.errors import InputError, StorageError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,12 +34,7 @@ def plot_run(history: History, thermalization: int, path: str | Path, title: str
     caption = figure.add_subplot(rows[1])
     caption.axis("off")
     caption.text(0, 1, str(summary), family="monospace", size=9, va="top", parse_math=False)
-    try:
-        figure.savefig(path, dpi=120, bbox_inches="tight")
-    except OSError as error:
-        raise StorageError(f"cannot write the plot {path}: {error.strerror}") from error
-    except ValueError as error:
-        raise InputError(f"cannot write the plot {path}: {error}") from error
+    save_figure(figure, path)
 
 
 def _draw_charts(axes: np.ndarray, history: History, thermalization: int, summary: Summary) -> None:

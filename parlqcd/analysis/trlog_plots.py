@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from parlqcd.analysis.plots import BLUE, GREY, ORANGE
-from parlqcd.errors import InputError, StorageError
+from parlqcd.analysis.saving import save_figure
+from parlqcd.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,10 +63,7 @@ def panels(path: Path, title: str, count: int = 1) -> Iterator[list["Axes"]]:
         axes.spines[["top", "right"]].set_visible(False)
         axes.ticklabel_format(axis="y", useOffset=False)
     yield row
-    try:
-        figure.savefig(path, dpi=100)
-    except OSError as error:
-        raise StorageError(f"cannot write the plot {path}: {error.strerror}") from error
+    save_figure(figure, path)
 
 
 def draw_period(axes: "Axes", values: np.ndarray, errors: np.ndarray) -> None:

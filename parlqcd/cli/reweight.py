@@ -65,9 +65,11 @@ def execute(arguments: argparse.Namespace) -> Report:
     mus = chemical_potentials(arguments.mu)
     from parlqcd.driver.reweight import reweighted
     from parlqcd.driver.sources import gauge_files
+    from parlqcd.parallel.communicator import Communicator
+    from parlqcd.parallel.launcher import launcher
     from parlqcd.parallel.world import world
 
-    comm, paths = world(), arguments.paths
+    comm, paths = world() if launcher().name else Communicator(), arguments.paths
     with TemporaryDirectory() as scratch:
         if files := comm.on_root(gauge_files, paths):
             paths = [arguments.store or Path(scratch) / "gauge files"]

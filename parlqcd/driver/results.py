@@ -1,15 +1,14 @@
 """The results of runs, finished or not. Needs neither MPI nor numba."""
 
-import io
 import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from parlqcd.analysis.curve_plots import study_figure
-from parlqcd.analysis.curves import Study
 from parlqcd.analysis.page import as_html
 from parlqcd.analysis.plots import plot_run
+from parlqcd.analysis.saving import save_figure
 from parlqcd.analysis.summary import Summary
 from parlqcd.analysis.tables import as_csv, as_text
 from parlqcd.driver.study import is_run, read_study, replica_of
@@ -64,22 +63,13 @@ def results_of(folders: list[Path], plot: Path | None, csv: Path | None, report:
             plot_run(run.history, run.thermalization, plot, title)
         return Results(point.summary.as_json(), str(point.summary))
     if plot:
-        _write(plot, _picture(study, plot))
+        save_figure(study_figure(study), plot)
     return Results(study.as_json(), as_text(study))
 
 
 def summarize_folder(folder: Path) -> Summary:
     """Analyse the latest checkpoint of one run."""
     return replica_of(folder, read_run(folder)).summary
-
-
-def _picture(study: Study, path: Path) -> bytes:
-    picture = io.BytesIO()
-    try:
-        study_figure(study).savefig(picture, format=path.suffix[1:] or "png", dpi=120)
-    except ValueError as error:
-        raise InputError(f"cannot write the plot {path}: {error}") from error
-    return picture.getvalue()
 
 
 def _encoded(text: str) -> bytes:

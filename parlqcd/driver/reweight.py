@@ -1,6 +1,5 @@
 """From stored runs to a real chemical potential. Needs neither MPI nor numba."""
 
-import io
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -21,14 +20,12 @@ from parlqcd.analysis.grand.point import Method
 from parlqcd.analysis.grand.pool import Pool
 from parlqcd.analysis.grand.report import Reweighted
 from parlqcd.analysis.grand.taylor import Taylor
+from parlqcd.analysis.saving import save_figure
 from parlqcd.driver.chemical_potentials import chemical_potentials
 from parlqcd.driver.selection import select
 from parlqcd.driver.sources import Source, read_sources
 from parlqcd.driver.values import choice, home_path
-from parlqcd.errors import InputError
-from parlqcd.io.atomic import atomic_write
 from parlqcd.lattice.geometry import spell
-from parlqcd.parallel.communicator import Communicator
 
 METHODS: Mapping[str, Callable[[Pool], Method]] = MappingProxyType(
     {"fugacity": Fugacity, "multi": Multi, "taylor": Taylor, "imaginary": Imaginary}
@@ -69,7 +66,7 @@ def reweighted(
         found = Reweighted(title, name, beta, samples, method.z_ratio, points, tables, warnings)
         if plot:
             way = np.linspace(0, mus[0], _CURVE if len(mus) == 1 and mus[0] else 1)[:-1]
-            _draw(replace(found, points=[*map(method.at, way), *points]), plot)
+            save_figure(reweighting_figure(replace(found, points=[*map(method.at, way), *points])), plot)
     return found
 
 
@@ -90,13 +87,3 @@ def _method(sources: list[Source], name: str, beta: float, warnings: list[str]) 
 def _title(source: Source, beta: float) -> str:
     coupling = "" if isnan(beta) else f", beta = {beta:g}"
     return f"{spell(source.physics['lattice.size'])}{coupling}, kappa = {source.physics['action.kappa']:g}"
-
-
-def _draw(found: Reweighted, path: Path) -> None:
-    picture = io.BytesIO()
-    try:
-        reweighting_figure(found).savefig(picture, format=path.suffix[1:] or "png", dpi=120)
-    except ValueError as error:
-        raise InputError(f"cannot write the plot {path}: {error}") from error
-    with atomic_write(Communicator(), path) as temporary:
-        temporary.write_bytes(picture.getvalue())

@@ -186,7 +186,7 @@ def test_bad_input_names_the_cause(arguments, cause, command):
 
 def test_stored_runs_need_neither_mpi_nor_numba(runs):
     program = ("-X", "importtime", "-m", "parlqcd")
-    result = call("reweight", runs / "zero", "--mu", 1, program=program, env={"PARLQCD_MPI": "off"})
+    result = call("reweight", runs / "zero", "--mu", 1, program=program)
     assert "Z_1/Z_0 = " in result.stdout
     modules = {line.rpartition("|")[2].strip().partition(".")[0] for line in result.stderr.splitlines()}
     assert "h5py" in modules

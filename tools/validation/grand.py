@@ -3,7 +3,6 @@
 `python -m tools.validation.grand [OUTPUT]` makes these chains and checks alone.
 """
 
-import sys
 from collections.abc import Iterator, Mapping
 from math import pi, sinh
 from pathlib import Path
@@ -17,9 +16,9 @@ from parlqcd.driver.results import summarize_folder
 from parlqcd.driver.reweight import reweighted
 from parlqcd.io.store import read_run
 from parlqcd.trlog.harmonics import difference_from
-from tools.validation.chains import SMALL, Keys, run
+from tools.validation.chains import SMALL, Keys
 from tools.validation.ensembles import REWEIGHTED
-from tools.validation.rows import HEADER, Row, agreement, at_most
+from tools.validation.rows import Row, agreement, at_most
 
 MU = 1.0
 ZERO, ONE = Estimate(0.0, 0.0), Estimate(1.0, 0.0)
@@ -111,15 +110,3 @@ def checks(output: Path) -> Iterator[Row]:
     """All rows, once CHAINS are in `output`."""
     yield from methods(output)
     yield from symmetries(output)
-
-
-def main(output: Path) -> int:
-    for name, keys in CHAINS.items():
-        run(output / name, keys)
-    rows = list(checks(output))
-    print(HEADER, *rows, sep="\n")
-    return int(not all(row.passed for row in rows))
-
-
-if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1] if sys.argv[1:] else "runs/validation")))
