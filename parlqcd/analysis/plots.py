@@ -19,7 +19,7 @@ BLUE, ORANGE, GREEN, GREY = "#2a6fb0", "#d9701a", "#2e8b57", "#8a8a8a"
 MOST_POINTS = 4000
 
 
-def plot_run(history: History, thermalization: int, path: str | Path, title: str) -> None:
+def plot_run(history: History, thermalization: int, path: Path, title: str) -> None:
     """Write histories, distributions and the results to `path`, in the format that its suffix names."""
     # A bare Figure needs no display, and leaves a notebook's pyplot alone.
     from matplotlib.figure import Figure

@@ -1,7 +1,4 @@
-"""The grand-canonical methods on 2³×4, against independent values, each other and the canonical runs.
-
-`python -m tools.validation.grand [OUTPUT]` makes these chains and checks alone.
-"""
+"""The grand-canonical methods on 2³×4, against independent values, each other and the canonical runs."""
 
 from collections.abc import Iterator, Mapping
 from math import pi, sinh
