@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -45,3 +46,12 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if "comm" in item.fixturenames]
         for item in items:
             item.add_marker("mpi")
+
+
+def pytest_runtest_logreport(report):
+    """A rank that fails alone would leave the others waiting for ever."""
+    if report.failed and "mpi" in report.keywords:
+        from parlqcd.parallel.abort import abort
+
+        print(f"\nFAILED {report.nodeid}\n{report.longreprtext}", file=sys.stderr)
+        abort(1)

@@ -9,7 +9,7 @@ from parlqcd.kernels.compiler import kernel
 from parlqcd.kernels.stencil import ALL_SLOTS, Neighbours
 from parlqcd.kernels.su3 import link
 from parlqcd.kernels.vector import Code, Complex, Index, matmul, real_dot, reals
-from parlqcd.kernels.wilson import _departing, _partner, _turned
+from parlqcd.kernels.wilson import departing, partner, turned
 
 
 @kernel(Part.KERNEL)
@@ -42,13 +42,13 @@ def extend_paths(
             neighbours, total = Neighbours(table, site, halo, batch, parent), total.copy()
             source = neighbours.source(slot)
             for spin in range(2):
-                half = _departing(psi.row(source * batch + parent, 4, 3), there, stride, source, slot, spin)
+                half = departing(psi.row(source * batch + parent, 4, 3), there, stride, source, slot, spin)
                 half = neighbours.arrive(slot, half, spin, 2)
                 if not slot % 2:
                     half = matmul(link(here, stride, slot // 2, site)[:], half)
-                lower, unit = _partner(slot, spin)
+                lower, unit = partner(slot, spin)
                 total[spin] += half
-                total[lower] += _turned(half, unit.conjugate())
+                total[lower] += turned(half, unit.conjugate())
             return total
 
         total = np.full((4, 3), Complex(code.constant(0), code.constant(0)))

@@ -2,18 +2,25 @@
 
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.trlog.dense import dense_bytes
 from parlqcd.trlog.exact import exact_bytes
 
 #: Python, numpy, numba and MPI.
 _INTERPRETER = 250 * 2**20
-#: Peak bytes for each local site.
-_HMC, _NOISY_WEIGHT = 7000, 4000
+#: Measured peak bytes for each local site: of the links alone, and what each part adds.
+_GAUGE, _PAIR, _SINGLE_FLAVOUR, _PROJECTION, _DETERMINANT = 3000, 1800, 7000, 5500, 6600
 
 
 def bytes_per_rank(lattice: Lattice, parameters: ChainParameters) -> tuple[int, int]:
     """What every rank needs, and what rank 0 needs on top of that."""
-    estimator = parameters.projection.estimator if parameters.projection else None
-    per_site = _HMC + (_NOISY_WEIGHT if estimator == "noisy" else 0)
-    return _INTERPRETER + per_site * lattice.local_volume, exact_bytes(
-        lattice.size
-    ) if estimator == "exact" else 0
+    site = _GAUGE + sum(_PAIR if power == 1 else _SINGLE_FLAVOUR for _, power in parameters.dynamical_quarks)
+    root = 0
+    if parameters.projection and parameters.projection.estimator == "exact":
+        root += exact_bytes(lattice.size)
+    elif parameters.projection:
+        site += _PROJECTION
+    if parameters.exact_determinant:
+        root += dense_bytes(lattice.size)
+    elif parameters.weighted_quarks:
+        site += _DETERMINANT
+    return _INTERPRETER + site * lattice.local_volume, root

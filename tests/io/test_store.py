@@ -208,7 +208,8 @@ def test_a_full_disk_damages_nothing(share, comm, common_path):
         with pytest.raises(StorageError, match=os.strerror(errno.EFBIG)), file_size_limit(room):
             save(store, 9)
         check(read_run(common_path), 6)
-        assert not list(common_path.rglob("*.partial"))
+        # Rank 0 removes the file, and makes the next one, without waiting for the others.
+        assert not comm.on_root(lambda: list(common_path.rglob("*.partial")))
         save(store, 9)
     check_resume(common_path, 9, comm)
 
