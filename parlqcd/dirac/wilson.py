@@ -78,7 +78,8 @@ class WilsonOperator:
     ) -> Program:
         """out = Hψ, onto `parity`. With `diagonal`, the fused form of `kernels.wilson.hop`."""
         links = self.hopping.links
-        traffic = Traffic.choose(links.nbytes + psi.nbytes + out.nbytes, self.batch, parity)
+        size, ranks = links.nbytes + psi.nbytes + out.nbytes, self.layout.lattice.comm.size
+        traffic = Traffic.choose(size, self.batch, parity, ranks)
         work = partial(
             hop,
             self.layout.shape,

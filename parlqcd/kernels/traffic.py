@@ -13,6 +13,8 @@ from parlqcd.kernels.vector import CACHE_LINE, INT, WORD, Code, Complex, Index, 
 
 #: A core's own cache, and the one that it shares, hold about this much.
 _OWN, _SHARED = 1.5 * 2**20, 24 * 2**20
+#: The cores that share one.
+_SHARERS = 8
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,11 @@ class Traffic:
     streaming: bool = False
 
     @classmethod
-    def choose(cls, size: int, batch: int, parity: int) -> "Traffic":
-        """For fields of `size` bytes in all, in sweeps of alternating parity."""
+    def choose(cls, size: int, batch: int, parity: int, ranks: int) -> "Traffic":
+        """For fields of `size` bytes on each rank, in sweeps of alternating parity."""
         if size <= _OWN:
             return cls()
-        if size <= _SHARED:
+        if size * min(ranks, _SHARERS) <= _SHARED:
             return cls((6 + parity,), batch, backwards=bool(parity))
         return cls((6, 7, 4) if batch > 1 else (6,), batch, streaming=True)
 

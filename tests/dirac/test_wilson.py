@@ -57,8 +57,10 @@ def test_the_hints_for_large_fields_change_nothing(comm, monkeypatch, megabytes)
     size, choose = (8, 4, 4, 4), Traffic.choose
     applied, psi = Applied(Lattice(size, comm), oracle.random_links(size)), spinor(size, 2)
     plain = applied.hop(psi)
-    assert choose(megabytes << 20, BATCH, ODD) != Traffic()
-    monkeypatch.setattr(Traffic, "choose", lambda _, batch, parity: choose(megabytes << 20, batch, parity))
+    assert choose(megabytes << 20, BATCH, ODD, 1) != Traffic()
+    monkeypatch.setattr(
+        Traffic, "choose", lambda _, batch, parity, __: choose(megabytes << 20, batch, parity, 1)
+    )
     np.testing.assert_array_equal(applied.hop(psi), plain)
 
 
