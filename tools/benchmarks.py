@@ -116,7 +116,7 @@ def memory(scratch: Path) -> Iterator[str]:
         small, large = peak([4, 4, 4, 4], count), peak([16, 16, 16, 8], count)
         each = (large - small) * count / (prod([16, 16, 16, 8]) - 4**4)
         yield f"{count} ranks: {small / 1e6:.0f} MB on 4⁴, {large / 1e6:.0f} on 16³×8: {each:.0f} B a site"
-    for length in (100, 1500):
+    for length in (100, 1000):
         yield f"{length} steps on 4⁴: {peak([4, 4, 4, 4], 1, length) / 1e6:.0f} MB"
 
 

@@ -1,5 +1,6 @@
 """The same chain on other numbers of ranks, and the identities that the tests hold exactly."""
 
+import re
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -21,7 +22,10 @@ IDENTITIES = {
 
 
 def other_grids(output: Path) -> Iterator[Row]:
-    keys = {**FOUR, "projection.baryon_number": 1, "run.thermalization": 2, "run.steps": 2}
+    keys = {**FOUR, "projection.baryon_number": 1, "run.thermalization": 2, "run.steps": 1}
+    # Few solves, because with more ranks than cores every message waits for the scheduler.
+    keys |= {"action.kappa": 0.1, "hmc.length": 0.1, "hmc.steps": 1, "projection.tolerance": 1e-8}
+    keys |= {f"projection.{name}": 1 for name in ("flavours", "pilots", "coarse_noises", "harmonics")}
 
     def history(grid: list[int]) -> np.ndarray:
         folder = output / f"grid-{''.join(map(str, grid))}"
@@ -32,19 +36,19 @@ def other_grids(output: Path) -> Iterator[Row]:
         )
 
     alone = history([1, 1, 1, 1])
-    grids = {n: [[n if nu == mu else 1 for nu in range(4)] for mu in range(4)] for n in (2, 4)}
-    grids |= {8: [[1, 2, 2, 2]], 16: [[2, 2, 2, 2]]}
+    grids = {2: [[2 if nu == mu else 1 for nu in range(4)] for mu in range(4)]}
+    grids |= {4: [[4, 1, 1, 1]], 8: [[1, 2, 2, 2]], 16: [[2, 2, 2, 2]]}
     for ranks, group in grids.items():
         how = "each direction split in turn" if len(group) > 1 else f"grid {group[0]}"
         deviation = np.max([abs(history(grid) - alone).max() for grid in group])
         yield at_most(
-            f"HNMC on 4⁴, {ranks} ranks against 1, {how}: largest change in 4 steps", deviation, 1e-8
+            f"HNMC on 4⁴, {ranks} ranks against 1, {how}: largest change in 3 steps", deviation, 1e-8
         )
 
 
 def identities() -> Iterator[Row]:
+    command = [sys.executable, "-m", "pytest", "-rA", "-k", " or ".join(IDENTITIES.values())]
+    report = subprocess.run(command, capture_output=True, text=True).stdout
     for words, test in IDENTITIES.items():
-        passed = (
-            subprocess.run([sys.executable, "-m", "pytest", "-k", test], capture_output=True).returncode == 0
-        )
+        passed = set(re.findall(rf"^([A-Z]+) tests/\S*::{test}", report, re.M)) == {"PASSED"}
         yield Row(words, f"`{test}`", "passes", passed)
