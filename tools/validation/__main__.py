@@ -64,8 +64,9 @@ def main() -> int:
         section = "\n".join([f"## {part.__doc__}\n", HEADER, *map(str, rows), ""])
         print(section, flush=True)
         if arguments.page:
-            old = re.compile(rf"^## {part.__doc__}\n\n(\|.*\n)*", re.M)
-            PAGE.write_text(section.join(old.split(PAGE.read_text(), maxsplit=1)[::2]))
+            old = re.compile(rf"^## {part.__doc__}\n\n(\|.*\n)*\n?", re.M)
+            before, _, after = old.split(PAGE.read_text(), maxsplit=1)
+            PAGE.write_text(f"{before}{section}\n{after}".rstrip() + "\n")
         failed |= any(row.passed is False for row in rows)
     return int(failed)
 
