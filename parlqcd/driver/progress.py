@@ -2,6 +2,7 @@
 
 import sys
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
@@ -37,7 +38,7 @@ class Notes(Progress):
             print(text, file=sys.stderr, flush=True)
 
 
-class _Counter(Notes):
+class _Counter(Notes, ABC):
     def begin(self, done: int, thermalization: int, total: int) -> None:
         self.thermalization, self.total = thermalization, total
         self.steps = self.accepted = 0
@@ -52,8 +53,9 @@ class _Counter(Notes):
             done, "measuring" if done > self.thermalization else "thermalising", status, record["seconds"]
         )
 
+    @abstractmethod
     def show(self, done: int, stage: str, status: str, seconds: float) -> None:
-        raise NotImplementedError
+        """Display a step that has ended."""
 
 
 class Lines(_Counter):

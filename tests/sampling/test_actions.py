@@ -101,7 +101,10 @@ def test_pseudofermion_action_starts_as_a_gaussian_norm(comm):
 @pytest.mark.parametrize("name", ACTIONS)
 def test_force_is_the_derivative_of_the_action(comm, name, size):
     field = oracle.field_of(Lattice(size, comm), oracle.random_links(size, roughness=0.25))
-    action = ACTIONS[name](field)
+    check_force(comm, field, ACTIONS[name](field))
+
+
+def check_force(comm, field, action):
     action.refresh(Stream(1, Purpose.PSEUDOFERMION))
     action.kick(1.0)
     force = momentum_matrices(field)

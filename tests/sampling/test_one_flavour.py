@@ -6,7 +6,7 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.one_flavour import OneFlavourAction
 from tests import oracle
-from tests.sampling.test_actions import TIGHT, momentum_matrices
+from tests.sampling.test_actions import TIGHT, check_force
 
 SIZE, KAPPA, THETA = (2, 2, 2, 4), 0.15, 0.4
 LINKS, OTHER = (oracle.random_links(SIZE, seed, roughness=0.25) for seed in (1, 2))
@@ -39,19 +39,7 @@ def test_the_action_is_the_dense_inverse_root(comm):
 
 def test_force_is_the_derivative_of_the_action(comm):
     # At this accuracy the action has the force's coarser approximation.
-    field, action = action_on(comm, LINKS, 1e-3, 0.01 * 192**0.5)
-    action.refresh(STREAM)
-    action.kick(1.0)
-    force = momentum_matrices(field)
-    field.refresh_momenta(Stream(1, Purpose.MOMENTA))
-    expected = 2 * comm.sum(np.sum(momentum_matrices(field) * force.swapaxes(-1, -2)).real)
-    start, h, values = field.links.copy(), 1e-3, {}
-    for n in (-2, -1, 1, 2):
-        field.links[...] = start
-        field.move(n * h)
-        values[n] = action.value()
-    slope = (8 * (values[1] - values[-1]) - values[2] + values[-2]) / (12 * h)
-    assert slope == pytest.approx(expected, rel=1e-8)
+    check_force(comm, *action_on(comm, LINKS, 1e-3, 0.01 * 192**0.5))
 
 
 def test_leaving_the_range_is_an_error(comm):
