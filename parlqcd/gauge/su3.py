@@ -2,6 +2,8 @@
 
 import numpy as np
 
+CENTRE = np.exp(2j * np.pi * np.arange(3) / 3)
+
 
 def dagger(matrices: np.ndarray) -> np.ndarray:
     """The Hermitian conjugates."""

@@ -38,7 +38,7 @@ class Chain:
         peers: Communicator | None = None,
     ) -> None:
         self._layout, self._seed, self._theta = Layout(lattice), parameters.seed, parameters.action.theta
-        self._schedule = Schedule(parameters.thermalization)
+        self._schedule, self._projected = Schedule(parameters.thermalization), bool(parameters.projection)
         if isinstance(start, str):
             stream = Stream(parameters.seed, Purpose.START)
             links = cold_links(lattice) if start == "cold" else hot_links(lattice, stream)
@@ -57,6 +57,9 @@ class Chain:
         """Advance by one step and return its record. If this raises, the chain has not moved."""
         step, current, noise, clock = self.steps_done, self._configuration, self._noise, self._layout.clock
         seconds, metropolis = clock.seconds.copy(), Metropolis(self._layout.lattice.comm, self._seed, step)
+        if self._projected and not self._schedule.weighted(step - 1):
+            # At large B or β no field leaves its Z(3) sector, and the centre factor wants the real one.
+            current = current.in_real_sector(self._layout)
         tuned = self._tuner.settings_for(step, current)
         weight = ProductWeight(self._parts.factors, tuned)
         estimate = None if self._schedule.retunes(step) else self._estimate

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parlqcd.gauge.field import GaugeField, natural_links
+from parlqcd.gauge.field import GaugeField, fold_links, natural_links
 from parlqcd.gauge.observables import polyakov_loop
+from parlqcd.gauge.su3 import CENTRE
+from parlqcd.lattice.geometry import TIME
+from parlqcd.lattice.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -21,3 +24,12 @@ class Configuration:
         """A copy of where a field is now."""
         polyakov = polyakov_loop(field.layout.lattice, natural_links(field.layout, field.links))
         return cls(field.links.copy(), plaquette, polyakov)
+
+    def in_real_sector(self, layout: Layout) -> "Configuration":
+        """The Z(3) image whose Polyakov loop is nearest to the positive real axis."""
+        turn = CENTRE[np.argmax((self.polyakov * CENTRE).real)]
+        if turn == 1:
+            return self
+        links = natural_links(layout, self.links)
+        links[layout.lattice.coordinates()[TIME] == 0, TIME] *= turn
+        return Configuration(fold_links(layout, links), self.plaquette, complex(self.polyakov * turn))

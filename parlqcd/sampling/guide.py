@@ -12,6 +12,7 @@ from math import log, sqrt
 import numpy as np
 
 from parlqcd.gauge.field import GaugeField
+from parlqcd.gauge.su3 import CENTRE
 from parlqcd.kernels.polyakov import LINE_HALO, UPWARD, extend_lines, loop_force, pack_lines
 from parlqcd.kernels.program import Program
 from parlqcd.lattice.geometry import TIME
@@ -19,7 +20,6 @@ from parlqcd.lattice.halo import Halo, Stencil
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
 
-_CENTRE = np.exp(2j * np.pi * np.arange(3) / 3)
 _SOFTNESS = 0.01
 
 
@@ -29,7 +29,7 @@ def log_centre_factor(polyakov: complex, centre: float) -> float:
     det M†M[0] prefers one Z(3) sector by about w(P), and R_B takes that preference back at a cost in
     acceptance. g restores it. Its three images sum to 1, so centre-invariant averages are unchanged.
     """
-    exponents = 2 * centre * (polyakov * _CENTRE).real
+    exponents = 2 * centre * (polyakov * CENTRE).real
     return float(exponents[0] - np.logaddexp.reduce(exponents))
 
 
@@ -52,11 +52,11 @@ class Guide:
 
     def gradient(self, polyakov: complex) -> complex:
         """d in δ ln m = Re(d·δP)."""
-        root, exponents = self._root(polyakov), 2 * self.centre * (polyakov * _CENTRE).real
+        root, exponents = self._root(polyakov), 2 * self.centre * (polyakov * CENTRE).real
         by_root = root**2 / (root**2 - self.quarks**2) - 1 / (2 * root + 0.5)
         shares = np.exp(exponents - np.logaddexp.reduce(exponents))
         radial = by_root * 4 * self.slope**2 * polyakov.conjugate() / root
-        return complex(radial - 2 * self.slope + 2 * self.centre * (1 - shares @ _CENTRE))
+        return complex(radial - 2 * self.slope + 2 * self.centre * (1 - shares @ CENTRE))
 
     def _root(self, polyakov: complex) -> float:
         """√(n² + 4|c₁|²). The last term keeps m smooth at P = 0, where other harmonics take over."""
