@@ -3,6 +3,7 @@
 import flint
 import numpy as np
 
+from parlqcd.sampling.sectors import Sectors
 from tests import oracle
 
 
@@ -31,3 +32,10 @@ def sectors(links, kappa):
         squared = flint.acb_poly(spectrum[-most:] + spectrum[: most + 1]) ** 2
         assert all(r.rel_accuracy_bits() > 53 for r in squared.coeffs())
         return {n - 2 * most: complex(r) for n, r in enumerate(squared.coeffs())}
+
+
+def far_sector(exponential, quarks):
+    """What parlqcd makes of the same R_n, and its estimated error."""
+    found = Sectors(exponential)
+    found.sharpen(quarks, 1e-4)
+    return np.exp(found.log_scale) * np.array([found[quarks], found.floor(quarks)])

@@ -12,6 +12,7 @@ _NOISY_ONLY = (
     "flavours",
     "pilots",
     "coarse_noises",
+    "fine_share",
     "harmonics",
     "pade_order",
     "tolerance",
@@ -107,6 +108,8 @@ def _check_projection(chain: ChainParameters, given: Tables, size: Sequence[int]
     if projection.estimator == "exact":
         unused = (f"projection.{name}" for name in _NOISY_ONLY if name in given["projection"])
         _refuse('projection.estimator = "exact"', unused)
+    if projection.one_level:
+        _refuse("an estimator without coarse noises", _changed(chain, "projection", "fine_share"))
 
 
 def _changed(chain: ChainParameters, section: str, *names: str) -> list[str]:

@@ -32,6 +32,7 @@ class Purpose(IntEnum):
     DETERMINANT_NOISE = 15
     DETERMINANT_LENGTH = 16
     COARSE_NOISE = 20
+    FINE_SOLVE = 21
 
 
 @dataclass(frozen=True)

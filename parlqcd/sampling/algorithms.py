@@ -51,7 +51,7 @@ def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Commu
             rules.append(ShareRule(chain.heatbath.share, volume, schedule))
         return Pairing(HeatbathProposal(layout, links, chain), factors, rules)
     proposal = HmcProposal(layout, links, chain)
-    rules.append(TrajectoryRule(chain.hmc, layout.lattice, weighted=bool(factors)))
+    rules.append(TrajectoryRule(chain.hmc, layout.lattice, schedule, weighted=bool(factors)))
     if chain.rational:
         rules.append(RangeRule(proposal.hmc, chain.rhmc.lowest, chain.seed))
     return Pairing(proposal, factors, rules)

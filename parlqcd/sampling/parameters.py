@@ -41,11 +41,17 @@ class ProjectionParameters:
     flavours: int | None = key(None, minimum=1, maximum=10_000)
     pilots: int | None = key(None, minimum=0, maximum=10_000)
     coarse_noises: int | None = key(None, minimum=0, maximum=10_000)
+    fine_share: float | None = key(None, above=0, maximum=1)
     harmonics: int | None = key(None, minimum=1, maximum=1000)
     pade_order: int | None = key(None, minimum=1, maximum=1000)
     tolerance: float | None = key(None, minimum=1e-15, below=1)
     subtraction: bool = key(True)
     dilution: bool = key(True)
+
+    @property
+    def one_level(self) -> bool:
+        """Whether the keys rule out coarse noises."""
+        return self.coarse_noises == 0 or (self.coarse_noises is None and bool(self.flavours))
 
 
 @dataclass(frozen=True)

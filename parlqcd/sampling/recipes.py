@@ -4,7 +4,7 @@ Each estimate tells what it would have needed: how many noises, how many harmoni
 recipe takes the median of these needs, since a mean would be ruled by the rare fields with R_B near zero.
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from math import ceil, e, floor, log10, sqrt
 
 import numpy as np
@@ -17,10 +17,12 @@ from parlqcd.trlog.exponential import Coarse, Recipe
 
 #: The variance of ln R̂_B to aim for. It gives a noise acceptance near 0.85.
 _VARIANCE = 0.08
-_FLAVOURS, _FEWEST_HARMONICS, _TOLERANCE = (3, 2000), 3, (1e-12, 1e-5)
+_FLAVOURS, _FEWEST_HARMONICS, _TOLERANCE = (3, 2000), 3, (1e-13, 1e-5)
+#: What skipping fine solves may add to that variance. They are skipped only on the word of so many estimates.
+_SKIPPING, _WITNESSES = 0.01, 8
 #: What the bounds may allow a coarse solve to miss of R_B: by dropped harmonics, and by stopping early.
 #: The second bound is some hundred times the true error.
-_COARSE_TRUNCATION, _COARSE_SOLVER = 0.5, 10.0
+_COARSE_TRUNCATION, _COARSE_SOLVER = 0.5, 5.0
 #: Relative to |η|²: the loosest coarse tolerance, and the tightest that single precision meets.
 _LOOSEST, _SINGLE = 1e-3, 1e-5
 
@@ -42,8 +44,9 @@ class Needs:
     @classmethod
     def of(cls, sectors: Sectors, quarks: int, accuracy: float) -> "Needs":
         """The settings at which R_B and its neighbours would have had this relative `accuracy`."""
-        made, around = sectors.exponential, (quarks - 3, quarks, quarks + 3)
-        noises = made.harmonics if made.coarse is None or made.corrections is None else made.coarse
+        made, around = sectors.exponential.solves, (quarks - 3, quarks, quarks + 3)
+        assert made
+        noises = made.fine if made.coarse is None else made.coarse
         variance = sectors.mean_square(quarks, noises - noises.mean(axis=0)) / max(1 - 1 / len(noises), 0.5)
         correction = 0.0 if made.corrections is None else sectors.mean_square(quarks, made.corrections)
         fine = _resolution(sectors, around, _FEWEST_HARMONICS, accuracy, accuracy)
@@ -51,7 +54,7 @@ class Needs:
             variance,
             correction,
             *fine,
-            *_resolution(sectors, (quarks,), 1, _COARSE_TRUNCATION, _COARSE_SOLVER),
+            *_resolution(sectors, (quarks,), 2, _COARSE_TRUNCATION, _COARSE_SOLVER),
             sectors.harmonics_for(around, _FEWEST_HARMONICS, 10 * accuracy),
         )
 
@@ -83,7 +86,7 @@ def choose_recipe(
     harmonics = given.harmonics or ceil(max(typical.harmonics, tail))
     tolerance = given.tolerance or _rounded(np.clip(typical.tolerance, *_TOLERANCE))
     quadrature = Quadrature(*spectrum, tolerance, given.pade_order)
-    if given.coarse_noises == 0 or (given.coarse_noises is None and (given.flavours or not needs)):
+    if given.one_level or (given.coarse_noises is None and not needs):
         flavours = given.flavours or max(_FLAVOURS[0], ceil(variance / _VARIANCE / (e - 1)))
         return Recipe(
             flavours, max(2, flavours // 2) if given.pilots is None else given.pilots, harmonics, quadrature
@@ -103,6 +106,16 @@ def choose_recipe(
     return Recipe(flavours, pilots, harmonics, quadrature, coarse)
 
 
+def skipping(recipe: Recipe, needs: list[Needs], given: ProjectionParameters) -> Recipe:
+    """The recipe with no more fine solves than the corrections call for."""
+    corrections = [n.correction for n in needs if n.correction]
+    share = 1.0
+    if len(corrections) >= _WITNESSES:
+        typical = float(np.median(corrections))
+        share = ceil(10 * typical / (typical + _SKIPPING)) / 10
+    return replace(recipe, coarse=replace(recipe.coarse, fine_share=given.fine_share or share))
+
+
 def _rounded(tolerance: float) -> float:
     """Down to a half power of ten, so that rounding errors do not change it."""
     return 10 ** (floor(2 * log10(tolerance) + 1e-9) / 2)
@@ -114,5 +127,5 @@ def cost(recipe: Recipe | None, lattice: Lattice) -> float:
         return 8 * lattice.spatial_volume**2
     coarse, terms = recipe.coarse, (e - 1) * recipe.flavours
     cheap = recipe.pilots + (terms * (1 + coarse.noises) if coarse.noises else 0)
-    near = cheap * (2 * coarse.harmonics + 1) * (8 if coarse.single else 15)
-    return 2 * lattice.size[TIME] * (terms * (2 * recipe.harmonics + 1) * 36 + near)
+    near = cheap * (2 * coarse.harmonics + 1) * (7 if coarse.single else 12)
+    return 2 * lattice.size[TIME] * (coarse.fine_share * terms * (2 * recipe.harmonics + 1) * 36 + near)

@@ -9,7 +9,7 @@ from math import ceil, copysign, exp, log, sqrt
 
 import numpy as np
 
-from parlqcd.trlog.exponential import Exponential
+from parlqcd.trlog.exponential import Exponential, error_seen
 from parlqcd.trlog.harmonics import angles, envelope
 
 #: Dropped harmonics are followed this far beyond the last one that is kept, and no more are ever kept.
@@ -54,7 +54,7 @@ class Sectors:
 
     def _transform(self, values: np.ndarray, log_radius: float) -> tuple[np.ndarray, float]:
         """The Fourier coefficients and their rounding error, which for an exact x includes its own."""
-        own = 0.0 if self.exponential.interpolated else self.exponential.error * exp(abs(log_radius))
+        own = 0.0 if self.exponential.solves else self.exponential.error * exp(abs(log_radius))
         return np.fft.fft(values) / len(values), (_EPSILON + own) * sqrt(np.mean(np.abs(values) ** 2))
 
     def _saddle(self, quarks: int) -> float:
@@ -100,8 +100,8 @@ class Sectors:
         Each higher harmonic is missing, and is also taken for the lower one that it aliases to.
         """
         exponential, length = self.exponential, harmonics + _TAIL
-        noise = max(exponential.error / 10, 10 * exponential.rounding)
-        sizes = envelope(exponential.harmonics, length, noise)[harmonics:]
+        noise = error_seen(exponential.error, exponential.rounding)
+        sizes = envelope(exponential.resolved, length, noise)[harmonics:]
         sensitivity = self.sensitivity(quarks, length)
         aliased = sensitivity[:harmonics][::-1][:_TAIL]
         return float(sizes @ sensitivity[harmonics:] + sizes[: len(aliased)] @ aliased)
@@ -116,12 +116,12 @@ class Sectors:
         return next((w for w in range(least, _TAIL) if not any(too_few(n, w) for n in quarks)), _TAIL)
 
     def floor(self, quarks: int) -> float:
-        """The whole numerical error of R_n."""
+        """The whole numerical error of R_n. That of coarse solves cancels, and is left out."""
         exponential, floor = self.exponential, float(self._rounding[quarks % len(self._rounding)])
-        if exponential.interpolated:
-            harmonics = exponential.harmonics.shape[1]
-            floor += self.solver_error(quarks, harmonics, exponential.error)
-            floor += self.truncation_error(quarks, harmonics)
+        if solves := exponential.solves:
+            harmonics = solves.fine.shape[1]
+            solver = self.solver_error(quarks, harmonics, exponential.error)
+            floor += solves.weight * (solver + self.truncation_error(quarks, harmonics))
         return floor
 
     def mean_square(self, quarks: int, changes: np.ndarray) -> float:

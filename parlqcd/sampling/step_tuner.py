@@ -7,13 +7,14 @@ from typing import Any
 
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.random import Purpose
+from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.hmc import Trajectory
 from parlqcd.sampling.integrator import SCHEMES
 from parlqcd.sampling.parameters import HmcParameters
 from parlqcd.sampling.recipes import cost
-from parlqcd.sampling.tuning import Notes, Outcome, Rule, Tuned, remember
+from parlqcd.sampling.tuning import Notes, Outcome, Rule, Schedule, Tuned, remember
 
-#: HMC's acceptance to aim for: alone, and under a weight, which costs far more than a trajectory.
+#: HMC's acceptance to aim for, and the one if a rejection wastes a step of a weight, which costs far more.
 _ACCEPTANCE, _ACCEPTANCE_WEIGHTED = 0.8, 0.93
 #: Trajectories are shortened from length 1, down to the shortest, until the weight accepts this share.
 _WEIGHT_ACCEPTANCE, _SHORTEST = 0.62, 0.1
@@ -22,6 +23,10 @@ _REPEAT_ACCEPTANCE = 0.45
 _MOST_STEPS, _MOST_TRAJECTORIES = 2000, 16
 #: The work of one step of the integrator, in solver iterations.
 _STEP_COST = 200
+#: About the number of trajectories between independent fields.
+_DECORRELATION = 16
+#: The weight's tests that it takes to say how far a step may go.
+_WITNESSES = 10
 
 
 @dataclass(frozen=True)
@@ -54,11 +59,13 @@ class TrajectoryRule(Rule):
     """The steps follow HMC's own test. If the chain is `weighted`, the distance follows the weight's.
 
     Successive trajectories are a random walk, so k of them cover the distance length·√k. They are repeated
-    under a guide, until they cost as much as the projection.
+    under a guide. With a weight that costs w trajectories, an independent field takes (w + k)(1 + τ/k),
+    which is least at k = √(wτ).
     """
 
     given: HmcParameters
     lattice: Lattice
+    schedule: Schedule
     weighted: bool
 
     def begin(self, tuned: Tuned) -> Tuned:
@@ -66,6 +73,16 @@ class TrajectoryRule(Rule):
         length, order = self.given.length or 1.0, SCHEMES[self.given.integrator].order
         steps = self.given.steps or ceil(length * (self.lattice.volume ** (0.5 / order) + 4 - order))
         return replace(tuned, trajectory=Trajectory(length, steps, self.given.trajectories or 1))
+
+    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+        assert tuned.trajectory
+        trajectory, lengths = tuned.trajectory, AcceptanceModel(1, notes["lengths"])
+        if self.given.trajectories or not tuned.guide or len(lengths.samples) < _WITNESSES:
+            return tuned
+        best = sqrt(_DECORRELATION * cost(tuned.recipe, self.lattice) / (_STEP_COST * trajectory.steps))
+        bearable = (lengths.size_for(_REPEAT_ACCEPTANCE, 0.2) / trajectory.length) ** 2
+        repeats = max(1, int(min(best, bearable, _MOST_TRAJECTORIES)))
+        return replace(tuned, trajectory=replace(trajectory, trajectories=repeats))
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         assert tuned.trajectory
@@ -77,15 +94,15 @@ class TrajectoryRule(Rule):
         if Purpose.GAUGE_TEST in outcome.log_ratios:
             lengths.record(length * sqrt(repeats), outcome.log_ratios[Purpose.GAUGE_TEST])
 
-        if len(lengths.samples) >= 10:
+        if len(lengths.samples) >= _WITNESSES:
             distance = lengths.size_for(_WEIGHT_ACCEPTANCE, 0.2)
             length = given.length or round(20 * min(1.0, max(_SHORTEST, distance))) / 20
-            if tuned.guide and not given.trajectories:
-                affordable = cost(tuned.recipe, self.lattice) / (_STEP_COST * tuned.trajectory.steps)
-                bearable = (lengths.size_for(_REPEAT_ACCEPTANCE, 0.2) / length) ** 2
-                repeats = max(1, int(min(bearable, affordable, _MOST_TRAJECTORIES)))
-        acceptance = given.acceptance or (_ACCEPTANCE_WEIGHTED if self.weighted else _ACCEPTANCE)
-        size = min(2 * before, max(before / 2, sizes.size_for(acceptance, 0.5)))
+        acceptance = given.acceptance or (
+            _ACCEPTANCE_WEIGHTED if self.weighted and repeats == 1 else _ACCEPTANCE
+        )
+        # Near its stability limit the integrator fails far faster than the model says.
+        largest = 2 * before if self.schedule.explores(outcome.step) else before
+        size = min(largest, max(before / 2, sizes.size_for(acceptance, 0.5)))
         steps = given.steps or min(ceil(length / size - 1e-9), _MOST_STEPS)
         return replace(tuned, trajectory=Trajectory(length, steps, repeats))
 

@@ -42,6 +42,10 @@ class Schedule:
         """Whether the weight acts."""
         return step >= min(100, (self.thermalization + 2) // 4)
 
+    def explores(self, step: int) -> bool:
+        """Whether enough steps are left to find out that a bolder setting fails."""
+        return 4 * step < 3 * self.thermalization
+
     def retunes(self, step: int) -> bool:
         """Whether the weight is tuned before this step."""
         left, interval = self.thermalization - step, max(5, self.thermalization // 8)

@@ -12,7 +12,7 @@ from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.guide import Guide
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.projection import BaryonProjection, Projected
-from parlqcd.sampling.recipes import Needs, choose_recipe
+from parlqcd.sampling.recipes import Needs, choose_recipe, skipping
 from parlqcd.sampling.tuning import Notes, Outcome, Rule, Schedule, Tuned, remember
 from parlqcd.trlog.exponential import Recipe
 from parlqcd.trlog.noisy import NoisyTrace
@@ -40,7 +40,11 @@ class ProjectionRule(Rule):
         rows = rows or [self._row(projection.weight(0.0, self._recipe([], spectrum))(configuration, 0))]
         model = self._model(rows)
         guide = model if self.chain.guided else None
-        return replace(tuned, centre=model.centre, guide=guide, recipe=self._recipe(rows, spectrum))
+        recipe = self._recipe(rows, spectrum)
+        # Thermalization learns from every fine solve, so it skips none.
+        if recipe and recipe.coarse.noises and step == self.chain.thermalization:
+            recipe = skipping(recipe, _needs(rows), projection.parameters)
+        return replace(tuned, centre=model.centre, guide=guide, recipe=recipe)
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         if estimate := outcome.estimates.get(self.projection):
@@ -72,9 +76,9 @@ class ProjectionRule(Rule):
     def _recipe(self, rows: list[list[float]], spectrum: tuple[float, float] | None) -> Recipe | None:
         if not spectrum:
             return None
-        lattice, needs = self.projection.layout.lattice, [Needs(*row[3:]) for row in rows]
+        lattice = self.projection.layout.lattice
         mixed = self.chain.solver.mixed(lattice.volume)
-        return choose_recipe(needs, spectrum, self.projection.parameters, lattice, mixed)
+        return choose_recipe(_needs(rows), spectrum, self.projection.parameters, lattice, mixed)
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
         projection, values = self.projection, dict[str, Any]()
@@ -90,6 +94,7 @@ class ProjectionRule(Rule):
                 f"projection.{name}": getattr(recipe, name) for name in ("flavours", "pilots", "harmonics")
             }
             values["projection.coarse_noises"] = recipe.coarse.noises
+            values["projection.fine_share"] = recipe.coarse.fine_share
             values |= {
                 "coarse.harmonics": recipe.coarse.harmonics,
                 "coarse.tolerance": recipe.coarse.tolerance,
@@ -98,3 +103,7 @@ class ProjectionRule(Rule):
             values["projection.tolerance"] = quadrature.tolerance
             values |= {"spectrum.lowest": quadrature.lowest, "spectrum.highest": quadrature.highest}
         return values
+
+
+def _needs(rows: list[list[float]]) -> list[Needs]:
+    return [Needs(*row[3:]) for row in rows]

@@ -24,13 +24,19 @@ def difference_from(harmonics: np.ndarray, theta: np.ndarray) -> np.ndarray:
     return forward + harmonics.conj() @ (np.exp(-phases) - 1) if np.iscomplexobj(theta) else 2 * forward.real
 
 
+def count_above(harmonics: np.ndarray, noise: float) -> int:
+    """How many of [sample, w] come before two in a row are below `noise`. One can be small by chance."""
+    above = np.append((np.abs(harmonics) > noise).any(axis=0), (False, False))
+    return int(np.argmin(above[:-1] | above[1:]))
+
+
 def envelope(harmonics: np.ndarray, length: int, noise: float) -> np.ndarray:
     """The typical |c_w| for w = 1 ... length: measured from [sample, w], then continued geometrically.
 
     Measured values below `noise` are errors of the solver, and say nothing about the decay.
     """
     sizes = np.sqrt(np.mean(np.abs(harmonics) ** 2, axis=0))
-    sizes = sizes[: max(1, np.sum(np.minimum.accumulate(sizes) > noise))]
+    sizes = sizes[: max(1, count_above(harmonics, noise))]
     # The first harmonic has a large mean, and so falls faster to the second than the others do.
     # One harmonic can be small by chance, so the ratio is a mean over several.
     span = min(3, len(sizes) - 2)

@@ -37,6 +37,7 @@ def keys(algorithm, words=""):
         ("hnmc", "projection.baryon_number=1 determinant.flavours=3"),
         ("hnmc", "action.kappa_u=0.16 rhmc.lowest=0.01"),
         ("hnmc", "projection.baryon_number=1 projection.estimator=exact projection.dilution=false"),
+        ("hnmc", "projection.baryon_number=1 projection.flavours=3 projection.fine_share=0.5"),
         ("hnmc", "action.kappa_s=0.1 projection.baryon_number=49"),
     ],
 )

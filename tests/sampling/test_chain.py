@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from parlqcd.analysis.summary import summarize
+from parlqcd.gauge.observables import polyakov_loop
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, HmcParameters, ProjectionParameters
+from tests import oracle
 
 SMALL, ACTION = (2, 2, 2, 4), ActionParameters(5.0, 0.15)
 
@@ -94,6 +96,28 @@ def test_a_chain_rebuilt_at_every_step_continues_bit_for_bit(projection):
         chain = Chain(lattice, parameters, chain.links(), json.loads(json.dumps(chain.state())))
         for name, values in history_of(chain, 1).items():
             np.testing.assert_array_equal(values[0], expected[name][step], err_msg=f"{name} at step {step}")
+
+
+def test_a_start_in_another_centre_sector_is_turned_into_the_real_one(comm):
+    lattice = Lattice(SMALL, comm)
+    links = oracle.random_links(SMALL, roughness=0.2)
+    links[0, ..., 3, :, :] *= np.exp(2j * np.pi / 3)
+    parameters = ChainParameters(ActionParameters(8.0, 0.1), ProjectionParameters(1), thermalization=4)
+    chain = Chain(lattice, parameters, links[lattice.block()])
+    assert polyakov_loop(lattice, chain.links()).real < -0.2
+    polyakov = history_of(chain, 5)["polyakov"][-1]
+    assert polyakov == pytest.approx(polyakov_loop(lattice, chain.links()))
+    assert abs(np.angle(polyakov)) < np.pi / 3
+
+
+def test_fine_solves_are_skipped_once_thermalization_has_measured_them():
+    chain = Chain(
+        Lattice(SMALL, Communicator()), ChainParameters(ACTION, ProjectionParameters(1), thermalization=30)
+    )
+    history_of(chain, 30)
+    assert chain.tuned()["projection.fine_share"] == 1
+    history_of(chain, 1)
+    assert chain.tuned()["projection.fine_share"] < 0.5
 
 
 def test_settings_freeze_after_thermalization_and_given_ones_are_kept():

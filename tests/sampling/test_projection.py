@@ -16,11 +16,21 @@ from parlqcd.sampling.hmc import HybridMonteCarlo
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
 from parlqcd.sampling.projection import BaryonProjection
 from parlqcd.sampling.sectors import Sectors, default_sectors
-from parlqcd.trlog.bilinears import Quadrature
-from parlqcd.trlog.exponential import Coarse, Exponential, Recipe, scaled
+from parlqcd.trlog.bilinears import Bilinears, Quadrature
+from parlqcd.trlog.exponential import (
+    Coarse,
+    Exponential,
+    Recipe,
+    Solves,
+    exact_exponential,
+    noisy_exponential,
+    scaled,
+)
 from parlqcd.trlog.harmonics import angles, difference_from, harmonics_of
 from parlqcd.trlog.inverse import InverseTrace
+from parlqcd.trlog.noisy import NoisyTrace
 from tests import oracle, precise
+from tests.precise import far_sector
 
 SIZE, KAPPA = (2, 2, 2, 4), 0.15
 LINKS = oracle.random_links(SIZE, roughness=0.6)
@@ -47,7 +57,7 @@ def sectors_of(harmonics, count=96):
         return scaled(difference_from(harmonics, theta))
 
     real = 0.0, np.exp(difference_from(harmonics, angles(count)))
-    return Sectors(Exponential(real, at, harmonics[None], 1e-15, True))
+    return Sectors(Exponential(real, at, harmonics[None], 1e-15, 0.0, Solves(harmonics[None])))
 
 
 def test_one_harmonic_projects_on_bessel_functions():
@@ -128,6 +138,23 @@ def test_far_exact_weights_equal_whole_determinants_at_real_chemical_potential(b
     assert value(weigh(links, baryon_number)) == pytest.approx(expected, rel=1e-4, abs=0)
 
 
+def test_the_noisy_weight_reaches_far_sectors_whatever_the_surplus_of_harmonics():
+    # The harmonics sink into rounding near the 15th, and R_B at B = 8 is 3e-14.
+    size, kappa, count = (2, 2, 2, 2), 0.11, 120
+    layout = Layout(Lattice(size, Communicator()))
+    links = fold_links(layout, oracle.random_links(size, roughness=0.3))
+    trace = NoisyTrace(Bilinears(layout, kappa, 1000), links)
+    quadrature = Quadrature(*trace.spectrum(Stream(1, Purpose.SPECTRUM)), 1e-13)
+    recipe = Recipe(3, 4, 30, quadrature, Coarse(2, 4, 1e-5, fine_share=0.5))
+    exact = exact_exponential(layout, links, [(kappa, 1.0)], count)
+    estimates = [noisy_exponential(trace, recipe, count, 1, noise) for noise in range(150)]
+    for n in (6, 15, 24):
+        expected, _ = far_sector(exact, n)
+        found, floors = np.array([far_sector(estimate, n) for estimate in estimates]).T / expected
+        assert abs(found.mean() - 1) < 4 * found.std() / len(found) ** 0.5 < 0.2
+        assert abs(floors).mean() < 0.02
+
+
 def test_the_condensate_is_projected_with_the_determinant():
     theta, layout = angles(18), Layout(Lattice(SIZE, Communicator()))
     matrices = [np.eye(384) - KAPPA * oracle.dense_hopping(LINKS, angle) for angle in theta]
@@ -146,7 +173,7 @@ def test_the_condensate_is_projected_with_the_determinant():
 
 @pytest.mark.parametrize("single", [False, True])
 def test_noisy_weight_is_a_function_of_links_and_noise(comm, single):
-    recipe = Recipe(2, 2, 4, Quadrature(0.2, 2.2, 1e-10), Coarse(2, 1, 0.1, single))
+    recipe = Recipe(2, 2, 4, Quadrature(0.2, 2.2, 1e-10), Coarse(2, 1, 0.1, single, 0.5))
     chain = ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1))
     lattice = Lattice(SIZE, comm)
     layout = Layout(lattice)

@@ -82,9 +82,25 @@ def test_the_mean_of_the_stochastic_exponential_is_the_determinant_ratio(coarse)
     assert abs(values.mean() - expected) < 4 * error < 0.05 * expected
     if coarse.noises:
         missed = difference_from(
-            np.vstack([e.corrections for e in estimates]).mean(axis=0), np.array([np.pi])
+            np.vstack([e.solves.corrections for e in estimates]).mean(axis=0), np.array([np.pi])
         )
         assert abs(missed[0]) > 0.1
+
+
+def test_skipped_fine_solves_are_made_up_for_by_the_others():
+    links = oracle.random_links(SIZE, roughness=0.6)
+    trace, quadrature = loaded(links, Communicator(), subtraction=False)
+    recipes = (Recipe(2, 0, 1, quadrature, Coarse(1, 1, 1e3, fine_share=share)) for share in (1, 0.25))
+    every, some = (
+        [noisy_exponential(trace, recipe, 2, 1, noise) for noise in range(500)] for recipe in recipes
+    )
+    changes = np.vstack([a.harmonics - b.harmonics for a, b in zip(every, some, strict=True)])
+    corrections = np.vstack([e.solves.corrections for e in every])
+    assert abs(changes.mean()) < 4 * changes.std() / len(changes) ** 0.5 < 0.5 * abs(corrections.mean())
+    solved = sum(len(e.solves.fine) for e in some) / len(changes)
+    assert solved == pytest.approx(0.25, abs=4 * (0.25 * 0.75 / len(changes)) ** 0.5)
+    weights = np.array([e.solves.weight for e in some])
+    assert abs(weights.mean() - 1) < 4 * weights.std() / len(weights) ** 0.5
 
 
 def test_spread_of_one_noise_on_a_thermalised_field():

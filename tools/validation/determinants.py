@@ -8,14 +8,15 @@ import numpy as np
 
 from parlqcd import read_configuration, trlog_difference
 from parlqcd.analysis.estimate import Estimate
+from parlqcd.analysis.reweighting import FLOOR_LARGE
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.sampling.sectors import Sectors, default_sectors
+from parlqcd.sampling.sectors import default_sectors
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exponential import Recipe, exact_exponential, noisy_exponential
+from parlqcd.trlog.exponential import Coarse, Recipe, exact_exponential, noisy_exponential
 from parlqcd.trlog.noisy import NoisyTrace
 from tests import oracle, precise
 from tools.validation.chains import FOUR
@@ -71,16 +72,30 @@ def noise(output: Path) -> Iterator[Row]:
 
 
 def far_sectors() -> Iterator[Row]:
-    """Every B that fits into a box of 2³×2, against determinants with 120 digits."""
+    """On 2³×2, against determinants with 120 digits: every B that fits, and all that noise reaches."""
     size, kappa = (2, 2, 2, 2), 0.15
-    links, layout = oracle.random_links(size, roughness=0.6), Layout(Lattice(size, Communicator()))
-    expected, errors, floors = precise.sectors(links, kappa), [], []
+    natural, layout = oracle.random_links(size, roughness=0.6), Layout(Lattice(size, Communicator()))
+    expected, links = precise.sectors(natural, kappa), fold_links(layout, natural)
+    errors, floors = [], []
     for baryon_number in range(-32, 33):
         count, n = 3 * default_sectors(baryon_number, 8), 3 * baryon_number
-        sectors = Sectors(exact_exponential(layout, fold_links(layout, links), [(kappa, 1.0)], count))
-        sectors.sharpen(n, 1e-4)
-        errors.append(abs(np.exp(sectors.log_scale) * sectors[n] / expected[n] - 1))
-        floors.append(sectors.floor(n) / sectors.size(n))
+        found, floor = precise.far_sector(exact_exponential(layout, links, [(kappa, 1.0)], count), n)
+        errors.append(abs(found / expected[n] - 1))
+        floors.append(abs(floor / found))
     what = f"Exact R_B on 2³×2 for all |B| ≤ 32, down to {abs(expected[96]):.0e}, against 120 digits"
     yield at_most(f"{what}: largest relative error", max(errors), 1e-4)
     yield at_most("The same: largest error over its estimate, `floor`", max(np.divide(errors, floors)), 1)
+
+    trace = NoisyTrace(Bilinears(layout, kappa, 1000), links)
+    quadrature = Quadrature(*trace.spectrum(Stream(1, Purpose.SPECTRUM)), 1e-13)
+    recipe = Recipe(3, 4, 24, quadrature, Coarse(2, 4, 1e-5, fine_share=0.5))
+    estimates, pulls = [noisy_exponential(trace, recipe, 120, 1, i) for i in range(600)], []
+    for n in range(3, 97, 3):
+        ratios, floors = np.array([precise.far_sector(e, n) for e in estimates]).T / expected[n]
+        if np.abs(floors).mean() > FLOOR_LARGE:
+            break
+        error = ratios.std(ddof=1) / np.sqrt(len(ratios))
+        pulls.append(abs(ratios.mean() - 1) / error)
+    last = f"{abs(expected[3 * len(pulls)]):.0e} ± {error:.0%}"
+    what = f"Noisy R_B there for B = 1 to {len(pulls)}, where `floor` ends it, down to {last}"
+    yield at_most(f"{what}: largest deviation in σ", max(pulls), 4)
