@@ -11,14 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from parlqcd.analysis.grand.ensemble import require_two_flavours
 from parlqcd.driver.configuration import load_configuration
-from parlqcd.driver.measure import MeasureParameters
+from parlqcd.driver.measure import Measurements, MeasureParameters
+from parlqcd.driver.memory import require_memory
 from parlqcd.driver.progress import Progress
-from parlqcd.driver.simulation import make_measurements
 from parlqcd.errors import InputError
 from parlqcd.io.formats import GaugeFile
 from parlqcd.io.measured import Measured, is_sealed, read_measured, write_measured
 from parlqcd.io.rows import joined, table
-from parlqcd.lattice.geometry import Extents
+from parlqcd.lattice.geometry import Extents, spell
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters
 
@@ -42,8 +42,10 @@ class FileChain:
         comm, names = self._lattice.comm, [path.name for path in self._paths]
         measured = comm.on_root(self._resumed, store, self.physics | {"run.seed": seed}, names)
         chain = ChainParameters(ActionParameters(**{"beta": 0.0} | self._action), seed=seed)
+        work, advice = f"measuring on {spell(self._lattice.size)}", "use --estimator noisy, or more nodes"
+        require_memory(comm, parameters.bytes_needed(self._lattice), work, advice)
         # The first file is saved at once, which shows whether `store` can be written.
-        measurements, saved_at = make_measurements(self._lattice, chain, parameters), -inf
+        measurements, saved_at = Measurements(self._lattice, chain, parameters), -inf
         for count in range(len(measured.files) + 1, len(names) + 1):
             file = self._read(self._paths[count - 1], progress)
             with threadpool_limits(1):

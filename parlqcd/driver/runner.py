@@ -68,9 +68,7 @@ def conduct(
     settings = comm.on_root(read_settings, source, overrides)
     group, peers = divide(comm, settings.parallel.groups)
     lattice = Lattice(settings.lattice.size, group, settings.lattice.grid)
-    each, root_extra = bytes_per_rank(lattice, settings.chain)
-    needed = each + root_extra * (comm.rank == 0) + settings.measure.bytes_needed(lattice)
-    require_memory(comm, needed, f"this run on {spell(lattice.size)}", _memory_advice(each, root_extra))
+    _require_memory(comm, lattice, settings)
     for note in settings.notes:
         progress.note(f"note: {note}")
     with threadpool_limits(1):
@@ -113,10 +111,14 @@ def _simulate(
         return Outcome(comm.on_root(summarize_folder, folder), finished=reason is None)
 
 
-def _memory_advice(each: int, root_extra: int) -> str:
-    if root_extra > each:
-        return 'exact determinants are computed on one rank, so use projection.estimator = "noisy"'
-    return "use more nodes, or a smaller lattice"
+def _require_memory(comm: Communicator, lattice: Lattice, settings: Settings) -> None:
+    each, root_extra = bytes_per_rank(lattice, settings.chain)
+    measuring, advice = settings.measure.bytes_needed(lattice), "use more nodes, or a smaller lattice"
+    exact = {"projection": root_extra, "measure": measuring * (settings.measure.estimator == "exact")}
+    if exact[section := max(exact, key=exact.__getitem__)] > each:
+        advice = f'exact determinants are computed on one rank, so use {section}.estimator = "noisy"'
+    needed = each + root_extra * (comm.rank == 0) + measuring
+    require_memory(comm, needed, f"this run on {spell(lattice.size)}", advice)
 
 
 def _start(lattice: Lattice, settings: Settings, progress: Progress) -> Any:

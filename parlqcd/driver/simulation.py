@@ -4,17 +4,15 @@ import time
 from pathlib import Path
 
 from parlqcd.driver.ensemble import Ensemble
-from parlqcd.driver.measure import Measurements, MeasureParameters
-from parlqcd.driver.memory import require_memory
+from parlqcd.driver.measure import Measurements
 from parlqcd.driver.progress import Progress
 from parlqcd.driver.settings import Settings
 from parlqcd.driver.stopping import StopRequests
 from parlqcd.errors import NumericalError
 from parlqcd.io.store import RunStore
-from parlqcd.lattice.geometry import Lattice, spell
+from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.sampling.chain import Chain
-from parlqcd.sampling.parameters import ChainParameters
 
 
 class Simulation:
@@ -25,7 +23,7 @@ class Simulation:
     ) -> None:
         self.chain, self.lattice, self.settings, self.store = chain, lattice, settings, store
         self.ensemble = Ensemble(folder, lattice, settings)
-        self.measurements = make_measurements(lattice, settings.chain, settings.measure)
+        self.measurements = Measurements(lattice, settings.chain, settings.measure)
         self.total = settings.run.thermalization + settings.run.steps
         self._recorded_steps = chain.steps_done
         self._saved_steps, self._saved_at = chain.steps_done, time.monotonic()
@@ -97,14 +95,3 @@ class Simulation:
         due = time.monotonic() - self._saved_at >= self.settings.run.checkpoint_seconds
         reasons, dues = zip(*self.lattice.comm.allgather((reason, due)), strict=True)
         return next(filter(None, reasons), None), any(dues)
-
-
-def make_measurements(
-    lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters
-) -> Measurements:
-    """The observables, if they fit in memory. Collective."""
-    advice = 'use measure.estimator = "noisy", or more nodes'
-    require_memory(
-        lattice.comm, parameters.bytes_needed(lattice), f"measuring on {spell(lattice.size)}", advice
-    )
-    return Measurements(lattice, chain, parameters)

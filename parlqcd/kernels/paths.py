@@ -7,9 +7,8 @@ import numpy as np
 from parlqcd.kernels.clock import Part
 from parlqcd.kernels.compiler import kernel
 from parlqcd.kernels.stencil import ALL_SLOTS, Neighbours
-from parlqcd.kernels.su3 import link
-from parlqcd.kernels.vector import Code, Complex, Index, matmul, real_dot, reals
-from parlqcd.kernels.wilson import departing, partner, turned
+from parlqcd.kernels.vector import Code, Complex, Index, real_dot, reals
+from parlqcd.kernels.wilson import hop_terms
 
 
 @kernel(Part.KERNEL)
@@ -40,15 +39,9 @@ def extend_paths(
 
         def add(total: np.ndarray, slot: int, parent: Index) -> np.ndarray:
             neighbours, total = Neighbours(table, site, halo, batch, parent), total.copy()
-            source = neighbours.source(slot)
-            for spin in range(2):
-                half = departing(psi.row(source * batch + parent, 4, 3), there, stride, source, slot, spin)
-                half = neighbours.arrive(slot, half, spin, 2)
-                if not slot % 2:
-                    half = matmul(link(here, stride, slot // 2, site)[:], half)
-                lower, unit = partner(slot, spin)
-                total[spin] += half
-                total[lower] += turned(half, unit.conjugate())
+            for upper in range(2):
+                for spin, term in hop_terms(neighbours, psi, here, there, stride, slot, upper):
+                    total[spin] += term
             return total
 
         total = np.full((4, 3), Complex(code.constant(0), code.constant(0)))

@@ -41,7 +41,7 @@ class Neighbours:
     """The neighbours of one vector of sites, for one member of a batch."""
 
     def __init__(self, table: Index, site: Index, halo: Index, batch: Index, member: Index) -> None:
-        self._code, self._halo, self._batch, self._member = table.code, halo, batch, member
+        self._code, self._halo, self.site, self.batch, self.member = table.code, halo, site, batch, member
         self._entry = lambda slot, column: table.integer(site * 24 + (3 * slot + column))
 
     def source(self, slot: int) -> Index:
@@ -63,7 +63,7 @@ class Neighbours:
             swap = [lane ^ bit for lane in range(shape.lanes)]
             if not split:
                 return [Complex(z.re.shuffle(swap), z.im.shuffle(swap)) for z in values.flat]
-            halo = _halo_row(self._halo, edge, slot, self._batch, self._member, pieces * values.size)
+            halo = _halo_row(self._halo, edge, slot, self.batch, self.member, pieces * values.size)
             merge = self._merge_half if bit else self._merge_whole
             return [merge(slot, z, halo, piece * values.size + i) for i, z in enumerate(values.flat)]
 

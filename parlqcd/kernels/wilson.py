@@ -29,27 +29,40 @@ _SLOTS = (4, 5, 6, 7, 0, 1, 2, 3)
 _HOPS = [(slot, spin) for spin in range(2) for slot in _SLOTS]
 
 
-def partner(slot: int, spin: int) -> tuple[int, complex]:
+def _partner(slot: int, spin: int) -> tuple[int, complex]:
     """The lower spin that 1 ∓ γ_mu pairs with an upper one, and its coefficient."""
     row = BLOCKS[slot // 2, spin] * (1 if slot % 2 else -1)
     lower = int(np.abs(row).argmax())
     return 2 + lower, complex(row[lower])
 
 
-def turned(vector: np.ndarray, unit: complex) -> np.ndarray:
+def _turned(vector: np.ndarray, unit: complex) -> np.ndarray:
     """A colour vector times ±1 or ±i."""
     return np.array([z.turned(unit) for z in vector])
 
 
 def _half(psi: Row, slot: int, spin: int) -> np.ndarray:
-    lower, unit = partner(slot, spin)
-    return psi[spin] + turned(psi[lower], unit)
+    lower, unit = _partner(slot, spin)
+    return psi[spin] + _turned(psi[lower], unit)
 
 
-def departing(psi: Row, there: Index, stride: Index, source: Index, slot: int, spin: int) -> np.ndarray:
+def _departing(psi: Row, there: Index, stride: Index, source: Index, slot: int, spin: int) -> np.ndarray:
     """The share of a hop that is computed at its source."""
     half = _half(psi, slot, spin)
     return matmul(dagger(link(there, stride, slot // 2, source)[:]), half) if slot % 2 else half
+
+
+def hop_terms(
+    neighbours: Neighbours, psi: Index, here: Index, there: Index, stride: Index, slot: int, spin: int
+) -> tuple[tuple[int, np.ndarray], ...]:
+    """What one slot of H adds to an upper `spin` and to its partner, as pairs of spin and colour vector."""
+    source = neighbours.source(slot)
+    spinor = psi.row(source * neighbours.batch + neighbours.member, 4, 3)
+    half = neighbours.arrive(slot, _departing(spinor, there, stride, source, slot, spin), spin, 2)
+    if not slot % 2:
+        half = matmul(link(here, stride, slot // 2, neighbours.site)[:], half)
+    lower, unit = _partner(slot, spin)
+    return (spin, half), (lower, _turned(half, unit.conjugate()))
 
 
 @kernel(Part.HALOS)
@@ -60,7 +73,7 @@ def pack_spinors(
 
     def produce(slot: int, site: Index, member: Index) -> np.ndarray:
         spinor = psi.row(site * batch + member, 4, 3)
-        return np.array([departing(spinor, there, stride, site, slot, spin) for spin in range(2)])
+        return np.array([_departing(spinor, there, stride, site, slot, spin) for spin in range(2)])
 
     pack(code, faces, buffer, batch, ALL_SLOTS, produce)
 
@@ -129,14 +142,8 @@ def hop(
 
             for turn, (slot, spin) in enumerate(_HOPS):
                 prefetcher.ask(turn, len(_HOPS))
-                source = neighbours.source(slot)
-                half = departing(psi.row(source * batch + member, 4, 3), there, stride, source, slot, spin)
-                half = neighbours.arrive(slot, half, spin, 2)
-                if not slot % 2:
-                    half = matmul(link(here, stride, slot // 2, site)[:], half)
-                lower, unit = partner(slot, spin)
-                add(spin, half)
-                add(lower, turned(half, unit.conjugate()))
+                for term in hop_terms(neighbours, psi, here, there, stride, slot, spin):
+                    add(*term)
             if fused:
                 norms.accumulate(member, (squares[0] + squares[1]) + (squares[2] + squares[3]))
 
