@@ -3,11 +3,10 @@
 import time
 import tomllib
 from collections.abc import Mapping
-from math import isfinite, sqrt
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.summary import summarize
 from parlqcd.cli.example import FOLDER
@@ -15,6 +14,7 @@ from parlqcd.driver.input_file import read_settings
 from parlqcd.io.store import latest_links
 from parlqcd.parallel.world import world
 from parlqcd.sampling.chain import Chain
+from tools.autocorrelation import plaquette_tau
 from tools.paper_figures.finished import finished_run
 from tools.validation.family import CHAINS
 
@@ -57,23 +57,22 @@ def make(output: Path, full: bool) -> None:
 
 
 def row(label: str, folder: Path, keys: Mapping[str, Any], timed_seconds: float = 3.0) -> str:
-    """One line of the table. τ_int is that of the plaquette as sampled, before reweighting. Collective."""
+    """One line of the table. Collective."""
     run = finished_run(folder, keys)
     thermalization = run.input["run"]["thermalization"]
     summary, seconds = summarize(run.history, thermalization), _cpu_per_step(folder, keys, timed_seconds)
-    tau, acceptance = gamma.mean(run.history["plaquette"][thermalization:]).tau_int, summary.acceptance
-    # Madras and Sokal's error, for a window of 5τ. A chain that hardly moves shows no τ_int at all.
-    spread = sqrt(2 * (10 * tau + 1) / summary.steps)
-    known = isfinite(tau) and summary.steps * acceptance["gauge"] > 20
+    tau, acceptance = plaquette_tau(run), summary.acceptance
+    # A chain that hardly moves shows no τ_int at all.
+    known = isfinite(tau.value) and summary.steps * acceptance["gauge"] > 20
     cells = (
         label,
         summary.steps,
         *(f"{acceptance[name]:.2f}" if name in acceptance else "" for name in ("gauge", "noise")),
         summary.phase or "",
         summary.plaquette or "no signal",
-        Estimate(tau, tau * spread) if known else "stuck",
+        tau if known else "stuck",
         f"{seconds:.2g}",
-        Estimate(2 * tau * seconds, 2 * tau * seconds * spread) if known else "",
+        Estimate(2 * tau.value * seconds, 2 * tau.error * seconds) if known else "",
     )
     return "| " + " | ".join(map(str, cells)) + " |"
 

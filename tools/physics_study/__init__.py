@@ -1,1 +1,1 @@
-"""μ_B/T against B, and the cost and the phase against the volume."""
+"""μ_B/T against B, the cost and the phase against the volume, and HNMC against reweighting."""

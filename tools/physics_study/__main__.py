@@ -1,30 +1,40 @@
-"""Make the runs of docs/results.md, print its tables and draw its figure. Interrupted chains resume."""
+"""Make the runs of docs/results.md, print its tables and draw its figures. Interrupted chains resume."""
 
 import argparse
 import os
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import parlqcd
-from tools.physics_study import tables
-from tools.physics_study.runs import SCAN, STARTS, VOLUMES, finish
+from tools.physics_study import overlap, tables
+from tools.physics_study.runs import BASELINES, DENSE, EXACT, SCAN, STARTS, VOLUMES, ZERO, finish
+
+
+def _scan(output: Path) -> Iterator[str]:
+    parlqcd.analyze(output / "scan", plot=output / "mu.png")
+    return tables.scan(output)
+
+
+#: Each part's chains, in stages that may start from earlier ones, and what makes its tables.
+PARTS = {
+    "scan": ((SCAN,), _scan),
+    "volumes": ((STARTS, {**BASELINES, **VOLUMES, **DENSE}, EXACT), tables.volumes),
+    "overlap": (({**ZERO, **SCAN},), overlap.compare),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tools/physics", description=__doc__)
-    parser.add_argument("--only", choices=("scan", "volumes"))
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--output", type=Path, default=Path("runs/physics"))
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="chains at a time")
     arguments = parser.parse_args()
-    output, scan, volumes = arguments.output, arguments.only != "volumes", arguments.only != "scan"
-    for stage in (STARTS, VOLUMES) * volumes + (SCAN,) * scan:
-        with ThreadPoolExecutor(arguments.workers) as pool:
-            list(pool.map(finish, (output / name for name in stage), stage.values()))
-    if scan:
-        print(*tables.scan(output), "", sep="\n")
-        parlqcd.analyze(output / "scan", plot=output / "mu.png")
-    if volumes:
-        print(*tables.volumes(output), sep="\n")
+    for stages, lines in map(PARTS.__getitem__, arguments.only):
+        for stage in stages:
+            with ThreadPoolExecutor(arguments.workers) as pool:
+                list(pool.map(finish, (arguments.output / name for name in stage), stage.values()))
+        print(*lines(arguments.output), "", sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -17,13 +17,13 @@ def _point(beta: float, baryon_number: int) -> Keys:
     return {
         **FOUR,
         **{"action.beta": beta, "projection.baryon_number": baryon_number},
-        **{"run.thermalization": 40, "run.steps": 150, "run.save_every": 10},
+        **{"run.steps": 300, "run.save_every": 10},
         "run.seed": round(100 * (beta - 5)) + baryon_number,
     }
 
 
-def _box(extent: int, steps: int, **run: int | str) -> Keys:
-    keys = {**FOUR, "lattice.size": [extent, extent, extent, 4], "projection.baryon_number": 1}
+def _box(extent: int, steps: int, baryons: int = 1, **run: int | str) -> Keys:
+    keys = {**FOUR, "lattice.size": [extent, extent, extent, 4], "projection.baryon_number": baryons}
     return keys | {"run.steps": steps} | {f"run.{name}": value for name, value in run.items()}
 
 
@@ -36,13 +36,29 @@ STARTS: Mapping[str, Keys] = {
     "vol/L12-hmc": {**FOUR, "lattice.size": [12, 12, 12, 4], "run.thermalization": 60, "run.steps": 0},
 }
 VOLUMES: Mapping[str, Keys] = {
-    "vol/L4": _box(4, 1000, save_every=20),
-    "vol/L6": _box(6, 300, thermalization=60, save_every=50),
-    "vol/L8": _box(8, 1000),
-    "vol/L12": _box(12, 200, thermalization=24, start="L12-hmc"),
-    "vol/L4-plain": {**_box(4, 1000), **PLAIN},
-    "vol/L6-plain": {**_box(6, 300, thermalization=60), **PLAIN},
-    "vol/L8-plain": {**_box(8, 300, thermalization=24, start="L8-hmc"), **PLAIN},
+    "vol/L4": _box(4, 2000),
+    "vol/L6": _box(6, 1500, save_every=60),
+    "vol/L8": _box(8, 2000),
+    "vol/L12": _box(12, 300, thermalization=40, start="L12-hmc"),
+}
+BASELINES: Mapping[str, Keys] = {
+    "vol/L4-plain": {**_box(4, 1500), **PLAIN},
+    "vol/L6-plain": {**_box(6, 800), **PLAIN},
+    "vol/L8-plain": {**_box(8, 1500, thermalization=24, start="L8-hmc"), **PLAIN},
+}
+#: The first two have about the density of B = 1 on 4⁴, and the last that of B = 3.
+DENSE: Mapping[str, Keys] = {
+    "vol/L6-B3": _box(6, 600, 3),
+    "vol/L8-B8": _box(8, 400, 8, thermalization=60, start="L8-hmc"),
+    "vol/L6-B10": _box(6, 300, 10, save_every=25),
+}
+#: A few steps with exact determinants, for their time.
+EXACT: Mapping[str, Keys] = {
+    "vol/L6-exact": {**_box(6, 10, thermalization=2, start="L6"), "projection.estimator": "exact"}
+}
+#: An exact determinant costs as much as 50 trajectories, and 20 are about one autocorrelation time.
+ZERO: Mapping[str, Keys] = {
+    "zero": {**FOUR, "measure.fugacity": True, "measure.every": 20, "run.steps": 16_000, "run.seed": 20}
 }
 
 

@@ -1,68 +1,117 @@
 """The study's tables, in Markdown."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from math import hypot
 from pathlib import Path
 
 import numpy as np
 
-from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
+from parlqcd.analysis.summary import Summary
 from parlqcd.driver.results import summarize_folder
 from parlqcd.io.store import read_run
-from tools.physics_study.runs import SCAN, VOLUMES, processor_seconds
+from tools.autocorrelation import plaquette_tau
+from tools.physics_study.runs import BASELINES, DENSE, EXACT, SCAN, VOLUMES, processor_seconds
 from tools.validation.same_fields import compare
 
 
-def _row(*cells: object) -> str:
+def line(*cells: object) -> str:
     return "| " + " | ".join("no signal" if cell is None else str(cell) for cell in cells) + " |"
 
 
-def _header(*names: str) -> str:
-    return _row(*names) + "\n" + "|---" * len(names) + "|"
+def header(*names: str) -> str:
+    return line(*names) + "\n" + "|---" * len(names) + "|"
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A finished chain, with the processor `seconds` of a step."""
+
+    extent: int
+    baryon_number: int
+    summary: Summary
+    phase: Estimate
+    seconds: float
+    tau: Estimate
+
+    @classmethod
+    def of(cls, folder: Path) -> "Measured":
+        run, summary = read_run(folder), summarize_folder(folder)
+        assert summary.phase
+        box = run.input["lattice"]["size"][0], run.input["projection"]["baryon_number"]
+        return cls(
+            *box, summary, summary.phase, processor_seconds(folder) / summary.steps, plaquette_tau(run)
+        )
+
+    @property
+    def independent(self) -> Estimate:
+        """The seconds for an independent field."""
+        return Estimate(2 * self.seconds * self.tau.value, 2 * self.seconds * self.tau.error)
+
+    @property
+    def cost(self) -> Estimate:
+        """The seconds for an independent measurement."""
+        return _ratio(
+            self.independent, Estimate(self.phase.value**2, 2 * self.phase.value * self.phase.error)
+        )
+
+    @property
+    def acceptances(self) -> str:
+        return "{gauge:.2f}, {noise:.2f}".format(**self.summary.acceptance)
 
 
 def scan(output: Path) -> Iterator[str]:
-    yield _header("β", "B", "μ_B/T", "⟨phase⟩", "Gauge acceptance", "Seconds a step", "R_B", "R_{B+1}")
+    yield header("β", "B", "μ_B/T", "⟨phase⟩", "Gauge, noise acceptance", "Seconds a step", "R_B", "R_{B+1}")
     for name, keys in SCAN.items():
-        found, ratios = summarize_folder(output / name), compare(output / name)
-        seconds = processor_seconds(output / name) / found.steps
-        physics = keys["action.beta"], keys["projection.baryon_number"], found.mu_baryon, found.phase
-        yield _row(*physics, f"{found.acceptance['gauge']:.2f}", f"{seconds:.2f}", ratios.here, ratios.above)
+        run, ratios = Measured.of(output / name), compare(output / name)
+        physics = keys["action.beta"], run.baryon_number, run.summary.mu_baryon, run.phase
+        yield line(*physics, run.acceptances, f"{run.seconds:.2f}", ratios.here, ratios.above)
 
 
 def volumes(output: Path) -> Iterator[str]:
+    runs = {name: Measured.of(output / name) for name in {**VOLUMES, **DENSE, **BASELINES, **EXACT}}
     results = "Plaquette", r"⟨\|P\|⟩", "μ_B/T", "⟨phase⟩"
-    yield _header("Run", "Steps", *results, "Gauge, noise acceptance", "Seconds a step", "τ_int", "Cost")
-    trend = []
-    for name, keys in VOLUMES.items():
-        found, extent = summarize_folder(output / name), keys["lattice.size"][0]
-        assert found.phase
-        # Before reweighting, whose noise would hide the autocorrelation.
-        tau = gamma.mean(read_run(output / name).history["plaquette"][-found.steps :]).tau_int
-        seconds = processor_seconds(output / name) / found.steps
-        cost = f"{seconds * 2 * tau / found.phase.value**2:.3g}" if found.plaquette else None
-        plain = name.endswith("plain")
-        yield _row(
-            f"{extent}³×4" + ", plain" * plain,
-            found.steps,
-            *(found.plaquette, found.polyakov_abs, found.mu_baryon, found.phase),
-            "{gauge:.2f}, {noise:.2f}".format(**found.acceptance),
-            *(f"{seconds:.2f}", f"{tau:.1f}", cost),
-        )
-        if not plain:
-            trend.append((extent**3, seconds, seconds * 2 * tau, found.phase.value, found.phase.error))
-    volume, seconds, independent, phase, error = np.array(trend).T
-    yield f"\nSeconds a step ∝ V₃^{_exponent(volume, seconds)}"
-    yield f"Seconds a step × 2τ_int ∝ V₃^{_exponent(volume, independent)}"
-    seen = phase > 2 * error
-    yield f"⟨phase⟩ ∝ V₃^{_exponent(volume[seen], phase[seen], (error / phase)[seen])} ({seen.sum()} boxes)"
-    ratios = compare(output / "vol/L6")
-    yield f"6³×4, noisy over exact: R_B {ratios.here}, R_{{B+1}} {ratios.above}"
-    yield f"6³×4, one exact weight: {ratios.seconds_exact:.1f} s"
+    yield header(
+        "Lattice", "B", "Steps", *results, "Gauge, noise acceptance", "Seconds a step", "τ_int", "Cost"
+    )
+    for run in map(runs.__getitem__, {**VOLUMES, **DENSE}):
+        found = run.summary
+        physics = found.plaquette, found.polyakov_abs, found.mu_baryon, run.phase
+        costs = run.acceptances, f"{run.seconds:.2f}", run.tau, run.cost
+        yield line(f"{run.extent}³×4", run.baryon_number, found.steps, *physics, *costs)
+
+    yield "\n" + header("Exponent of V₃", "Seconds a step", "⟨phase⟩", "Cost")
+    for label, names in (("B = 1", VOLUMES), ("B/V₃ ≈ 1/64", ("vol/L4", "vol/L6-B3", "vol/L8-B8"))):
+        series = [runs[name] for name in names]
+        seconds = [Estimate(run.seconds, 0.0) for run in series]
+        columns = seconds, [run.phase for run in series], [run.cost for run in series]
+        yield line(label, *(_exponent([run.extent**3 for run in series], column) for column in columns))
+
+    gains = "Gain in seconds × τ_int", "Gain in cost"
+    yield "\n" + header("Plain", "Steps", "⟨phase⟩", "Seconds a step", "τ_int", "Cost", *gains)
+    for name in BASELINES:
+        plain, new = runs[name], runs[name.removesuffix("-plain")]
+        own = plain.summary.steps, plain.phase, f"{plain.seconds:.2f}", plain.tau, plain.cost
+        gain = _ratio(plain.independent, new.independent), _ratio(plain.cost, new.cost)
+        yield line(f"{plain.extent}³×4", *own, *gain)
+
+    yield "\n" + header("Noisy over exact on 6³×4", "R_B", "R_{B+1}")
+    for name in ("vol/L6", "vol/L6-B10"):
+        ratios = compare(output / name)
+        yield line(f"B = {runs[name].baryon_number}", ratios.here, ratios.above)
+    yield f"\nA step with exact determinants on 6³×4: {runs['vol/L6-exact'].seconds:.1f} s"
 
 
-def _exponent(volume: np.ndarray, values: np.ndarray, errors: np.ndarray | None = None) -> Estimate:
-    """The slope in a double-logarithmic fit. Without relative `errors`, its error is from the scatter."""
-    weights, covariance = (None, True) if errors is None else (1 / errors, "unscaled")
-    slope, variance = np.polyfit(np.log(volume), np.log(values), 1, w=weights, cov=covariance)
-    return Estimate(slope[0], np.sqrt(variance[0, 0]))
+def _ratio(top: Estimate, bottom: Estimate) -> Estimate:
+    value = top.value / bottom.value
+    return Estimate(value, abs(value) * hypot(top.error / top.value, bottom.error / bottom.value))
+
+
+def _exponent(volumes: list[int], results: list[Estimate]) -> Estimate:
+    """The slope in a double-logarithmic fit. Its error grows with the scatter where a power fits badly."""
+    values, errors = np.array([(result.value, result.error) for result in results]).T
+    x, y, weights = np.log(volumes), np.log(values), values / errors if errors.any() else None
+    slope, scattered = np.polyfit(x, y, 1, w=weights, cov=True)
+    least = 0.0 if weights is None else np.polyfit(x, y, 1, w=weights, cov="unscaled")[1][0, 0]
+    return Estimate(slope[0], np.sqrt(max(least, scattered[0, 0])))

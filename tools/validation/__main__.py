@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from tools.validation import absolute, chains, determinants, ensembles, family, grand, ranks
+from tools.validation import absolute, chains, determinants, ensembles, family, grand, observables, ranks
 from tools.validation.rows import HEADER, Row
 
 PAGE = Path("docs/validation.md")
@@ -26,6 +26,7 @@ def hnmc(output: Path, files: Path, workers: int) -> Iterator[Row]:
     chains.run_all(output, chains.CHAINS, workers)
     yield from ensembles.plain_hmc(output)
     yield from ensembles.small_box(output)
+    yield from observables.fixed_baryon_number(output)
     yield from ensembles.default_settings(output)
     yield from determinants.noise(output)
 

@@ -32,10 +32,11 @@ CHAINS: Mapping[str, Keys] = {
     "four-B2-noisy": {**_projected(FOUR, 2, "noisy", 600), "run.save_every": SAVE_EVERY},
     "four-B1-noisy": {**_projected(FOUR, 1, "noisy", 1000), "run.save_every": SAVE_EVERY},
     "eight-hmc": {**EIGHT, "run.thermalization": 200, "run.steps": 1000},
-    "small-B1-noisy": _projected(SMALL, 1, "noisy", 3000),
+    "small-B1-noisy": {**_projected(SMALL, 1, "noisy", 3000), "measure.condensate": True},
     "small-B1-exact": _projected(SMALL, 1, "exact", 6000),
     "small-B0-noisy": _projected(SMALL, 0, "noisy", 3000),
     "small-B0-exact": _projected(SMALL, 0, "exact", 6000),
+    "small-hmc": {**SMALL, "run.steps": 10_000, "run.save_every": 5, "run.seed": 2},
     "four-hmc": {**FOUR, "run.steps": 8000},
 }
 
