@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from parlqcd.analysis.curves import Curve, Study
+from parlqcd.analysis.drawing import new_figure
 from parlqcd.analysis.summary import LABELS
 
 if TYPE_CHECKING:
@@ -28,14 +29,11 @@ class _Line(NamedTuple):
 
 def study_figure(study: Study) -> "Figure":
     """Results against density, or against β if no curve has more than one baryon number."""
-    from matplotlib.figure import Figure
-
     first, *others = [name for name in study.result_names if name not in _UNPLOTTED] or ["plaquette"]
     by_density = any(len(curve.points) > 1 for curve in study.curves)
     columns = max(1, min(3, len(others)))
     rows = ceil(len(others) / columns)
-    figure = Figure(figsize=(9, 4.6 + 2.4 * rows), layout="constrained")
-    figure.suptitle(study.title, parse_math=False)
+    figure = new_figure(9, 4.6 + 2.4 * rows, study.title)
     grid = figure.add_gridspec(1 + rows, columns, height_ratios=[2] + [1] * rows)
     places = [grid[0, :], *(grid[1 + i // columns, i % columns] for i in range(len(others)))]
     for name, place in zip([first, *others], places, strict=True):
@@ -55,7 +53,6 @@ def study_figure(study: Study) -> "Figure":
                 _draw_coexistence(axes, study.curves[number], f"C{number % 10}")
         axes.set_xlabel(r"density $n_B/T^3$" if by_density else r"$\beta$")
         axes.set_ylabel(_SYMBOLS.get(name) or LABELS.get(name, name))
-        axes.spines[["top", "right"]].set_visible(False)
         if name == first and axes.get_legend_handles_labels()[0]:
             axes.legend(frameon=False)
     return figure

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from parlqcd.analysis.curve_plots import study_figure
 from parlqcd.analysis.curves import Point, Study
+from parlqcd.analysis.drawing import unboxed
 from parlqcd.analysis.page_figures import point_figures
 from parlqcd.analysis.summary import LABELS
 from parlqcd.analysis.tables import maxwell_rows, point_name, point_rows, warnings_of
@@ -113,7 +114,7 @@ def _table(rows: Iterable[Sequence[str]]) -> Markup:
 
 def _figure(figure: "Figure", caption: str) -> Markup:
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130)
+    unboxed(figure).savefig(picture, format="png", dpi=130)
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return _tag(
         "figure", Markup(f'<img alt="{escape(caption)}" src="{source}">'), _tag("figcaption", caption)

@@ -6,16 +6,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from parlqcd.analysis import gamma
+from parlqcd.analysis.drawing import (
+    BLUE,
+    GREY,
+    draw_autocorrelation,
+    draw_histogram,
+    draw_history,
+    new_figure,
+    thinned,
+    zoom,
+)
 from parlqcd.analysis.replicas import Replica, pooled
 from parlqcd.analysis.reweighting import History
 from parlqcd.analysis.summary import LABELS
 from parlqcd.trlog.harmonics import difference_from
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-GREY, MOST_POINTS = "#999999", 3000
 _BOOKKEEPING = ("seconds", "floor", "harmonics", "ratio_down", "log_weight", "static")
 _NAMES = {"delta_h": "ΔH", "ratio_up": "Re R(B+1)/|R(B)|", "polyakov": "|Polyakov loop|"}
 
@@ -56,28 +64,24 @@ def _series(history: History) -> dict[str, np.ndarray]:
 
 
 def _panels(rows: int, height: float, widths: Sequence[float]) -> tuple["Figure", np.ndarray]:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(9, rows * height + 0.4), layout="constrained")
-    axes = figure.subplots(rows, len(widths), width_ratios=widths, squeeze=False)
-    for panel in axes.flat:
-        panel.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    figure = new_figure(9, rows * height + 0.4)
+    return figure, figure.subplots(rows, len(widths), width_ratios=widths, squeeze=False)
 
 
 def _histories(replicas: Sequence[Replica], names: list[str], measured: History) -> "Figure":
     figure, axes = _panels(len(names), 1.5, (3, 1))
     for (left, right), name in zip(axes, names, strict=True):
         for number, replica in enumerate(r for r in replicas if name in r.history):
-            _draw_history(left, _series(replica.history)[name], replica.thermalization, f"C{number % 10}")
+            draw_history(left, _series(replica.history)[name], replica.thermalization, f"C{number % 10}")
         complex_column = any(np.iscomplexobj(replica.history.get(name, 0)) for replica in replicas)
         left.set_ylabel(_NAMES.get(name) or "Re " * complex_column + LABELS.get(name, name), size=9)
         values = measured.get(name, np.empty(0))
         values = values[np.isfinite(values)]
-        # A hot start lies far from equilibrium, and would flatten the rest.
-        if len(values) > 10 and (margin := 0.1 * np.ptp(values)) > 1e-10 * np.abs(values).max():
-            left.set_ylim(values.min() - margin, values.max() + margin)
-            _draw_autocorrelation(right, values)
+        if zoom(left, values):
+            tau_int = gamma.mean(values).tau_int
+            draw_autocorrelation(right, values, tau_int, BLUE)
+            text = rf"$\tau_\mathrm{{int}}$ = {tau_int:.1f}"
+            right.text(1, 1, text, transform=right.transAxes, ha="right", va="top")
         else:
             right.axis("off")
     axes[-1, 0].set_xlabel("step")
@@ -86,29 +90,10 @@ def _histories(replicas: Sequence[Replica], names: list[str], measured: History)
     return figure
 
 
-def _draw_history(axes: "Axes", values: np.ndarray, thermalization: int, colour: str) -> None:
-    steps = np.flatnonzero(np.isfinite(values))
-    steps = steps[:: 1 + len(steps) // MOST_POINTS]
-    for part, shade in ((steps[steps < thermalization], GREY), (steps[steps >= thermalization], colour)):
-        axes.plot(part + 1, values[part], color=shade, linewidth=0.6, marker="." if len(steps) < 100 else "")
-    axes.set_xlim(0, max(len(values) + 1, axes.get_xlim()[1]))
-
-
-def _draw_autocorrelation(axes: "Axes", values: np.ndarray) -> None:
-    tau_int = gamma.mean(values).tau_int
-    covariance = gamma.autocovariance((values - values.mean()) / np.ptp(values))[: int(10 + 6 * tau_int)]
-    axes.axhline(0, color=GREY, linewidth=0.6)
-    axes.plot(covariance / covariance[0])
-    axes.text(1, 1, rf"$\tau_\mathrm{{int}}$ = {tau_int:.1f}", transform=axes.transAxes, ha="right", va="top")
-
-
 def _phases(phase: np.ndarray) -> "Figure":
     figure, ((angle, cosine),) = _panels(1, 2.4, (1, 1))
-    phase = phase[np.isfinite(phase)]
-    angle.hist(np.angle(phase) / np.pi, bins=31, range=(-1, 1), rwidth=0.9)
-    angle.set(xlabel="arg(phase) / π", ylabel="steps")
-    cosine.hist(np.clip(phase.real, -1, 1), bins=31, range=(-1, 1), rwidth=0.9)
-    cosine.set(xlabel="Re phase")
+    draw_histogram(angle, np.angle(phase) / np.pi, "arg(phase) / π", (-1, 1))
+    draw_histogram(cosine, np.clip(phase.real, -1, 1), "Re phase", (-1, 1))
     return figure
 
 
@@ -119,7 +104,7 @@ def _difference(harmonics: np.ndarray) -> "Figure":
     noises = np.isfinite(harmonics[..., 0]).sum(axis=1)
     harmonics = np.nansum(harmonics[noises > 0], axis=1) / noises[noises > 0, None]
     theta = np.linspace(-np.pi, np.pi, 121)
-    x = difference_from(harmonics[:: 1 + len(harmonics) // MOST_POINTS], theta)
+    x = difference_from(thinned(harmonics), theta)
     low, median, high = np.quantile(x, [0.16, 0.5, 0.84], axis=0)
     curve.plot(theta / np.pi, median, label="median")
     curve.fill_between(theta / np.pi, low, high, alpha=0.2, linewidth=0, label="68% of the steps")

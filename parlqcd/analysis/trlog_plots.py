@@ -1,6 +1,5 @@
 """Figures of Tr ln M on one configuration."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -9,24 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parlqcd.analysis.plots import BLUE, GREY, ORANGE
-from parlqcd.analysis.saving import save_figure
-from parlqcd.errors import InputError
+from parlqcd.analysis.drawing import BLUE, GREY, ORANGE, new_figure, save_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SUFFIXES = ".png", ".pdf", ".svg"
 #: Fewer angles than this say too little about the curve between them.
 _FEWEST_FOR_A_CURVE = 5
-
-
-def require_plottable(path: Path) -> None:
-    """Refuse a path that would fail only after the measurement."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"cannot write the plot {path}: its name must end in {', '.join(_SUFFIXES)}")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"cannot write the plot {path}: there is no folder {path.parent}")
 
 
 def plot_difference(difference: np.ndarray, error: np.ndarray, path: Path, title: str) -> None:
@@ -53,14 +41,9 @@ def plot_convergence(samples: np.ndarray, unsubtracted: np.ndarray, path: Path, 
 @contextmanager
 def panels(path: Path, title: str, count: int = 1) -> Iterator[list["Axes"]]:
     """Axes side by side, which are written to `path` once they are drawn."""
-    # A bare Figure needs no display, and leaves a notebook's pyplot alone.
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(3.5 + 3 * count, 4), layout="constrained")
-    figure.suptitle(title, parse_math=False)
+    figure = new_figure(3.5 + 3 * count, 4, title)
     row = list(figure.subplots(1, count, squeeze=False)[0])
     for axes in row:
-        axes.spines[["top", "right"]].set_visible(False)
         axes.ticklabel_format(axis="y", useOffset=False)
     yield row
     save_figure(figure, path)

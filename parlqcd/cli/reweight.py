@@ -63,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     mus = chemical_potentials(arguments.mu)
+    from parlqcd.analysis.drawing import require_plottable
     from parlqcd.driver.reweight import reweighted
     from parlqcd.driver.sources import gauge_files
     from parlqcd.parallel.communicator import Communicator
@@ -70,6 +71,8 @@ def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd.parallel.world import world
 
     comm, paths = world() if launcher().name else Communicator(), arguments.paths
+    if arguments.plot:  # before any gauge file is measured
+        comm.on_root(require_plottable, arguments.plot)
     with TemporaryDirectory() as scratch:
         if files := comm.on_root(gauge_files, paths):
             paths = [arguments.store or Path(scratch) / "gauge files"]

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.analysis.curve_plots import study_figure
+from parlqcd.analysis.drawing import save_figure
 from parlqcd.analysis.page import as_html
 from parlqcd.analysis.plots import plot_run
-from parlqcd.analysis.saving import save_figure
 from parlqcd.analysis.summary import Summary
 from parlqcd.analysis.tables import as_csv, as_text
 from parlqcd.driver.study import is_run, read_study, replica_of

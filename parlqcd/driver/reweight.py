@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from parlqcd.analysis import health
+from parlqcd.analysis.drawing import save_figure
 from parlqcd.analysis.grand.canonical import Canonical
 from parlqcd.analysis.grand.fugacity import Fugacity
 from parlqcd.analysis.grand.imaginary import Imaginary
@@ -20,7 +21,6 @@ from parlqcd.analysis.grand.point import Method
 from parlqcd.analysis.grand.pool import Pool
 from parlqcd.analysis.grand.report import Reweighted
 from parlqcd.analysis.grand.taylor import Taylor
-from parlqcd.analysis.saving import save_figure
 from parlqcd.driver.chemical_potentials import chemical_potentials
 from parlqcd.driver.selection import select
 from parlqcd.driver.sources import Source, read_sources

@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from parlqcd.analysis.trlog_plots import plot_convergence, plot_difference, require_plottable
+from parlqcd.analysis.drawing import require_plottable
+from parlqcd.analysis.trlog_plots import plot_convergence, plot_difference
 from parlqcd.driver.memory import require_memory
 from parlqcd.driver.schema import rules_of
 from parlqcd.driver.values import SEED, convert, home_path

@@ -26,7 +26,7 @@ def difference_from(harmonics: np.ndarray, theta: np.ndarray) -> np.ndarray:
 
 def count_above(harmonics: np.ndarray, noise: float) -> int:
     """How many of [sample, w] come before two in a row are below `noise`. One can be small by chance."""
-    above = np.append((np.abs(harmonics) > noise).any(axis=0), (False, False))
+    above = np.append(np.sum(np.abs(harmonics) ** 2, axis=0) > len(harmonics) * noise**2, (False, False))
     return int(np.argmin(above[:-1] | above[1:]))
 
 

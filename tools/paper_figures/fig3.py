@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import parlqcd
-from parlqcd.analysis.plots import BLUE, GREEN, GREY, ORANGE
+from parlqcd.analysis.drawing import BLUE, GREEN, GREY, ORANGE
 from parlqcd.analysis.trlog_plots import panels
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.layout import Layout

@@ -10,13 +10,12 @@ from math import prod
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from parlqcd.analysis.drawing import BLUE, ORANGE, new_figure, save_figure
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.grand.fugacity import Fugacity
 from parlqcd.analysis.grand.point import Row, effective_samples
 from parlqcd.analysis.grand.pool import Pool
-from parlqcd.analysis.plots import BLUE, ORANGE
 from parlqcd.analysis.summary import summarize
 from parlqcd.driver.sources import Source, read_sources
 from tools.physics_study.runs import BARYON_NUMBERS, SCAN, ZERO, processor_seconds
@@ -56,8 +55,7 @@ def from_hnmc(sources: Sequence[Source]) -> list[Row]:
 
 
 def draw(curves: Mapping[str, list[Row]], seconds: float, path: Path) -> None:
-    figure = Figure(figsize=(10, 3.5), layout="constrained")
-    figure.suptitle(f"4⁴, β = 5.2, κ = 0.158: {seconds:.0f} CPU seconds for each method")
+    figure = new_figure(10, 3.5, f"4⁴, β = 5.2, κ = 0.158: {seconds:.0f} CPU seconds for each method")
     for axes, (name, label) in zip(figure.subplots(1, 3), PANELS.items(), strict=True):
         for (method, rows), (colour, marker, shift) in zip(curves.items(), STYLES, strict=True):
             found = [(row["baryon_number"] + shift, row[name]) for row in rows if name in row]
@@ -67,10 +65,9 @@ def draw(curves: Mapping[str, list[Row]], seconds: float, path: Path) -> None:
                 x, value, error, color=colour, marker=marker, markersize=4, linewidth=1, label=method
             )
         axes.set(xlabel="B", ylabel=label, xticks=BARYON_NUMBERS)
-        axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].legend()
     figure.axes[-1].set(yscale="log", ylim=(1, None))
-    figure.savefig(path, dpi=100)
+    save_figure(figure, path)
 
 
 def compare(output: Path) -> Iterator[str]:

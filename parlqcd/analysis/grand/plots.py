@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parlqcd.analysis.drawing import BLUE, GREY, ORANGE, new_figure
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.grand.point import Row
 from parlqcd.analysis.grand.report import Reweighted
-from parlqcd.analysis.plots import BLUE, GREY, ORANGE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,14 +44,11 @@ _LOGARITHMIC = ("effective_samples", "z")
 
 def reweighting_figure(found: Reweighted) -> "Figure":
     """Points with a warning or a poor overlap are grey."""
-    from matplotlib.figure import Figure
-
     tables = found.tables | {"points": _points(found)}
     panels = [("points", "mu", name) for name in ("baryon_number", "plaquette", "phase", "effective_samples")]
     panels += [(table, x, y) for table, x, y in _SPECIAL if _numbers(tables.get(table, ()), x, y)][:2]
     height = (len(panels) + 1) // 2
-    figure = Figure(figsize=(9, 0.5 + 2.9 * height), layout="constrained")
-    figure.suptitle(f"{found.title}: {found.method}", parse_math=False)
+    figure = new_figure(9, 0.5 + 2.9 * height, f"{found.title}: {found.method}")
     for number, (table, x, y) in enumerate(panels, start=1):
         axes = figure.add_subplot(height, 2, number)
         rows = [row for row in tables[table] if row.get("order") != 0]
@@ -69,7 +66,6 @@ def reweighting_figure(found: Reweighted) -> "Figure":
             axes.set_ylabel("coefficient of the plaquette")
         if y in ("baryon_number", "density", "z") and axes.get_legend_handles_labels()[0]:
             axes.legend(fontsize=9)
-        axes.spines[["top", "right"]].set_visible(False)
     return figure
 
 

@@ -1,0 +1,90 @@
+"""What all figures share. matplotlib is loaded only when one is drawn."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from parlqcd.analysis import gamma
+from parlqcd.errors import InputError, StorageError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, GREY = "#2a6fb0", "#d9701a", "#2e8b57", "#8a8a8a"
+_SUFFIXES = ".png", ".pdf", ".svg"
+#: More points than this only cost time, and hide each other.
+_MOST_POINTS = 4000
+
+
+def new_figure(width: float, height: float, title: str = "") -> "Figure":
+    """A bare Figure, which needs no display and leaves a notebook's pyplot alone."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    if title:
+        figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def unboxed(figure: "Figure") -> "Figure":
+    """The finished figure, without the top and right lines of its axes."""
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def require_plottable(path: Path) -> None:
+    """Refuse a path that would fail only after the work."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"cannot write the plot {path}: its name must end in {', '.join(_SUFFIXES)}")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"cannot write the plot {path}: there is no folder {path.parent}")
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    """Write it in the format of the path's suffix, or else as PNG."""
+    try:
+        unboxed(figure).savefig(path, format=path.suffix[1:] or "png", dpi=120, bbox_inches="tight")
+    except OSError as error:
+        raise StorageError(f"cannot write the plot {path}: {error.strerror}") from error
+    except ValueError as error:
+        raise InputError(f"cannot write the plot {path}: {error}") from error
+
+
+def thinned(values: np.ndarray) -> np.ndarray:
+    """Few enough to draw."""
+    return values[:: 1 + len(values) // _MOST_POINTS]
+
+
+def draw_history(axes: "Axes", values: np.ndarray, thermalization: int, colour: str) -> None:
+    """A series against the step, with thermalization in grey."""
+    steps = thinned(np.flatnonzero(np.isfinite(values)))
+    for part, shade in ((steps[steps < thermalization], GREY), (steps[steps >= thermalization], colour)):
+        axes.plot(part + 1, values[part], color=shade, linewidth=0.7, marker="." if len(steps) < 100 else "")
+    axes.set_xlim(0, max(len(values) + 1, axes.get_xlim()[1]))
+
+
+def zoom(axes: "Axes", measured: np.ndarray) -> bool:
+    """Show the range of these values, if they have one. A hot start lies far off, and would flatten them."""
+    measured = measured[np.isfinite(measured)]
+    if spread := len(measured) > 10 and np.ptp(measured) > 1e-9 * np.abs(measured).max():
+        axes.set_ylim(measured.min() - np.ptp(measured) / 5, measured.max() + np.ptp(measured) / 5)
+    return bool(spread)
+
+
+def draw_autocorrelation(
+    axes: "Axes", values: np.ndarray, tau_int: float, colour: str, label: str = ""
+) -> None:
+    """Γ(t)/Γ(0), well beyond `tau_int`."""
+    covariance = gamma.autocovariance((values - values.mean()) / np.ptp(values))[: int(10 + 6 * tau_int)]
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    axes.plot(covariance / covariance[0], color=colour, linewidth=1.2, label=label)
+
+
+def draw_histogram(axes: "Axes", values: np.ndarray, label: str, limits: tuple[float, float] | None) -> None:
+    """How many steps have each value."""
+    axes.hist(values[np.isfinite(values)], bins=31, range=limits, color=BLUE, rwidth=0.9)
+    axes.set(xlabel=label, ylabel="steps")
