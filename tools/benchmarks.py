@@ -13,14 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.io.store import read_run
+from tools.validation.chains import EIGHT, FOUR, Keys
 
-Keys = dict[str, Any]
-FOUR: Keys = {"lattice.size": [4, 4, 4, 4], "action.beta": 5.2, "action.kappa": 0.158}
-BARYON: Keys = FOUR | {"projection.baryon_number": 1}
-#: The trajectory that openQCD is timed with.
-EIGHT: Keys = {"lattice.size": [8, 8, 8, 8], "action.beta": 5.5, "action.kappa": 0.155, "hmc.steps": 5}
+BARYON = {**FOUR, "projection.baryon_number": 1}
 #: Every field of a tuned HNMC step, with few solves: memory does not depend on their number.
-FRUGAL: Keys = {
+FRUGAL = {
     **{f"projection.{name}": 1 for name in ("flavours", "pilots", "coarse_noises", "harmonics")},
     **{"projection.tolerance": 0.9, "action.kappa": 0.1, "hmc.length": 0.05, "hmc.steps": 1},
     **{"run.thermalization": 0, "run.steps": 2, "solver.precision": "mixed"},
@@ -89,7 +86,8 @@ def ranks(_: Path) -> Iterator[str]:
 
 def steps(scratch: Path) -> Iterator[str]:
     chains = {
-        "HMC on 8⁴": EIGHT | {"run.thermalization": 120, "run.steps": 40},
+        # The trajectory that openQCD is timed with.
+        "HMC on 8⁴": {**EIGHT, "hmc.steps": 5} | {"run.thermalization": 120, "run.steps": 40},
         "HNMC on 4⁴": BARYON | {"run.thermalization": 60, "run.steps": 60},
         "HNMC on 4⁴, exact": BARYON
         | {"projection.estimator": "exact", "run.thermalization": 20, "run.steps": 10},

@@ -17,6 +17,24 @@ from parlqcd.kernels.wilson import HALF_SPINOR, hop, pack_spinors
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.halo import Halo, Stencil, global_sum
 from parlqcd.lattice.layout import EVEN, ODD, Layout
+from parlqcd.lattice.random import Stream
+
+
+def spectral_bound(kappa: float) -> float:
+    """No eigenvalue of M̂†M̂ exceeds this, since ‖H‖ ≤ 8."""
+    return (1 + 64 * kappa**2) ** 2
+
+
+def times_gamma5(psi: np.ndarray) -> np.ndarray:
+    """ψ ← γ5 ψ, in place. With it, H† = γ5 H γ5."""
+    psi[:, :, 2:] *= -1
+    return psi
+
+
+def fill_gaussian(layout: Layout, psi: np.ndarray, stream: Stream) -> None:
+    """Draw one spinor on the even sites, with the density e^{−ψ†ψ}."""
+    eta = stream.gaussian(layout.global_sites[EVEN], 12).swapaxes(1, 2).reshape(layout.sites, 1, 4, 3, -1)
+    psi[..., 0, :], psi[..., 1, :] = eta.real, eta.imag
 
 
 class Hopping:

@@ -15,8 +15,7 @@ from parlqcd.driver.input_file import Source, read_settings
 from parlqcd.driver.memory import require_memory
 from parlqcd.driver.progress import Progress, make_progress
 from parlqcd.driver.results import summarize_folder
-from parlqcd.driver.schema import fixed_changes
-from parlqcd.driver.settings import NAMED_STARTS, SECTIONS, Settings
+from parlqcd.driver.settings import NAMED_STARTS, Settings
 from parlqcd.driver.simulation import Simulation
 from parlqcd.driver.stopping import StopRequests
 from parlqcd.driver.values import home_path, show
@@ -136,11 +135,7 @@ def _start(lattice: Lattice, settings: Settings, progress: Progress) -> Any:
 
 def _continued(settings: Settings, earlier: Run, folder: Path, progress: Progress) -> Settings:
     """The settings with which to resume, which must describe the same chain."""
-    if changes := fixed_changes(earlier.input, settings.tables(), SECTIONS):
-        raise InputError(
-            f"{folder} holds another chain: {'; '.join(changes)}.\n"
-            "Restore that to resume it, or choose another output folder."
-        )
+    settings.require_same_chain(earlier.input, folder)
     for note in earlier.notes:
         progress.note(f"note: {note}")
     if earlier.version != VERSION:

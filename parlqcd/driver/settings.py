@@ -1,12 +1,13 @@
 """The input of a run: its sections and their keys (see docs/input.md)."""
 
 from dataclasses import asdict, dataclass, is_dataclass, replace
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any, get_args, get_type_hints
 
 from parlqcd.driver.combinations import check_combination, unused_sections, without_ignored
 from parlqcd.driver.measure import MeasureParameters
-from parlqcd.driver.schema import Sections, Tables, build
+from parlqcd.driver.schema import Sections, Tables, build, fixed_changes
 from parlqcd.driver.values import EXTENT, SEED, choice
 from parlqcd.errors import InputError
 from parlqcd.io.formats import FORMATS
@@ -74,6 +75,14 @@ class Settings:
         """Every key of the sections in use with its value, defaults included."""
         parts: dict[str, Any] = vars(self.chain) | vars(self)
         return {name: asdict(parts[name]) for name in SECTIONS if name not in unused_sections(self.chain)}
+
+    def require_same_chain(self, stored: Tables, folder: Path) -> None:
+        """Raise unless these settings continue the run in `folder`, which has the `stored` ones."""
+        if changes := fixed_changes(stored, self.tables(), SECTIONS):
+            raise InputError(
+                f"{folder} holds another chain: {'; '.join(changes)}.\n"
+                "Restore that to resume it, or choose another output folder."
+            )
 
 
 def make_settings(tables: Tables, text: str = "") -> Settings:

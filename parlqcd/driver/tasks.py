@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.driver.input_file import Input, ScanParameters, Source, read_input, read_settings
-from parlqcd.driver.schema import fixed_changes, rules_of
+from parlqcd.driver.schema import rules_of
 from parlqcd.driver.settings import SECTIONS, Settings
 from parlqcd.driver.study import is_run
 from parlqcd.driver.values import convert
@@ -46,11 +46,7 @@ class Task:
         if not is_run(self.folder):
             return self
         run = read_run(self.folder)
-        if changes := fixed_changes(run.input, self.settings.tables(), SECTIONS):
-            raise InputError(
-                f"{self.folder} holds another chain: {'; '.join(changes)}.\n"
-                "Restore that to resume the scan, or choose another output folder."
-            )
+        self.settings.require_same_chain(run.input, self.folder)
         return replace(self, steps_done=len(run.history.get("plaquette", ())))
 
     def as_json(self) -> dict[str, Any]:

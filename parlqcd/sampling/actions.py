@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from parlqcd.dirac.force import HoppingForce
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.wilson import Hopping, WilsonOperator, fill_gaussian
 from parlqcd.gauge.field import GaugeField
 from parlqcd.kernels import gauge as kernels
 from parlqcd.kernels.program import Program
@@ -106,9 +106,7 @@ class TwoFlavourAction:
         self._force = HoppingForce(hopping, kappa, field.momenta)
 
     def refresh(self, stream: Stream) -> float:
-        layout = self._field.layout
-        eta = stream.gaussian(layout.global_sites[EVEN], 12).swapaxes(1, 2).reshape(layout.sites, 1, 4, 3, -1)
-        self._y[..., 0, :], self._y[..., 1, :] = eta.real, eta.imag
+        fill_gaussian(self._field.layout, self._y, stream)
         self._hopping.load(self._field.links, self._theta)
         self._operator.run(self._phi_from_y)
         return float(self._operator.run(self._y_norm)[0])

@@ -9,7 +9,7 @@ from math import sqrt
 import numpy as np
 
 from parlqcd.dirac.force import HoppingForce
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.wilson import Hopping, WilsonOperator, fill_gaussian, spectral_bound
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import GaugeField
 from parlqcd.lattice.layout import EVEN
@@ -44,7 +44,7 @@ class OneFlavourAction:
         self._least = lowest if binding else 0.0
         if (lowest, accuracy) != self._approximated:
             operator, eigenvalues = self._operator, 6 * self._field.layout.lattice.volume
-            highest = (1 + 64 * operator.kappa**2) ** 2  # ‖H‖ ≤ 8
+            highest = spectral_bound(operator.kappa)
             self._fine = inverse_root(lowest, highest, accuracy / eigenvalues)
             self._coarse = inverse_root(lowest, highest, _FORCE_ERROR / sqrt(eigenvalues))
             self._solver = self._solver_for(self._coarse.shifts)
@@ -60,9 +60,8 @@ class OneFlavourAction:
     def refresh(self, stream: Stream) -> float:
         # With R = scale·Π (Q² + ν²)/(Q² + μ²), φ = Π (Q + iμ)/(Q + iν) η/√scale has S = η†η exactly. In
         # partial fractions the product is 1 + Σ σ (ν + iQ)/(Q² + ν²).
-        layout, fine, phi = self._field.layout, self._fine, self._phi
-        eta = stream.gaussian(layout.global_sites[EVEN], 12).swapaxes(1, 2).reshape(layout.sites, 1, 4, 3, -1)
-        phi[..., 0, :], phi[..., 1, :] = eta.real, eta.imag
+        fine, phi = self._fine, self._phi
+        fill_gaussian(self._field.layout, phi, stream)
         action = float(self._operator.run(self._phi_norm)[0])
         root = Rational(1.0, np.sqrt(fine.shifts), np.sqrt(fine.zeros))
         solutions = self._solve(self._solver_for(fine.zeros), self._tolerances.action_tolerance)

@@ -7,7 +7,7 @@ costs a few scalar operations, and no field.
 
 import numpy as np
 
-from parlqcd.dirac.wilson import WilsonOperator
+from parlqcd.dirac.wilson import WilsonOperator, times_gamma5
 from parlqcd.errors import NumericalError
 from parlqcd.kernels.combination import combine
 from parlqcd.kernels.program import Program
@@ -94,11 +94,6 @@ class BiCGStab:
         return NumericalError(
             f"BiCGStab did not converge: {how}. κ = {self.operator.kappa} may be beyond its critical value"
         )
-
-
-def times_gamma5(psi: np.ndarray) -> None:
-    """ψ ← γ5 ψ. With it, H† = γ5 H γ5."""
-    psi[:, :, 2:] *= -1
 
 
 class _ShiftedSystems:

@@ -7,7 +7,7 @@ from math import ceil
 
 import numpy as np
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.wilson import Hopping, WilsonOperator, spectral_bound
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links, natural_links
 from parlqcd.kernels.program import Program
@@ -45,7 +45,7 @@ class Quadrature:
         """The approximation of the logarithm, for a spectrum that may reach down to `lowest`."""
         if self.order:
             return Pade(self.order, self.lowest, self.highest)
-        ends = lowest or self.lowest / _MARGIN, (1 + 64 * kappa**2) ** 2  # ‖H‖ ≤ 8
+        ends = lowest or self.lowest / _MARGIN, spectral_bound(kappa)
         return Pade(order_for(self.tolerance / 100, *ends), *ends)
 
 

@@ -5,7 +5,7 @@ As for the logarithm, a noise is cut into its time slices, so that only winding 
 
 import numpy as np
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.wilson import Hopping, WilsonOperator, times_gamma5
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.layout import EVEN, Layout
 from parlqcd.lattice.random import Stream
@@ -34,8 +34,7 @@ class InverseTrace:
         for first in range(0, layout.lattice.size[TIME], _BATCH):
             for member in range(_BATCH):
                 self._eta[:, member] = whole * (time == first + member)[:, None, None, None, :]
-            source = self._eta.copy()
-            source[:, :, 2:] *= -1
+            source = times_gamma5(self._eta.copy())
             for k, angle in enumerate(theta):
                 self.hopping.turn(angle)
                 self._solver.solve(source, _TOLERANCE)

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.wilson import Hopping, WilsonOperator, times_gamma5
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
-from parlqcd.solvers.bicgstab import BiCGStab, times_gamma5
+from parlqcd.solvers.bicgstab import BiCGStab
 from parlqcd.trlog.bilinears import BATCH
 from parlqcd.trlog.pade import Pade
 

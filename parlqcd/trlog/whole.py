@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.wilson import Hopping, WilsonOperator, spectral_bound, times_gamma5
 from parlqcd.errors import NumericalError
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.lattice.random import Stream
@@ -25,7 +25,6 @@ from parlqcd.trlog.pade import Pade, order_for
 _ORDERS = np.arange(1, 4)
 #: The logarithm is approximated down to the first of these that no eigenvalue is found below.
 _LOWEST = 1e-3, 1e-5, 1e-7, 1e-9
-_GAMMA5 = np.array([1.0, 1.0, -1.0, -1.0])[:, None, None, None]
 
 
 class WholeTrace:
@@ -58,7 +57,7 @@ class WholeTrace:
     def _logarithm(self, kappa: float) -> np.ndarray:
         """η† ln(A) η for each member of the batch."""
         self._operator.kappa, norm = kappa, 6 * self._layout.lattice.volume
-        values, highest = np.full(self._operator.batch, np.nan), (1 + 64 * kappa**2) ** 2  # ‖H‖ ≤ 8
+        values, highest = np.full(self._operator.batch, np.nan), spectral_bound(kappa)
         for lowest in _LOWEST:
             pade = Pade(order_for(self._tolerance / norm / 10, lowest, highest), lowest, highest)
             poles = self.lanczos.bilinears(self._eta, pade.shifts, pade.weights, lowest, self._tolerance)
@@ -75,11 +74,14 @@ class WholeTrace:
             self._operator.run(self._two_hops)
             return self.lanczos.scratch.copy()
 
+        def adjoint(psi: np.ndarray) -> np.ndarray:
+            return times_gamma5(hop(times_gamma5(psi.copy())))
+
         def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
             return np.einsum("smi,smi->m", *(field.reshape(*field.shape[:2], -1) for field in (a, b)))
 
-        v, w = hop(self._eta), _GAMMA5 * hop(_GAMMA5 * self._eta)  # Kη and K†η
-        vv, ww = hop(v), _GAMMA5 * hop(_GAMMA5 * w)
+        v, w = hop(self._eta), adjoint(self._eta)  # Kη and K†η
+        vv, ww = hop(v), adjoint(w)
         terms = [
             -2 * dot(self._eta, v),
             -dot(w, v) + (dot(v, v) - dot(w, w)) / 2,
