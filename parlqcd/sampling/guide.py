@@ -7,7 +7,7 @@ and the Metropolis steps take |R̂_B| g/m. Any m leaves the chain exact.
 
 from dataclasses import dataclass
 from functools import partial
-from math import log, sqrt
+from math import hypot, log, sqrt
 
 import numpy as np
 
@@ -57,6 +57,20 @@ class Guide:
         shares = np.exp(exponents - np.logaddexp.reduce(exponents))
         radial = by_root * 4 * self.slope**2 * polyakov.conjugate() / root
         return complex(radial - 2 * self.slope + 2 * self.centre * (1 - shares @ CENTRE))
+
+    def sensitivity(self, polyakov: complex) -> float:
+        """The variance of ln R̂_B over that of c₁: |R_{n−1}/R_n − 1|² + |R_{n+1}/R_n − 1|² in this model."""
+        n, size = self.quarks, sqrt(self._root(polyakov) ** 2 - self.quarks**2)
+
+        def ratio(order: int) -> float:
+            """I_{order+1}/I_order, by its recurrence from Amos's bound at a higher order."""
+            value = size / (order + 20.5 + hypot(order + 21.5, size))
+            for above in range(order + 20, order, -1):
+                value = size / (2 * above + size * value)
+            return value
+
+        turn, below = np.exp(1j * np.angle(polyakov)), 1 / ratio(n - 1) if n else ratio(0)
+        return float(abs(below / turn - 1) ** 2 + abs(ratio(n) * turn - 1) ** 2)
 
     def _root(self, polyakov: complex) -> float:
         """√(n² + 4|c₁|²). The last term keeps m smooth at P = 0, where other harmonics take over."""

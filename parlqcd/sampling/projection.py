@@ -19,6 +19,7 @@ from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.guide import log_centre_factor
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.recipes import reinforced
 from parlqcd.sampling.sectors import Sectors, default_sectors
 from parlqcd.sampling.tuning import Tuned
 from parlqcd.sampling.weight import SIGNED
@@ -93,7 +94,10 @@ class BaryonProjection:
 
     def __call__(self, configuration: Configuration, tuned: Tuned, noise: int) -> Projected:
         assert tuned.centre is not None
-        return self.weight(tuned.centre, tuned.recipe)(configuration, noise)
+        recipe = tuned.recipe
+        if recipe and tuned.guide and tuned.sensitivity:
+            recipe = reinforced(recipe, tuned.guide.sensitivity(configuration.polyakov) / tuned.sensitivity)
+        return self.weight(tuned.centre, recipe)(configuration, noise)
 
     def blank_columns(self) -> dict[str, Any]:
         columns: dict[str, Any] = dict.fromkeys(SIGNED, complex(nan, nan))

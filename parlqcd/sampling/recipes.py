@@ -18,6 +18,8 @@ from parlqcd.trlog.exponential import Coarse, Recipe
 #: The variance of ln R̂_B to aim for. It gives a noise acceptance near 0.85.
 _VARIANCE = 0.08
 _FLAVOURS, _FEWEST_HARMONICS, _TOLERANCE = (3, 2000), 3, (1e-13, 1e-5)
+#: What a flavour's series is worth in terms, of which the first counts most.
+_TERMS, _MOST_REINFORCED = 1.3, 16
 #: What skipping fine solves may add to that variance. They are skipped only on the word of so many estimates.
 _SKIPPING, _WITNESSES = 0.01, 8
 #: What the bounds may allow a coarse solve to miss of R_B: by dropped harmonics, and by stopping early.
@@ -97,7 +99,7 @@ def choose_recipe(
         max(sqrt(variance / 1.5), min(typical.correction, variance) / _VARIANCE, 1)
     )
     pilots = max(2, ceil(5 * variance / sqrt(flavours))) if given.pilots is None else given.pilots
-    noises = given.coarse_noises or max(1, round(variance / _VARIANCE / (1.3 * flavours)))
+    noises = given.coarse_noises or max(1, round(variance / _VARIANCE / (_TERMS * flavours)))
     norm = 6 * lattice.spatial_volume
     loose = _rounded(np.clip(typical.coarse_tolerance, tolerance, max(tolerance, _LOOSEST * norm)))
     coarse = Coarse(
@@ -114,6 +116,23 @@ def skipping(recipe: Recipe, needs: list[Needs], given: ProjectionParameters) ->
         typical = float(np.median(corrections))
         share = ceil(10 * typical / (typical + _SKIPPING)) / 10
     return replace(recipe, coarse=replace(recipe.coarse, fine_share=given.fine_share or share))
+
+
+def sensitivity_served(recipe: Recipe, needs: list[Needs], sensitivities: list[float]) -> float:
+    """The sensitivity of a field on which a two-level recipe just meets its variance."""
+    per_noise = np.median([n.variance / s for n, s in zip(needs, sensitivities, strict=True)])
+    served = _VARIANCE * _TERMS * recipe.flavours * (1 + recipe.coarse.noises) / per_noise
+    return float(max(served, np.median(sensitivities)))
+
+
+def reinforced(recipe: Recipe, factor: float) -> Recipe:
+    """The recipe for a field with `factor` times the variance.
+
+    Near P = 0 and between the centre sectors, R_B is a small difference of large terms. With the usual
+    noises its estimate would now and then be a thousand times too large, and hold the chain for as long.
+    """
+    times = min(max(1, round(factor)), _MOST_REINFORCED)
+    return replace(recipe, flavours=times * recipe.flavours, pilots=times * recipe.pilots)
 
 
 def _rounded(tolerance: float) -> float:

@@ -65,6 +65,8 @@ class Tuned:
     centre: float | None = None
     recipe: Recipe | None = None
     guide: Guide | None = None
+    #: The guide's `sensitivity` up to which the recipe has noises enough. Fields beyond it get more.
+    sensitivity: float | None = None
     #: The determinant's: what the proposal adds to β, the constant shift, and the fractional flavours.
     beta_shift: float = 0.0
     shift: float | None = None

@@ -12,7 +12,7 @@ from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.guide import Guide
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.projection import BaryonProjection, Projected
-from parlqcd.sampling.recipes import Needs, choose_recipe, skipping
+from parlqcd.sampling.recipes import Needs, choose_recipe, sensitivity_served, skipping
 from parlqcd.sampling.tuning import Notes, Outcome, Rule, Schedule, Tuned, remember
 from parlqcd.trlog.exponential import Recipe
 from parlqcd.trlog.noisy import NoisyTrace
@@ -38,13 +38,16 @@ class ProjectionRule(Rule):
             spectrum = trace.spectrum(Stream(projection.seed, Purpose.SPECTRUM, step))
         rows = notes["projection"][len(notes["projection"]) // 3 :]
         rows = rows or [self._row(projection.weight(0.0, self._recipe([], spectrum))(configuration, 0))]
-        model = self._model(rows)
-        guide = model if self.chain.guided else None
-        recipe = self._recipe(rows, spectrum)
+        model, recipe, given = self._model(rows), self._recipe(rows, spectrum), projection.parameters
+        tuned = replace(tuned, centre=model.centre, guide=model if self.chain.guided else None, recipe=recipe)
+        if not (recipe and recipe.coarse.noises):
+            return tuned
+        if tuned.guide and given.flavours is None and given.pilots is None:
+            sensitivities = [model.sensitivity(complex(*row[:2])) for row in rows]
+            tuned = replace(tuned, sensitivity=sensitivity_served(recipe, _needs(rows), sensitivities))
         # Thermalization learns from every fine solve, so it skips none.
-        if recipe and recipe.coarse.noises and step == self.chain.thermalization:
-            recipe = skipping(recipe, _needs(rows), projection.parameters)
-        return replace(tuned, centre=model.centre, guide=guide, recipe=recipe)
+        last = step == self.chain.thermalization
+        return replace(tuned, recipe=skipping(recipe, _needs(rows), given)) if last else tuned
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         if estimate := outcome.estimates.get(self.projection):
@@ -52,10 +55,10 @@ class ProjectionRule(Rule):
         return tuned
 
     def _row(self, estimate: Projected) -> list[float]:
-        """|P|², Re(c₁P*) and |c₁|², and then the `Needs` of a noisy estimate."""
+        """The real and imaginary parts of P and of c₁, and then the `Needs` of a noisy estimate."""
         sectors, polyakov = estimate.sectors, estimate.polyakov
         first = complex(sectors.exponential.harmonics[:, 0].mean())
-        row = [abs(polyakov) ** 2, (first * polyakov.conjugate()).real, abs(first) ** 2]
+        row = [polyakov.real, polyakov.imag, first.real, first.imag]
         if self.projection.bilinears:
             row += map(
                 float, astuple(Needs.of(sectors, estimate.quarks, self.projection.parameters.accuracy))
@@ -68,7 +71,8 @@ class ProjectionRule(Rule):
         hops = sum(power * (2 * kappa) ** lattice.size[TIME] for kappa, power in self.projection.quarks)
         leading, typical = 12 * lattice.spatial_volume * hops, 1 / (9 * lattice.spatial_volume)
         prior = [typical, leading * typical, 1.1 * leading**2 * typical]
-        norm, overlap, square = map(float, np.mean([prior, *(row[:3] for row in rows)], axis=0))
+        products = [(x * x + y * y, u * x + v * y, u * u + v * v) for x, y, u, v, *_ in rows]
+        norm, overlap, square = map(float, np.mean([prior, *products], axis=0))
         slope = overlap / norm
         centre = slope if given.centre is None else given.centre
         return Guide(3 * abs(given.baryon_number), slope, sqrt(square - slope * overlap), centre)
@@ -86,6 +90,8 @@ class ProjectionRule(Rule):
             values |= {"projection.sectors": projection.sectors, "projection.centre": tuned.centre}
         if tuned.guide:
             values |= {"guide.slope": tuned.guide.slope, "guide.spread": tuned.guide.spread}
+        if tuned.sensitivity:
+            values["guide.sensitivity"] = tuned.sensitivity
         if projection.bilinears:
             values["estimator.batch"] = projection.bilinears.batch
         if recipe := tuned.recipe:
@@ -106,4 +112,4 @@ class ProjectionRule(Rule):
 
 
 def _needs(rows: list[list[float]]) -> list[Needs]:
-    return [Needs(*row[3:]) for row in rows]
+    return [Needs(*row[4:]) for row in rows]

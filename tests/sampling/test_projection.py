@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 
 import flint
@@ -16,6 +17,7 @@ from parlqcd.sampling.hmc import HybridMonteCarlo
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
 from parlqcd.sampling.projection import BaryonProjection
 from parlqcd.sampling.sectors import Sectors, default_sectors
+from parlqcd.sampling.tuning import Tuned
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
 from parlqcd.trlog.exponential import (
     Coarse,
@@ -83,6 +85,32 @@ def test_the_guide_is_the_weight_of_one_harmonic():
         np.log(abs(sectors_of(np.array([12.0 * p + 0j]))[9])) + log_centre_factor(p, 3.0) for p in loops
     ]
     assert np.ptp(np.subtract(weights, [guide.log_weight(p) for p in loops])) < 0.02 < 5 < np.ptp(weights)
+
+
+@pytest.mark.parametrize("polyakov", [0.05, 0.02 + 0.03j, 0.004j])
+@pytest.mark.parametrize("n", [0, 3, -6])
+def test_the_guide_knows_how_much_of_the_noise_reaches_the_weight(polyakov, n):
+    changes = 1e-3 * np.array([[1], [1j]])
+    expected = sectors_of(np.array([100 * polyakov + 0j])).mean_square(n, changes) / 1e-6
+    assert Guide(abs(n), 100.0, 0.0, 100.0).sensitivity(polyakov) == pytest.approx(expected, rel=0.05)
+
+
+def test_a_sensitive_field_gets_more_noises():
+    chain, layout = (
+        ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1)),
+        Layout(Lattice(SIZE, Communicator())),
+    )
+    projection, field = (
+        BaryonProjection(layout, chain),
+        HybridMonteCarlo(layout, LINKS, chain).configuration(),
+    )
+    guide, recipe = Guide(3, 1.0, 0.1, 0.0), Recipe(1, 2, 3, Quadrature(0.2, 2.2, 1e-8), Coarse(1, 2, 0.1))
+    for factor, times in ((0.1, 1), (3, 3), (1000, 16)):
+        tuned = Tuned(
+            centre=0.0, recipe=recipe, guide=guide, sensitivity=guide.sensitivity(field.polyakov) / factor
+        )
+        expected = weigh(LINKS, 1, replace(recipe, flavours=times, pilots=2 * times), 7)
+        assert value(projection(field, tuned, 7)) == value(expected)
 
 
 @pytest.mark.parametrize("baryon_number", [-1, 0, 1])
