@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tools.validation.chains import FOUR, Keys, beside, run
 
-BETAS, BARYON_NUMBERS = (5.2, 5.3), range(7)
+BETAS, BARYON_NUMBERS = (5.1, 5.2), range(7)
 #: The algorithm without its guide, its repeated trajectories and its second level.
 PLAIN: Keys = {"projection.guide": False, "projection.coarse_noises": 0}
 
@@ -30,27 +30,29 @@ def _box(extent: int, steps: int, baryons: int = 1, **run: int | str) -> Keys:
 SCAN: Mapping[str, Keys] = {
     f"scan/beta{beta}-B{b}": _point(beta, b) for beta in BETAS for b in BARYON_NUMBERS
 }
+#: A point beyond the noisy estimator.
+BEYOND: Mapping[str, Keys] = {"beyond": _point(5.3, 6)}
 #: Cheap chains without a weight, from which the dear ones start.
 STARTS: Mapping[str, Keys] = {
     "vol/L8-hmc": {**FOUR, "lattice.size": [8, 8, 8, 4], "run.steps": 200},
     "vol/L12-hmc": {**FOUR, "lattice.size": [12, 12, 12, 4], "run.thermalization": 60, "run.steps": 0},
 }
 VOLUMES: Mapping[str, Keys] = {
-    "vol/L4": _box(4, 2000),
-    "vol/L6": _box(6, 1500, save_every=60),
-    "vol/L8": _box(8, 2000),
-    "vol/L12": _box(12, 300, thermalization=40, start="L12-hmc"),
+    "vol/L4": _box(4, 1500),
+    "vol/L6": _box(6, 1000, save_every=40),
+    "vol/L8": _box(8, 1500),
+    "vol/L12": _box(12, 200, thermalization=32, start="L12-hmc"),
 }
 BASELINES: Mapping[str, Keys] = {
-    "vol/L4-plain": {**_box(4, 1500), **PLAIN},
-    "vol/L6-plain": {**_box(6, 800), **PLAIN},
+    "vol/L4-plain": {**_box(4, 1000), **PLAIN},
+    "vol/L6-plain": {**_box(6, 600), **PLAIN},
     "vol/L8-plain": {**_box(8, 1500, thermalization=24, start="L8-hmc"), **PLAIN},
 }
 #: The first two have about the density of B = 1 on 4⁴, and the last that of B = 3.
 DENSE: Mapping[str, Keys] = {
     "vol/L6-B3": _box(6, 600, 3),
-    "vol/L8-B8": _box(8, 400, 8, thermalization=60, start="L8-hmc"),
-    "vol/L6-B10": _box(6, 300, 10, save_every=25),
+    "vol/L8-B8": _box(8, 300, 8, thermalization=60, start="L8-hmc"),
+    "vol/L6-B10": _box(6, 200, 10, thermalization=60, save_every=20),
 }
 #: A few steps with exact determinants, for their time.
 EXACT: Mapping[str, Keys] = {
