@@ -78,7 +78,7 @@ def volumes(output: Path) -> Iterator[str]:
     for run in map(runs.__getitem__, {**VOLUMES, **DENSE}):
         found = run.summary
         physics = found.plaquette, found.polyakov_abs, found.mu_baryon, run.phase
-        costs = run.acceptances, f"{run.seconds:.2f}", run.tau, run.cost
+        costs = run.acceptances, f"{run.seconds:.2f}", run.tau, run.cost if found.plaquette else None
         yield line(f"{run.extent}³×4", run.baryon_number, found.steps, *physics, *costs)
 
     yield "\n" + header("Exponent of V₃", "Seconds a step", "⟨phase⟩", "Cost")
