@@ -6,6 +6,7 @@ from math import hypot
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import curve_fit
 
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.summary import Summary
@@ -81,12 +82,7 @@ def volumes(output: Path) -> Iterator[str]:
         costs = run.acceptances, f"{run.seconds:.2f}", run.tau, run.cost if found.plaquette else None
         yield line(f"{run.extent}³×4", run.baryon_number, found.steps, *physics, *costs)
 
-    yield "\n" + header("Exponent of V₃", "Seconds a step", "⟨phase⟩", "Cost")
-    for label, names in (("B = 1", VOLUMES), ("B/V₃ ≈ 1/64", ("vol/L4", "vol/L6-B3", "vol/L8-B8"))):
-        series = [runs[name] for name in names]
-        seconds = [Estimate(run.seconds, 0.0) for run in series]
-        columns = seconds, [run.phase for run in series], [run.cost for run in series]
-        yield line(label, *(_exponent([run.extent**3 for run in series], column) for column in columns))
+    yield from _trends([runs[name] for name in VOLUMES], [runs[f"vol/{n}"] for n in ("L4", "L6-B3", "L8-B8")])
 
     gains = "Gain in seconds × τ_int", "Gain in cost"
     yield "\n" + header("Plain", "Steps", "⟨phase⟩", "Seconds a step", "τ_int", "Cost", *gains)
@@ -101,6 +97,18 @@ def volumes(output: Path) -> Iterator[str]:
         ratios = compare(output / name)
         yield line(f"B = {runs[name].baryon_number}", ratios.here, ratios.above)
     yield f"\nA step with exact determinants on 6³×4: {runs['vol/L6-exact'].seconds:.1f} s"
+
+
+def _trends(one_baryon: list[Measured], one_density: list[Measured]) -> Iterator[str]:
+    volumes, dense = ([run.extent**3 for run in series] for series in (one_baryon, one_density))
+    seconds, dense_seconds = ([Estimate(r.seconds, 0.0) for r in s] for s in (one_baryon, one_density))
+    columns = seconds, [run.phase for run in one_baryon], [run.cost for run in one_baryon]
+    yield "\n" + header("", "Seconds a step", "⟨phase⟩", "Cost")
+    yield line("B = 1", *(f"V₃^{_exponent(volumes, column)}" for column in columns))
+    phases, errors = np.array([(run.phase.value, run.phase.error) for run in one_density]).T
+    fit, covariance = curve_fit(lambda v, a, v0: a * np.exp(-v / v0), dense, phases, (1, 200), errors)
+    decay = f"exp(−V₃/{Estimate(fit[1], np.sqrt(covariance[1, 1]))})"
+    yield line("B ≈ V₃/64", f"V₃^{_exponent(dense, dense_seconds)}", decay, None)
 
 
 def _ratio(top: Estimate, bottom: Estimate) -> Estimate:
