@@ -8,7 +8,7 @@ from pathlib import Path
 
 import parlqcd
 from tools.physics_study import overlap, tables
-from tools.physics_study.runs import BASELINES, BEYOND, DENSE, EXACT, SCAN, STARTS, VOLUMES, ZERO, finish
+from tools.physics_study.runs import BASELINES, DENSE, EXACT, SCAN, STARTS, VOLUMES, ZERO, finish
 
 
 def _scan(output: Path) -> Iterator[str]:
@@ -18,7 +18,7 @@ def _scan(output: Path) -> Iterator[str]:
 
 #: Each part's chains, in stages that may start from earlier ones, and what makes its tables.
 PARTS = {
-    "scan": (({**SCAN, **BEYOND},), _scan),
+    "scan": ((SCAN,), _scan),
     "volumes": ((STARTS, {**BASELINES, **VOLUMES, **DENSE}, EXACT), tables.volumes),
     "overlap": (({**ZERO, **SCAN},), overlap.compare),
 }

@@ -30,8 +30,6 @@ def _box(extent: int, steps: int, baryons: int = 1, **run: int | str) -> Keys:
 SCAN: Mapping[str, Keys] = {
     f"scan/beta{beta}-B{b}": _point(beta, b) for beta in BETAS for b in BARYON_NUMBERS
 }
-#: A point beyond the noisy estimator.
-BEYOND: Mapping[str, Keys] = {"beyond": _point(5.3, 6)}
 #: Cheap chains without a weight, from which the dear ones start.
 STARTS: Mapping[str, Keys] = {
     "vol/L8-hmc": {**FOUR, "lattice.size": [8, 8, 8, 4], "run.steps": 200},

@@ -13,7 +13,7 @@ from parlqcd.analysis.summary import Summary
 from parlqcd.driver.results import summarize_folder
 from parlqcd.io.store import read_run
 from tools.autocorrelation import plaquette_tau
-from tools.physics_study.runs import BASELINES, BEYOND, DENSE, EXACT, SCAN, VOLUMES, processor_seconds
+from tools.physics_study.runs import BASELINES, DENSE, EXACT, SCAN, VOLUMES, processor_seconds
 from tools.validation.same_fields import compare
 
 
@@ -64,7 +64,7 @@ class Measured:
 
 def scan(output: Path) -> Iterator[str]:
     yield header("β", "B", "μ_B/T", "⟨phase⟩", "Gauge, noise acceptance", "Seconds a step", "R_B", "R_{B+1}")
-    for name, keys in {**SCAN, **BEYOND}.items():
+    for name, keys in SCAN.items():
         run, ratios = Measured.of(output / name), compare(output / name)
         physics = keys["action.beta"], run.baryon_number, run.summary.mu_baryon, run.phase
         yield line(*physics, run.acceptances, f"{run.seconds:.2f}", ratios.here, ratios.above)
