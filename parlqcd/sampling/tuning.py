@@ -147,8 +147,9 @@ class Tuner:
         tuned = self._tuned
         if step > self._thermalization:
             return tuned
+        notes = self._notes.copy()  # Looking up a new table would add it.
         for rule in self._rules:
-            tuned = rule.prepare(step, configuration, tuned, self._notes)
+            tuned = rule.prepare(step, configuration, tuned, notes)
         return self._comm.broadcast(tuned)
 
     def learn(self, outcome: Outcome, tuned: Tuned) -> None:
