@@ -106,6 +106,9 @@ def test_the_same_chain_on_any_number_of_ranks(comm, name):
     parameters = replace(CHAINS[name], thermalization=3)
     whole, split = (history_of(Chain(Lattice(SMALL, c), parameters), 5) for c in (Communicator(), comm))
     assert whole["gauge_accepted"][1:].any()
+    for history in (whole, split):
+        if "ratio_down" in history:  # R_{B−1} itself: the ratio is 10⁴, and magnifies the rounding of R_B.
+            history["ratio_down"] = history["ratio_down"] * np.exp(history["log_weight"])
     for column in whole.keys() - {"iterations", "estimator_iterations", "floor", "floor_up"}:
         np.testing.assert_allclose(split[column], whole[column], rtol=0, atol=1e-6, err_msg=column)
 
