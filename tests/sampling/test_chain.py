@@ -41,8 +41,10 @@ def test_hmc_keeps_the_mean_of_exp_minus_delta_h_at_one():
 
 
 def test_hmc_plaquette_is_openqcds(reference):
-    # Without quarks the plaquette at this β is 0.432.
-    summary = averages((4, 4, 4, 4), ActionParameters(5.2, 0.158), None, 4000)
+    # Without quarks the plaquette at this β is 0.432. Near the crossover τ_int is tens of trajectories.
+    summary = averages(
+        (4, 4, 4, 4), ActionParameters(5.2, 0.158), None, 1200, hmc=HmcParameters(trajectories=10)
+    )
     agrees(summary.plaquette, reference["ensembles"]["4x4x4x4"]["hmc"]["plaquette"], 0.012)
     assert 0.75 < summary.acceptance["hmc"] < 0.97
 
