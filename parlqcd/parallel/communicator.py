@@ -52,6 +52,10 @@ class Communicator:
         """Every rank's value on rank 0, and an empty list elsewhere."""
         return [value]
 
+    def all_to_all(self, parcels: list[T]) -> list[T]:
+        """Send parcel r to rank r, and return those that arrive, in the order of their senders."""
+        return parcels
+
     def barrier(self) -> None:
         """Wait for all ranks."""
 

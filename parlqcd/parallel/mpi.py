@@ -39,6 +39,9 @@ class MpiCommunicator(Communicator):
     def gather(self, value: T) -> list[T]:
         return self.mpi.gather(value) or []
 
+    def all_to_all(self, parcels: list[T]) -> list[T]:
+        return self.mpi.alltoall(parcels)
+
     def barrier(self) -> None:
         self.mpi.Barrier()
 
