@@ -38,8 +38,16 @@ def unboxed(figure: "Figure") -> "Figure":
 
 def require_plottable(path: Path) -> None:
     """Refuse a path that would fail only after the work."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"cannot write the plot {path}: its name must end in {', '.join(_SUFFIXES)}")
+    if (suffix := path.suffix.lower()) not in ("", *_SUFFIXES):
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        if suffix[1:] not in FigureCanvasBase.get_supported_filetypes():
+            raise InputError(
+                f"cannot write the plot {path}: its name must end in {', '.join(_SUFFIXES)}, "
+                "or in another format of matplotlib"
+            )
+    if os.path.isdir(path):
+        raise InputError(f"cannot write the plot {path}: it is a folder")
     if not os.path.isdir(path.parent):
         raise InputError(f"cannot write the plot {path}: there is no folder {path.parent}")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.analysis.curve_plots import study_figure
-from parlqcd.analysis.drawing import save_figure
+from parlqcd.analysis.drawing import require_plottable, save_figure
 from parlqcd.analysis.page import as_html
 from parlqcd.analysis.plots import plot_run
 from parlqcd.analysis.summary import Summary
@@ -46,7 +46,9 @@ def analyze(
 
 def results_of(folders: list[Path], plot: Path | None, csv: Path | None, report: Path | None) -> Results:
     """The work of `analyze`."""
-    for path in filter(None, (plot, csv, report)):
+    if plot:
+        require_plottable(plot)
+    for path in filter(None, (csv, report)):
         if os.path.isdir(path) or not os.path.isdir(path.parent):
             cause = "it is a folder" if os.path.isdir(path) else f"there is no folder {path.parent}"
             raise InputError(f"cannot write {path}: {cause}")

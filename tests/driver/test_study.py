@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import parlqcd
+from parlqcd.analysis.drawing import require_plottable
 from parlqcd.cli.main import main
 from tests.analysis.histories import hmc_history
 from tests.driver.folders import command, write_point, write_run
@@ -117,3 +118,13 @@ def test_a_name_in_the_csv_stays_text(name, tmp_path, monkeypatch):
     with open("a.csv", newline="") as file:
         (row,) = csv.DictReader(file)
     assert (row["runs"], row["baryon_number"]) == (f"'{name}", "-1")
+
+
+def test_a_bad_plot_path_is_refused_before_any_file_is_written(scan, tmp_path, capsys):
+    (tmp_path / "folder.png").mkdir()
+    for name, cause in {"a.doc": "must end in", "no/a.png": "no folder", "folder.png": "is a folder"}.items():
+        files = "--csv", tmp_path / "a.csv", "--plot", tmp_path / name
+        assert cause in command(capsys, "analyze", scan, *files, status=2)
+    assert not (tmp_path / "a.csv").exists()
+    for name in ("a", "a.JPG", "a.eps", "a.tiff"):
+        require_plottable(tmp_path / name)
