@@ -1,0 +1,76 @@
+"""Programs written against the release keep working. Additions are free."""
+
+import json
+from operator import attrgetter
+
+import pytest
+
+import parlqcd
+from parlqcd.driver.input_file import read_settings
+from tests.release import interface
+from tests.release.conftest import FACTS, RELEASE
+
+#: The `values` that a flag may take in place of the released ones: argparse's nargs, where None means one.
+WIDER = {None: ("?", "+", "*"), "?": ("*",), "+": ("*",)}
+
+
+@pytest.mark.parametrize("name", FACTS["functions"])
+def test_a_function_takes_the_same_calls(name):
+    released, present = FACTS["functions"][name], interface.functions()[name]
+    by_place = [argument for argument in released if argument[1] != "KEYWORD_ONLY"]
+    assert present[: len(by_place)] == by_place
+    defaults = {argument: default for argument, _, default in present}
+    for argument, _, default in released:
+        assert default in (None, defaults.pop(argument)), argument
+    assert None not in defaults.values(), "a new argument has no default"
+
+
+def test_the_errors_are_caught_as_before():
+    for name, bases in FACTS["errors"].items():
+        assert set(bases) <= set(interface.errors()[name])
+
+
+def test_the_results_have_their_attributes():
+    file = parlqcd.read_configuration(RELEASE / "gauge.h5", size=(2, 2, 2, 4))
+    difference = parlqcd.trlog_difference(file, 0.15, 3, noises=2)
+    absolute = parlqcd.trlog_absolute(file, 0.15, noises=2, powers=1)
+    for result, names in (
+        (file, "links lattice.size format checksum plaquette link_trace polyakov metadata notes"),
+        (difference, "theta difference error"),
+        (absolute, "trlog error error_unsubtracted pade_order powers samples samples_unsubtracted"),
+    ):
+        assert [name for name in names.split() if attrgetter(name)(result) is None] == []
+    assert file.links.shape == (4, 2, 2, 2, 4, 3, 3)
+    assert isinstance(parlqcd.__version__, str)
+
+
+@pytest.mark.parametrize("name", FACTS["flags"])
+def test_a_command_takes_the_same_flags(name):
+    present = interface.flags()[name]
+    for flag, released in FACTS["flags"][name].items():
+        now = present.pop(flag)
+        assert now["values"] in (released["values"], *WIDER.get(released["values"], ())), flag
+        assert now["required"] <= released["required"], flag
+        assert not now["choices"] or set(released["choices"] or [None]) <= set(now["choices"]), flag
+    assert [flag for flag, new in present.items() if new["required"]] == []
+
+
+def test_the_keys_remain():
+    present = interface.keys()
+    for key, kind in FACTS["keys"].items():
+        assert present.pop(key) in {"required": (kind, "fixed", "free")}.get(kind, (kind, "free")), key
+    assert "required" not in present.values()
+
+
+@pytest.mark.parametrize("name", FACTS["examples"])
+def test_an_example_is_still_a_good_input(name):
+    tables = json.loads(FACTS["examples"][name])
+    read = json.loads(json.dumps(read_settings(tables).tables()))
+    for section, table in tables.items():
+        assert table.items() <= read[section].items()
+
+
+@pytest.mark.parametrize("line", FACTS["fields"])
+def test_a_command_prints_its_fields(line, in_a_copy):
+    present = interface.field_names(interface.command(*line.split()))
+    assert set(FACTS["fields"][line].split()) - present == set()
