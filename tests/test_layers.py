@@ -11,7 +11,8 @@ ROOT = Path(parlqcd.__file__).parent
 LAYERS = [
     {"cli"},
     {"driver"},
-    {"analysis", "io"},
+    {"analysis"},
+    {"io"},
     {"sampling"},
     {"trlog"},
     {"solvers"},

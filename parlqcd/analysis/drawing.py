@@ -1,13 +1,15 @@
 """What all figures share. matplotlib is loaded only when one is drawn."""
 
-import os
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from parlqcd.analysis import gamma
-from parlqcd.errors import InputError, StorageError
+from parlqcd.errors import InputError
+from parlqcd.io.atomic import write_file
+from parlqcd.io.paths import unwritable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +27,7 @@ def new_figure(width: float, height: float, title: str = "") -> "Figure":
 
     figure = Figure(figsize=(width, height), layout="constrained")
     if title:
-        figure.suptitle(title, parse_math=False)
+        figure.suptitle(title.encode(errors="backslashreplace").decode(), parse_math=False)
     return figure
 
 
@@ -46,20 +48,18 @@ def require_plottable(path: Path) -> None:
                 f"cannot write the plot {path}: its name must end in {', '.join(_SUFFIXES)}, "
                 "or in another format of matplotlib"
             )
-    if os.path.isdir(path):
-        raise InputError(f"cannot write the plot {path}: it is a folder")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"cannot write the plot {path}: there is no folder {path.parent}")
+    if cause := unwritable(path):
+        raise InputError(f"cannot write the plot {path}: {cause}")
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
-    """Write it in the format of the path's suffix, or else as PNG."""
+    """Write it in the format of the path's suffix, or else as PNG. A failure spares an earlier file."""
+    picture = io.BytesIO()
     try:
-        unboxed(figure).savefig(path, format=path.suffix[1:] or "png", dpi=120, bbox_inches="tight")
-    except OSError as error:
-        raise StorageError(f"cannot write the plot {path}: {error.strerror}") from error
+        unboxed(figure).savefig(picture, format=path.suffix[1:] or "png", dpi=120, bbox_inches="tight")
     except ValueError as error:
         raise InputError(f"cannot write the plot {path}: {error}") from error
+    write_file(path, picture.getvalue())
 
 
 def thinned(values: np.ndarray) -> np.ndarray:

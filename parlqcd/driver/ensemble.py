@@ -9,7 +9,7 @@ import numpy as np
 
 from parlqcd.driver.settings import Settings
 from parlqcd.errors import InputError
-from parlqcd.io.atomic import writing
+from parlqcd.io.atomic import discard_partials, writing
 from parlqcd.io.formats import FORMATS, write_gauge
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.version import VERSION
@@ -36,10 +36,12 @@ class Ensemble:
         metadata = describe(steps_done, record, self.tables)
         path = self.folder / f"step_{metadata['step']:08d}{FORMATS[self.run.save_format].suffix}"
         self.lattice.comm.on_root(self._create)
-        write_gauge(path, self.run.save_format, self.lattice, links, metadata)
+        # The folder can be long, so it is tidied once, on resuming.
+        write_gauge(path, self.run.save_format, self.lattice, links, metadata, tidy=False)
 
     def discard_after(self, steps_done: int) -> None:
         """Remove what was written after the checkpoint from which the run resumes. For one rank."""
+        discard_partials(self.folder, r"step_\d+\.[\w.]+")
         for path, step in self._files().items():
             if step > steps_done - self.run.thermalization:
                 with writing(path):

@@ -1,12 +1,25 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all, under names that are safe on NFS.
+
+An NFS client keeps a name bound to its old file for a while after another node has renamed it (nfs(5)). So
+the ranks share a file only under a *fresh* name: one that is made up for it, and never means another.
+"""
 
 import os
+import re
+import stat
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from secrets import token_hex
 
 from parlqcd.errors import StorageError
+from parlqcd.io.paths import cause_of, followed
 from parlqcd.parallel.communicator import Communicator
+
+_FRESH = re.compile(r"\..+\.[0-9a-f]{16}\.partial", re.DOTALL)
+#: What is left of a name's usual 255 bytes, once a fresh name has its own parts.
+_LONGEST_STEM = 200
 
 
 @contextmanager
@@ -15,24 +28,18 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise StorageError(f"cannot write {path}: {cause_of(error)}") from error
-
-
-def cause_of(error: OSError) -> str:
-    """The system's short text for an error; h5py puts a paragraph in its place."""
-    return os.strerror(error.errno) if error.errno else str(error)
+        raise StorageError(f"cannot write {path}: {cause_of(error, path)}") from error
 
 
 @contextmanager
-def atomic_write(comm: Communicator, path: Path) -> Iterator[Path]:
-    """Yield an empty file beside `path`, which replaces `path` if the block succeeds. Collective.
+def atomic_write(comm: Communicator, path: Path, *, tidy: bool = True) -> Iterator[Path]:
+    """Yield an empty file with a fresh name, which replaces `path` if the block succeeds. Collective.
 
     The block must fail on all ranks or on none: wrap work on one rank in `comm.on_root` and `writing`.
-    The temporary name is fixed, so the next write reuses what a killed job leaves behind.
+    `tidy` searches the folder for what a killed job has left of the same file.
     """
-    temporary = path.parent / f".{path.name}.partial"
+    temporary = comm.on_root(_create, path, tidy)
     try:
-        comm.on_root(_create, temporary, path)
         with writing(path):
             try:
                 yield temporary
@@ -41,20 +48,82 @@ def atomic_write(comm: Communicator, path: Path) -> Iterator[Path]:
         comm.barrier()
         comm.on_root(_publish, temporary, path)
     except BaseException:
-        if comm.rank == 0:
-            with suppress(OSError):
-                temporary.unlink()
+        _remove(comm, temporary)
         raise
 
 
-def _create(temporary: Path, path: Path) -> None:
+def write_file(path: Path, content: bytes) -> None:
+    """Replace a file that the user has named, following links. For one rank."""
     with writing(path):
-        temporary.write_bytes(b"")
+        if path.exists() and not path.is_file():  # Such as /dev/stdout, which has nothing to lose.
+            path.write_bytes(content)
+            return
+        with atomic_write(Communicator(), followed(path)) as temporary:
+            temporary.write_bytes(content)
+
+
+@contextmanager
+def second_name(comm: Communicator, path: Path) -> Iterator[Path]:
+    """A fresh name for a file of ours, or `path` where there are no hard links. Collective."""
+    name = comm.on_root(_link, path) if comm.size > 1 else path
+    try:
+        yield name
+    finally:
+        if name != path:
+            _remove(comm, name)
+
+
+def is_fresh(path: Path) -> bool:
+    """Whether ranks other than 0 may open it."""
+    return bool(_FRESH.fullmatch(path.name))
+
+
+def discard_partials(folder: Path, stem: str) -> None:
+    """Remove what killed jobs have left of the files whose names match the regular expression `stem`."""
+    unfinished = re.compile(rf"\.({stem})(\.[0-9a-f]{{16}})?\.partial")
+    with suppress(OSError):
+        for name in filter(unfinished.fullmatch, os.listdir(folder)):
+            (folder / name).unlink()
+
+
+def _stem(path: Path) -> str:
+    name = os.fsencode(path.name)
+    return path.name if len(name) <= _LONGEST_STEM else f"{zlib.crc32(name):08x}"
+
+
+def _fresh(path: Path) -> Path:
+    return path.parent / f".{_stem(path)}.{token_hex(8)}.partial"
+
+
+def _create(path: Path, tidy: bool) -> Path:
+    with writing(path):
+        if path.exists() and not path.is_file():
+            raise OSError(f"it is {'a folder' if path.is_dir() else 'a device or pipe'}")
+        if tidy:
+            discard_partials(path.parent, re.escape(_stem(path)))
+        (temporary := _fresh(path)).touch(exist_ok=False)
+    return temporary
+
+
+def _link(path: Path) -> Path:
+    try:
+        os.link(path, name := _fresh(path))
+    except OSError:
+        return path
+    return name
+
+
+def _remove(comm: Communicator, path: Path) -> None:
+    if comm.rank == 0:
+        with suppress(OSError):
+            path.unlink()
 
 
 def _publish(temporary: Path, path: Path) -> None:
     with writing(path):
         _sync(temporary)
+        with suppress(OSError):
+            temporary.chmod(stat.S_IMODE(path.stat().st_mode))
         temporary.replace(path)
     # Some file systems cannot sync a folder. The file is whole either way.
     with suppress(OSError):

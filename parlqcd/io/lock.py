@@ -2,6 +2,7 @@
 
 flock alone is not enough: cluster file systems may lack it, or honour it within one node only. So the holder
 also writes its name and a heartbeat into the lock file, and a newcomer from another node listens for it.
+On SMB a flock is mandatory (flock(2)), so all reading and writing goes through the descriptor that has it.
 """
 
 import fcntl
@@ -12,7 +13,7 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from uuid import uuid4
 
 from parlqcd.errors import InputError, StorageError
@@ -36,8 +37,9 @@ class FolderLock:
             "job": os.environ.get("SLURM_JOB_ID"),
             "since": time.strftime("%Y-%m-%d %H:%M:%S %Z"),
         }
+        self._in_use, self._lost = threading.RLock(), False
         with writing(self._path):
-            self._file = open(self._path, "ab", buffering=0)  # noqa: SIM115
+            self._file = self._open()
             try:
                 self._acquire()
             except BaseException:
@@ -51,14 +53,21 @@ class FolderLock:
         """Raise if another run has taken over, as it may while this one is suspended."""
         if rival := self._rival():
             raise StorageError(f"{self._path.parent} was taken over by {_describe(rival)}")
+        with suppress(OSError):
+            self._follow_name()
+        if self._lost:
+            raise StorageError(f"{self._path.parent} was taken over by another run")
 
     def release(self) -> None:
         """Leave the file empty. Deleting it would let two runs flock two different files."""
         self._released.set()
         self._heart.join()
         with self._file, suppress(OSError):
-            if not self._rival():
+            if not (self._rival() or self._lost):
                 self._file.truncate(0)
+
+    def _open(self) -> BinaryIO:
+        return open(os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666), "r+b", buffering=0)
 
     def _acquire(self) -> None:
         flocked = self._me["flock"] = self._flock()
@@ -97,21 +106,38 @@ class FolderLock:
         return False
 
     def _rival(self) -> dict[str, Any] | None:
-        """The holder's record, unless it is ours or there is none. Opening anew bypasses NFS's cache."""
-        with suppress(OSError, ValueError):
-            record = json.loads(self._path.read_bytes())
+        """The holder's record, unless it is ours or there is none."""
+        # Opening anew makes NFS refresh its cache, and shows whether the name still means our file.
+        with self._in_use, suppress(OSError, ValueError), open(self._path, "rb", buffering=0) as named:
+            ours = os.path.sameopenfile(named.fileno(), self._file.fileno())
+            record = json.loads(os.pread((self._file if ours else named).fileno(), RECORD_BYTES, 0))
             if isinstance(record, dict) and self._me.keys() <= record.keys():
                 return None if record["token"] == self._me["token"] else record
         return None
 
     def _beat(self) -> None:
-        with open(os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o666), "w") as file:
-            file.write(json.dumps(self._me | {"beat": time.monotonic()}).ljust(RECORD_BYTES))
+        record = json.dumps(self._me | {"beat": time.monotonic()}).ljust(RECORD_BYTES)
+        os.pwrite(self._file.fileno(), record.encode(), 0)
+        os.fsync(self._file.fileno())  # The file stays open, so nothing else sends it to the server.
 
     def _keep_beating(self) -> None:
-        while not self._released.wait(BEAT) and not self._rival():
-            with suppress(OSError):
-                self._beat()
+        while not (self._released.wait(BEAT) or self._rival() or self._lost):
+            with self._in_use, suppress(OSError):
+                self._follow_name()
+                if not self._lost:
+                    self._beat()
+
+    def _follow_name(self) -> None:
+        """Lock the file anew if someone has deleted or replaced it. On SMB only this shows a newcomer."""
+        with self._in_use:
+            if self._path.exists() and os.path.samestat(self._path.stat(), os.fstat(self._file.fileno())):
+                return
+            self._file, earlier = self._open(), self._file
+            earlier.close()
+            try:
+                self._flock()
+            except InputError:
+                self._lost = True
 
     def _refusal(self) -> InputError:
         rival = self._rival()

@@ -9,10 +9,9 @@ import h5py
 import numpy as np
 
 from parlqcd.errors import InputError
-from parlqcd.io.atomic import atomic_write
+from parlqcd.io.atomic import write_file
 from parlqcd.io.formats.base import first_bytes
 from parlqcd.io.sealed import SEAL, USER_BLOCK, open_sealed, seal
-from parlqcd.parallel.communicator import Communicator
 
 
 @dataclass(frozen=True)
@@ -49,5 +48,4 @@ def write_measured(path: Path, measured: Measured) -> None:
         file.attrs["physics"] = json.dumps(measured.physics)
         file.update(files=json.dumps(measured.files), measured=measured.rows)
 
-    with atomic_write(Communicator(), path) as temporary:
-        temporary.write_bytes(seal(fill).head)
+    write_file(path, seal(fill).head)

@@ -16,7 +16,7 @@ from typing import BinaryIO, NamedTuple
 import h5py
 
 from parlqcd.errors import InputError
-from parlqcd.io.atomic import cause_of
+from parlqcd.io.paths import cause_of
 
 FORMAT_VERSION = 1
 USER_BLOCK = 512
@@ -78,7 +78,7 @@ def open_sealed(path: Path) -> Iterator[tuple[h5py.File, int]]:
             with h5py.File(stream, "r") as file:
                 yield file, checksum
     except OSError as error:
-        raise DamagedFileError(f"{path} cannot be read: {cause_of(error)}") from error
+        raise DamagedFileError(f"{path} cannot be read: {cause_of(error, path)}") from error
 
 
 def _verify(stream: BinaryIO, path: Path) -> int:

@@ -1,44 +1,66 @@
-"""Fields in files: one record for each site, x fastest and t slowest. A rank touches only its own block.
+"""Fields in files: one record for each site, x fastest and t slowest. No rank holds more than a share.
 
-Plain pread and pwrite work on every file system and without MPI, and report a full disk as an error.
+Plain pread and pwrite work on every file system and without MPI, and report a full disk as an error. Nothing
+relies on more than NFS promises: a node sees what another has closed, in a file that it opens afterwards.
 """
 
 import os
+import socket
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 
 from parlqcd.errors import InputError, StorageError
-from parlqcd.io.atomic import cause_of, writing
+from parlqcd.io.atomic import is_fresh, writing
+from parlqcd.io.paths import cause_of
+from parlqcd.io.stripes import Stripe, runs, stripe_of
 from parlqcd.lattice.geometry import Lattice
+from parlqcd.parallel.communicator import Communicator
+
+_CHUNK_BYTES = 2**24
 
 
 def read_sites(lattice: Lattice, path: Path, offset: int, site_bytes: int) -> np.ndarray:
-    """This rank's records, as bytes [t, z, y, x, site_bytes]. Site 0 is at `offset`. Collective."""
-    block = np.empty((*lattice.shape, site_bytes), np.uint8)
-    with lattice.comm.together():
-        try:
-            _read_block(lattice, path, offset, block)
-        except OSError as error:
-            raise InputError(f"{path}: {cause_of(error)}") from error
+    """This rank's records, as bytes [t, z, y, x, site_bytes]. Site 0 is at `offset`. Collective.
+
+    Under a fresh name each rank reads its own block. Any other name may be stale on another node, so rank 0
+    reads the blocks one by one and sends them.
+    """
+    comm, block = lattice.comm, np.empty((*lattice.shape, site_bytes), np.uint8)
+    readers = range(comm.size if is_fresh(path) else 1)
+    with ExitStack() as stack:
+        with comm.together(), _reading(path):
+            if comm.rank in readers:
+                descriptor = stack.enter_context(open(path, "rb", buffering=0)).fileno()
+        for rank in range(len(readers), comm.size):
+            with comm.together(), _reading(path):
+                if comm.rank == 0:
+                    _read_block(descriptor, runs(lattice, rank, offset, site_bytes), block)
+            if comm.rank in (0, rank):
+                other = rank - comm.rank
+                for time_slice in block:
+                    time_slice[...] = comm.pass_on(time_slice, other, other)
+        with comm.together(), _reading(path):
+            if comm.rank in readers:
+                _read_block(descriptor, runs(lattice, comm.rank, offset, site_bytes), block)
     return block
 
 
 def write_sites(lattice: Lattice, path: Path, offset: int, data: np.ndarray) -> None:
-    """Put a field in natural order into an existing file, and flush it to the disk. Collective."""
-    comm, block = lattice.comm, site_records(data)
+    """Put a field in natural order into a file of `atomic_write`, flush it, and read it back. Collective."""
+    comm, stripe = lattice.comm, stripe_of(lattice, offset, site_records(data))
     with comm.together(), writing(path):
-        _write_block(lattice, path, offset, block)
-    if comm.size == 1 or _reads_back(lattice, path, offset, block):
+        _write_stripe(comm, path, stripe)
+    if _reads_back(comm, path, stripe):
         return
-    # NFS clients that write into the same page at once can undo each other. Taking turns is safe.
+    # A file system whose units are larger than the stripes' lets ranks undo each other, but not in turns.
     for turn in range(comm.size):
         with comm.together(), writing(path):
             if turn == comm.rank:
-                _write_block(lattice, path, offset, block)
-    if not _reads_back(lattice, path, offset, block):
+                _write_stripe(comm, path, stripe)
+    if not _reads_back(comm, path, stripe):
         raise StorageError(f"cannot write {path}: it does not read back as it was written")
 
 
@@ -47,44 +69,51 @@ def site_records(data: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(data).reshape(*data.shape[:4], -1).view(np.uint8)
 
 
-def _runs(lattice: Lattice, offset: int, block: np.ndarray) -> Iterator[tuple[int, memoryview]]:
-    """The pieces of a block that are contiguous in the file, each with its position there."""
-    length = 1
-    for extent, parts in zip(lattice.local, lattice.grid, strict=True):
-        length *= extent
-        if parts > 1:
-            break
-    site_bytes = block.shape[-1]
-    first_sites = lattice.global_sites().ravel()[::length].tolist()
-    for site, run in zip(first_sites, block.reshape(-1, length * site_bytes), strict=True):
-        yield offset + site * site_bytes, run.data
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: {cause_of(error, path)}") from error
 
 
-def _read_block(lattice: Lattice, path: Path, offset: int, block: np.ndarray) -> None:
-    with open(path, "rb", buffering=0) as file:
-        for position, run in _runs(lattice, offset, block):
-            while run:
-                count = os.preadv(file.fileno(), [run], position)
-                if count == 0:
-                    raise OSError("the file is truncated")
-                position, run = position + count, run[count:]
+def _read_block(descriptor: int, starts: np.ndarray, block: np.ndarray) -> None:
+    for position, run in zip(starts.tolist(), block.reshape(len(starts), -1), strict=True):
+        if not _fill(descriptor, run.data, position):
+            raise OSError("the file is truncated")
 
 
-def _write_block(lattice: Lattice, path: Path, offset: int, block: np.ndarray) -> None:
+def _fill(descriptor: int, buffer: memoryview, position: int) -> bool:
+    """False if the file ends first."""
+    while buffer and (count := os.preadv(descriptor, [buffer], position)):
+        position, buffer = position + count, buffer[count:]
+    return not buffer
+
+
+def _write_stripe(comm: Communicator, path: Path, stripe: Stripe) -> None:
+    if comm.rank > 0 and not os.path.exists(path):
+        raise OSError(
+            f"rank {comm.rank} on {socket.gethostname()} does not see the file that rank 0 has made. "
+            "The ranks need a shared folder"
+        )
+    position, rest = stripe.start, stripe.data.data
     with open(path, "r+b", buffering=0) as file:
-        for position, run in _runs(lattice, offset, block):
-            while run:
-                count = os.pwrite(file.fileno(), run, position)
-                position, run = position + count, run[count:]
+        while rest:
+            count = os.pwrite(file.fileno(), rest, position)
+            position, rest = position + count, rest[count:]
         os.fsync(file.fileno())
-        if lattice.comm.size > 1:
+        if comm.size > 1:
             # Reading back must see the server's pages, not this node's. macOS lacks the call.
             with suppress(AttributeError, OSError):
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def _reads_back(lattice: Lattice, path: Path, offset: int, block: np.ndarray) -> bool:
-    found = np.empty_like(block)
-    with lattice.comm.together(), writing(path):
-        _read_block(lattice, path, offset, found)
-    return all(lattice.comm.allgather(np.array_equal(found, block)))
+def _reads_back(comm: Communicator, path: Path, stripe: Stripe) -> bool:
+    """A file that is too short has lost a write like any other."""
+    same = True
+    with comm.together(), writing(path), open(path, "rb", buffering=0) as file:
+        for start in range(0, len(stripe.data), _CHUNK_BYTES):
+            written = stripe.data[start : start + _CHUNK_BYTES]
+            found = np.empty_like(written)
+            same &= _fill(file.fileno(), found.data, stripe.start + start) and np.array_equal(found, written)
+    return all(comm.allgather(same))

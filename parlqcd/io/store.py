@@ -10,10 +10,11 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from parlqcd.errors import InputError, StorageError
-from parlqcd.io.atomic import atomic_write, writing
+from parlqcd.io.atomic import atomic_write, second_name, writing
 from parlqcd.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from parlqcd.io.history import History
 from parlqcd.io.lock import FolderLock
+from parlqcd.io.paths import absence, cause_of
 from parlqcd.io.sealed import DamagedFileError
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
@@ -125,7 +126,7 @@ class RunStore:
         self._current = newest
 
     def _open(self) -> None:
-        if self.folder.exists() and not self.folder.is_dir():
+        if os.path.exists(self.folder) and not os.path.isdir(self.folder):
             raise InputError(f"{self.folder} is a file, not a folder")
         with writing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -145,7 +146,8 @@ class RunStore:
         if self._current != self.folder / NEWEST:
             return False
         try:
-            self._verified(self.comm.on_root(read_checkpoint, self._current))
+            with second_name(self.comm, self._current) as path:
+                self._verified(self.comm.on_root(read_checkpoint, path))
         except DamagedFileError:
             return False
         return True
@@ -164,7 +166,7 @@ def _has_checkpoints(folder: Path) -> bool:
         # A live run renames the first to the second, so in this order one is always seen.
         return any((folder / name).exists() for name in (NEWEST, PREVIOUS))
     except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}") from error
+        raise InputError(f"{folder} cannot be read: {cause_of(error, folder)}") from error
 
 
 def _load(folder: Path, comm: Communicator, use: Callable[[Checkpoint], T]) -> tuple[Run, T]:
@@ -192,7 +194,7 @@ def _require_run(folder: Path) -> None:
     if _has_checkpoints(folder):
         return
     if not folder.is_dir():
-        cause = "it is a file" if folder.exists() else "it does not exist"
+        cause = absence(folder)
     elif (folder / "lock").exists():
         cause = "its run has not written a checkpoint yet"
     else:

@@ -1,9 +1,11 @@
 import errno
+import os
 
 import pytest
 
 from parlqcd.errors import StorageError
-from parlqcd.io.atomic import atomic_write, writing
+from parlqcd.io.atomic import atomic_write, is_fresh, write_file, writing
+from parlqcd.parallel.communicator import Communicator
 
 
 @pytest.fixture
@@ -34,10 +36,40 @@ def test_a_failure_keeps_the_old_file_and_names_it(comm, path):
 
 
 def test_what_a_killed_job_left_is_discarded(comm, path):
-    comm.on_root(path.with_name(".file.partial").write_text, "half")
+    others = {".file.info.0123456789abcdef.partial": "half"}
+    for name in (".file.partial", ".file.0123456789abcdef.partial", *others):
+        comm.on_root(path.with_name(name).write_text, "half")
     with atomic_write(comm, path):
         pass
-    assert contents(comm, path.parent) == {"file": ""}
+    assert contents(comm, path.parent) == {"file": ""} | others
+
+
+@pytest.mark.parametrize("name", [b"n" * 255, "ü".encode() * 127, b"k\xe4se", b"two\nlines [*]", b"-"])
+def test_any_name_is_written_under_a_fresh_one(tmp_path, name):
+    with atomic_write(Communicator(), tmp_path / os.fsdecode(name)) as temporary:
+        assert is_fresh(temporary)
+    assert os.listdir(os.fsencode(tmp_path)) == [name]
+
+
+def test_a_link_and_the_permissions_are_kept(tmp_path):
+    (tmp_path / "target").touch(0o640)
+    (tmp_path / "link").symlink_to("target")
+    write_file(tmp_path / "link", b"new")
+    assert (tmp_path / "link").is_symlink()
+    assert ((tmp_path / "target").read_bytes(), (tmp_path / "target").stat().st_mode & 0o777) == (
+        b"new",
+        0o640,
+    )
+
+
+def test_a_pipe_is_written_to_and_never_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        write_file(pipe, b"new")
+        assert reader.read() == b"new"
+    with pytest.raises(StorageError, match="a device or pipe"), atomic_write(Communicator(), pipe):
+        pass
+    assert pipe.is_fifo()
 
 
 def test_a_missing_folder_is_named(comm, common_path):

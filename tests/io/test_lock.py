@@ -1,8 +1,11 @@
 import errno
+import json
 import os
 import subprocess
 import sys
+import threading
 import time
+from collections import defaultdict
 
 import pytest
 
@@ -65,6 +68,42 @@ def test_a_holder_notices_a_takeover(tmp_path, monkeypatch):
     suspended.release()
     assert b"pid" in (tmp_path / "lock").read_bytes()
     newcomer.release()
+
+
+def test_only_the_descriptor_with_the_flock_reads_and_writes(tmp_path, monkeypatch):
+    """On SMB any other would be refused."""
+    used, beats = defaultdict(set), threading.Semaphore(0)
+
+    def watch(module, name):
+        function = getattr(module, name)
+
+        def watched(file, *args):
+            used[name].add(file if isinstance(file, int) else file.fileno())
+            if name == "pwrite":
+                beats.release()
+            return function(file, *args)
+
+        monkeypatch.setattr(module, name, watched)
+
+    for module, name in ((lock.fcntl, "flock"), (os, "pread"), (os, "pwrite")):
+        watch(module, name)
+    holder = FolderLock(tmp_path)
+    assert all(beats.acquire(timeout=60) for _ in range(3))
+    holder.verify()
+    holder.release()
+    assert used["flock"] == used["pread"] == used["pwrite"] != set()
+
+
+def test_a_deleted_lock_comes_back(tmp_path):
+    holder = FolderLock(tmp_path)
+    (tmp_path / "lock").unlink()
+    holder.verify()
+    for _ in range(3000):
+        if (tmp_path / "lock").read_bytes():
+            break
+        time.sleep(lock.BEAT)
+    assert json.loads((tmp_path / "lock").read_bytes())["pid"] == os.getpid()
+    holder.release()
 
 
 @pytest.mark.parametrize("rubbish", [b"\xff\x00", b"[1]", b'{"pid": 1}'])

@@ -1,5 +1,7 @@
 import errno
+import mmap
 import os
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -18,10 +20,10 @@ def lattice(request, comm):
     return Lattice(SIZE, comm, [comm.size if mu == request.param else 1 for mu in range(4)])
 
 
-@pytest.fixture
-def path(comm, common_path):
-    comm.on_root((common_path / "field").write_bytes, HEADER)
-    return common_path / "field"
+@pytest.fixture(params=["field", ".field.0123456789abcdef.partial"], ids=["any name", "fresh name"])
+def path(request, comm, common_path):
+    comm.on_root((common_path / request.param).write_bytes, HEADER)
+    return common_path / request.param
 
 
 def write(lattice, path):
@@ -47,7 +49,7 @@ def test_short_reads_and_writes_are_continued(lattice, path, monkeypatch):
 
 def test_a_truncated_file_fails_on_all_ranks(lattice, path):
     write(lattice, path)
-    with pytest.raises(InputError, match="field: the file is truncated"):
+    with pytest.raises(InputError, match=r"field.*: the file is truncated"):
         read_sites(lattice, path, len(HEADER) + 1, 24)
 
 
@@ -57,29 +59,45 @@ def test_a_full_disk_on_one_rank_fails_on_all(comm, path, monkeypatch):
 
     if comm.rank == comm.size - 1:
         monkeypatch.setattr(os, "pwrite", full)
-    with pytest.raises(StorageError, match="field: No space left"):
+    with pytest.raises(StorageError, match=r"field.*: No space left"):
         write(Lattice(SIZE, comm), path)
 
 
-def lose_writes(comm, monkeypatch, count):
-    """Make rank 0 store zeros in its next `count` writes, as when another NFS client undoes them."""
-    if comm.size == 1:
-        pytest.skip("one rank has nobody to collide with")
+def test_no_two_ranks_write_into_one_page(lattice, path, monkeypatch):
+    pwrite, pages = os.pwrite, set()
+
+    def watched(file, data, at):
+        pages.update(range(at // mmap.PAGESIZE, (at + len(data) - 1) // mmap.PAGESIZE + 1))
+        return pwrite(file, data, at)
+
+    monkeypatch.setattr(os, "pwrite", watched)
+    write(lattice, path)
+    everyone = lattice.comm.allgather(pages)
+    assert set().union(*everyone) == set(range(WHOLE.nbytes // mmap.PAGESIZE + 1))
+    assert not any(one & other for one, other in combinations(everyone, 2))
+
+
+def test_a_field_within_one_page(comm, path):
+    lattice, whole = Lattice((2, 2, 2, 2), comm), np.arange(16.0).reshape(2, 2, 2, 2, 1)
+    write_sites(lattice, path, len(HEADER), whole[lattice.block()])
+    assert path.read_bytes() == HEADER + whole.tobytes()
+
+
+def lose_writes(comm, monkeypatch, count, rank):
+    """Make a rank's next `count` writes vanish, which for the last rank leaves the file short."""
     pwrite, losses = os.pwrite, iter(range(count, 0, -1))
-
-    def lossy(file, data, at):
-        return pwrite(file, bytes(len(data)) if next(losses, 0) else data, at)
-
-    if comm.rank == 0:
-        monkeypatch.setattr(os, "pwrite", lossy)
+    if comm.rank == rank % comm.size:
+        monkeypatch.setattr(os, "pwrite", lambda *args: len(args[1]) if next(losses, 0) else pwrite(*args))
 
 
-def test_a_lost_write_is_repeated(comm, path, monkeypatch):
-    lose_writes(comm, monkeypatch, 1)
+@pytest.mark.parametrize("rank", [0, -1])
+def test_a_lost_write_is_repeated(comm, path, monkeypatch, rank):
+    lose_writes(comm, monkeypatch, 1, rank)
     assert_round_trip(Lattice(SIZE, comm), path)
 
 
-def test_writes_that_stay_lost_fail(comm, path, monkeypatch):
-    lose_writes(comm, monkeypatch, 10**6)
+@pytest.mark.parametrize("rank", [0, -1])
+def test_writes_that_stay_lost_fail(comm, path, monkeypatch, rank):
+    lose_writes(comm, monkeypatch, 10**6, rank)
     with pytest.raises(StorageError, match="does not read back"):
         write(Lattice(SIZE, comm), path)

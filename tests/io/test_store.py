@@ -1,12 +1,11 @@
+import builtins
 import errno
 import os
-import resource
 import shutil
-import signal
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -18,6 +17,7 @@ from parlqcd.io.store import NEWEST, PREVIOUS, RunStore, latest_links, read_run
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.version import VERSION
+from tests.io.limits import file_size_limit
 
 SIZE = (4, 4, 4, 4)
 ALONE = Communicator()
@@ -102,6 +102,33 @@ def test_everything_comes_back_on_any_grid(comm, common_path):
         assert links.tobytes() == links_at(lattice, 15).tobytes()
 
 
+@pytest.mark.parametrize("hard_links", [True, False])
+def test_other_ranks_open_no_name_that_is_used_twice(hard_links, comm, common_path, monkeypatch):
+    """An NFS client would take such a name for its old file."""
+    opened, plain_open = [], builtins.open
+
+    def watched(path, *args, **options):
+        if str(path).startswith(str(common_path)):
+            opened.append((Path(path), os.stat(path).st_ino))
+        return plain_open(path, *args, **options)
+
+    def no_links(*_):
+        raise OSError(errno.EPERM, "")
+
+    if comm.rank > 0:
+        monkeypatch.setattr(builtins, "open", watched)
+    if not hard_links:
+        monkeypatch.setattr(os, "link", no_links)
+    advance(common_path, 9, comm)
+    advance(common_path, 15, comm)
+    check_resume(common_path, 15, comm)
+    latest_links(common_path, comm)
+    names = {path for path, _ in opened}
+    # Each of the five checkpoints has a name to be written under, and all but the last one to be read back.
+    assert len(names) == len(set(opened)) == (9 if hard_links else 5) * (comm.rank > 0)
+    assert not any(path.exists() for path in names)
+
+
 def test_a_checkpoint_before_the_first_step(comm, common_path):
     with RunStore(common_path, comm) as store:
         assert store.resume() is None
@@ -183,18 +210,6 @@ def test_a_newer_format_is_refused(tmp_path, monkeypatch):
         advance(tmp_path, 6)
     with pytest.raises(InputError, match="format version 2"):
         read_run(tmp_path)
-
-
-@contextmanager
-def file_size_limit(size):
-    """The kernel refuses writes beyond it, as it does on a full disk."""
-    handler, limits = signal.signal(signal.SIGXFSZ, signal.SIG_IGN), resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
 
 
 @pytest.mark.parametrize("share", [0.005, 0.2, 0.99])

@@ -11,11 +11,11 @@ import numpy as np
 from parlqcd.errors import InputError
 from parlqcd.gauge import observables
 from parlqcd.gauge.su3 import complete, unitarize
-from parlqcd.io.atomic import cause_of
 from parlqcd.io.formats.base import Format, Header, Metadata, first_bytes
 from parlqcd.io.formats.checksums import spell_checksum
 from parlqcd.io.formats.metadata import with_side_file
 from parlqcd.io.formats.registry import FORMATS
+from parlqcd.io.paths import cause_of
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.parallel.communicator import Communicator
 
@@ -72,7 +72,7 @@ def _identify(path: Path, size: Sequence[int] | None) -> tuple[str, Header]:
         if format.side_file:
             header = with_side_file(header, path)
     except OSError as error:
-        raise InputError(cause_of(error)) from error
+        raise InputError(cause_of(error, path)) from error
     if size is not None and tuple(size) != header.size:
         raise InputError(f"it holds a {spell(header.size)} lattice, but {spell(size)} is asked for")
     return format.name, header

@@ -19,17 +19,20 @@ def write_gauge(
     lattice: Lattice,
     links: np.ndarray,
     metadata: Mapping[str, Any] | None = None,
+    *,
+    tidy: bool = True,
 ) -> None:
     """Write links in natural order, so that the file appears whole or not at all. Collective.
 
-    `metadata` is flat and fit for JSON. Rank 0's is stored, and `read_gauge` returns it.
+    `metadata` is flat and fit for JSON. Rank 0's is stored, and `read_gauge` returns it. `tidy` is that
+    of `atomic_write`.
     """
     if format not in FORMATS:
         raise InputError(f"there is no gauge file format {format!r}; choose from {', '.join(FORMATS)}")
     path, comm = Path(path), lattice.comm
     entries = comm.broadcast(dict(metadata or {}))
-    with atomic_write(comm, path) as temporary:
+    with atomic_write(comm, path, tidy=tidy) as temporary:
         FORMATS[format].write(temporary, lattice, links, entries)
         if entries and FORMATS[format].side_file:
-            with atomic_write(comm, side_file_of(path)) as side_file:
+            with atomic_write(comm, side_file_of(path), tidy=tidy) as side_file:
                 comm.on_root(write_side_file, side_file, temporary, entries)

@@ -11,6 +11,7 @@ from parlqcd.errors import InputError, StorageError
 from parlqcd.io.formats import FORMATS, read_gauge, write_gauge
 from parlqcd.lattice.geometry import Lattice
 from tests.io.formats.samples import ALONE, METADATA, field, write_alone
+from tests.io.limits import file_size_limit
 
 #: Local extents of 1 and 3 come up on four ranks.
 SIZE = (4, 12, 4, 8)
@@ -80,10 +81,10 @@ def test_the_side_file_of_another_configuration_is_ignored(tmp_path, format):
 
 
 @pytest.mark.parametrize("format", FORMATS)
-def test_a_full_disk_keeps_the_old_file(tmp_path, format):
+@pytest.mark.parametrize("room", [10, 20_000])
+def test_a_full_disk_keeps_the_old_file(tmp_path, format, room):
     old = write_alone(tmp_path / "file", format, metadata=None)
-    (tmp_path / ".file.partial").symlink_to("/dev/full")
-    with pytest.raises(StorageError, match=r"/file: No space left on device$"):
+    with pytest.raises(StorageError, match=r"/file: File too large$"), file_size_limit(room):
         write_alone(tmp_path / "file", format, field(seed=1))
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"file": old}
 
