@@ -49,5 +49,5 @@ def load_configuration(
         link_trace=observables.link_trace(lattice, links),
         polyakov=observables.polyakov_loop(lattice, links),
         notes=tuple(run.notes),
-        metadata=describe(steps, last, run.input),
+        metadata=comm.on_root(describe, steps, last, run.input),  # Only rank 0 has the history.
     )
