@@ -42,7 +42,8 @@ class Replica:
 
 
 def independent(replicas: Sequence[Replica], warnings: list[str]) -> list[Replica]:
-    """The longest chain of each seed. `warnings` gains those that are left out."""
+    """The longest chain of each seed, in the order of the names. `warnings` gains those that are left out."""
+    replicas = sorted(replicas, key=lambda replica: replica.name)
     longest: dict[int, Replica] = {}
     for replica in sorted(replicas, key=lambda replica: -replica.summary.steps):
         if (kept := longest.setdefault(replica.seed, replica)) is not replica:
@@ -56,10 +57,12 @@ def independent(replicas: Sequence[Replica], warnings: list[str]) -> list[Replic
 def pooled(replicas: Sequence[Replica]) -> History:
     """The measured steps end to end. As within a run, a measurement that a step lacks is NaN.
 
-    Pairs of steps from two replicas average to zero in Γ(t), just as they do in the variance of the mean. And
-    ΣO·phase/Σphase is right even if each replica was tuned to a different weight.
+    Pairs of steps from two replicas average to zero in Γ(t), just as they do in the variance of the mean.
+    Their noise does depend on which replicas meet, so the seeds fix the order. ΣO·phase/Σphase is right even
+    if each replica was tuned to a different weight.
     """
-    parts = [replica.measured for replica in replicas if replica.summary.steps]
+    by_seed = sorted(replicas, key=lambda replica: replica.seed)
+    parts = [replica.measured for replica in by_seed if replica.summary.steps]
     ends = np.cumsum([len(part["plaquette"]) for part in parts])
     history = {}
     for name in dict.fromkeys(name for part in parts for name in part):

@@ -9,7 +9,7 @@ from parlqcd.errors import InputError
 
 
 def select(sources: list[Source], method: str, beta: float | None) -> tuple[list[Source], float]:
-    """The chains to use, and the β of the results, which is NaN if nobody knows it."""
+    """The chains to use, in an order of their own, and the β of the results, or NaN if nobody knows it."""
     if not sources:
         raise InputError("there is no run to reweight")
     sources, beta = _at_coupling(sources, method, beta)
@@ -25,7 +25,12 @@ def select(sources: list[Source], method: str, beta: float | None) -> tuple[list
         raise InputError(f"{turned[0].name} has action.theta = {turned[0].theta:g}: use the method imaginary")
     if method == "imaginary" and not turned:
         raise InputError("the method imaginary needs an action.theta other than 0: use the method fugacity")
-    return sources, beta
+    return sorted(sources, key=_place), beta
+
+
+def _place(source: Source) -> tuple[int, float, float, int, str]:
+    beta = source.action.get("beta", 0.0)
+    return source.baryon_number or 0, beta, source.theta, source.seed, source.name
 
 
 def _at_coupling(sources: list[Source], method: str, beta: float | None) -> tuple[list[Source], float]:

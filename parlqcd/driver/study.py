@@ -36,6 +36,7 @@ def read_study(folders: Sequence[Path]) -> Study:
     if not groups:
         raise InputError("\n".join(["none of the runs can be read:", *warnings]))
 
+    warnings.sort()
     shared = set.intersection(*map(set, groups))
     curves = []
     for physics in sorted(groups):

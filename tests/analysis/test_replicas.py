@@ -1,3 +1,5 @@
+from itertools import permutations
+
 import numpy as np
 import pyerrors
 import pytest
@@ -62,7 +64,7 @@ def test_a_replica_that_still_thermalises_adds_nothing():
 
 
 def test_what_a_replica_lacks_is_nan():
-    narrow, wide = (replica(width, 1, extra=np.full((1, width), 1j * width)) for width in (1, 2))
+    narrow, wide = (replica(width**2, 1, extra=np.full((1, width), 1j * width)) for width in (1, 2))
     history = pooled([narrow, replica(3, 1, count=np.ones(1, int)), wide])
     np.testing.assert_equal(history["extra"], [[1j, np.nan], [np.nan, np.nan], [2j, 2j]])
     assert "count" not in history
@@ -73,3 +75,12 @@ def test_of_equal_seeds_the_longest_chain_counts():
     warnings = []
     assert [id(r) for r in independent([short, long, other], warnings)] == [id(long), id(other)]
     assert [text.partition(":")[0] for text in warnings] == ["duplicated seed"]
+
+
+def test_neither_the_order_nor_the_names_of_replicas_matter():
+    twin = Replica("twin", 1, projected_history(100, 9), 0)
+    replicas = [replica(1, 100), replica(2, 60), replica(3, 25), twin]
+    first, *others = (merge(independent(order, [])) for order in permutations(replicas))
+    assert all(other == first for other in others)
+    renamed = [Replica(str(9 - r.seed), r.seed, r.history, 0) for r in replicas[:3]]
+    assert merge(independent(renamed, [])).results == first.results

@@ -1,5 +1,7 @@
 import csv
+import json
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -128,3 +130,12 @@ def test_a_bad_plot_path_is_refused_before_any_file_is_written(scan, tmp_path, c
     assert not (tmp_path / "a.csv").exists()
     for name in ("a", "a.JPG", "a.eps", "a.tiff"):
         require_plottable(tmp_path / name)
+
+
+def test_the_order_of_the_arguments_changes_nothing(tmp_path):
+    runs = [(0, 100), (0, 60), (0, 25), (1, 40), (1, 30)]
+    folders = [write_point(tmp_path / str(i), b, 2 + b, i, steps=steps) for i, (b, steps) in enumerate(runs)]
+    orders = folders, folders[::-1], [*folders[1::2], *folders[::2]]
+    for method in (parlqcd.analyze, partial(parlqcd.reweight, method="fugacity", mu=0.5)):
+        first, *others = (json.dumps(method(*order)) for order in orders)
+        assert others == [first, first]
