@@ -7,6 +7,7 @@ import numpy as np
 
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
+from parlqcd.analysis.reweighting import History, observables
 
 SIGMAS = 4
 STEPS_PER_TAU = 100
@@ -16,14 +17,32 @@ LOW_ACCEPTANCE = 0.2
 LONG_WAIT, LONG_WAIT_SHARE = 20, 0.05
 # ⟨e^{−ΔH}⟩ = 1 needs starts drawn from e^{−H}. A projected chain draws them from e^{−H}|R̂|.
 PROJECTION_ALLOWANCE = 0.1
+UPDATES = ("hmc", "gauge", "noise")
+#: The columns that enter an average, beside the plaquette and |P|.
+_RAW = ("phase", "ratio_up", "ratio_down", "condensate", "static_quark", "static_antiquark")
 
 
-def too_short(steps: int, results: Mapping[str, Estimate]) -> Iterator[str]:
-    """The window, and so the error, is only reliable for N ≫ τ_int."""
-    slowest = max((result.tau_int for result in results.values() if isfinite(result.tau_int)), default=0.5)
-    if steps < (needed := max(FEWEST_STEPS, ceil(STEPS_PER_TAU * slowest))):
+def raw_times(history: History) -> dict[str, float]:
+    """τ_int of each history before reweighting, in steps. The noise of the phase would hide a slow mode."""
+    series = observables(history) | {name: history[name].real for name in _RAW if name in history}
+    times = {}
+    for name, values in series.items():
+        if len(known := values[np.isfinite(values)]):
+            # Measurements that are far apart, and so uncorrelated, say nothing of the steps in between.
+            times[name] = 0.5 + (gamma.mean(known).tau_int - 0.5) * len(values) / len(known)
+    return times
+
+
+def too_short(history: History, results: Mapping[str, Estimate]) -> Iterator[str]:
+    """The window, and so the error, is only reliable for N ≫ τ_int of the slowest history or average."""
+    times = [(tau, f"the history of {name}") for name, tau in raw_times(history).items()]
+    times += [(result.tau_int, f"the average {name}") for name, result in results.items()]
+    slowest, name = max((time for time in times if isfinite(time[0])), default=(0.5, ""))
+    steps, needed = len(history["plaquette"]), max(FEWEST_STEPS, ceil(STEPS_PER_TAU * slowest))
+    if steps < needed:
+        which = f" ({slowest:.1f}, in {name})" if needed > FEWEST_STEPS else ""
         yield (
-            f"too short: reliable errors need {STEPS_PER_TAU} times the largest tau_int, "
+            f"too short: reliable errors need {STEPS_PER_TAU} times the largest tau_int{which}, "
             f"so at least {needed} measured steps, not {steps}"
         )
 
@@ -41,6 +60,16 @@ def drifting(name: str, series: np.ndarray) -> Iterator[str]:
             f"not thermalised: {name} drifts from {head.mean():.5g} in the first tenth of the measured "
             f"steps to {late} in the last half"
         )
+
+
+def acceptances(history: History) -> dict[str, np.ndarray]:
+    """Which steps accepted each kind of update."""
+    return {name: history[f"{name}_accepted"] for name in UPDATES if f"{name}_accepted" in history}
+
+
+def is_stuck(history: History) -> bool:
+    """Whether any kind of update earns the warning."""
+    return any(any(stuck(name, series)) for name, series in acceptances(history).items() if len(series))
 
 
 def stuck(name: str, accepted: np.ndarray) -> Iterator[str]:

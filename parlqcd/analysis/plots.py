@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from parlqcd.analysis import gamma
 from parlqcd.analysis.drawing import (
     BLUE,
     GREEN,
@@ -48,7 +49,7 @@ def _draw_charts(axes: np.ndarray, history: History, thermalization: int, summar
     for row, (name, values) in enumerate(series.items()):
         _history(axes[row, 0], values, thermalization, summary.results.get(name))
         axes[row, 0].set_ylabel("Re phase" if name == "phase" else LABELS[name])
-    _autocorrelations(axes[0, 1], {name: values[thermalization:] for name, values in series.items()}, summary)
+    _autocorrelations(axes[0, 1], {name: values[thermalization:] for name, values in series.items()})
     _complex_plane(axes[1, 1], history["polyakov"][thermalization:])
     if "phase" in history:
         draw_histogram(
@@ -75,8 +76,8 @@ def _history(axes: "Axes", values: np.ndarray, thermalization: int, average: Est
         axes.set_title(f"average {average}", loc="right", size=10, color=ORANGE)
 
 
-def _autocorrelations(axes: "Axes", series: History, summary: Summary) -> None:
-    slowest = np.nanmax([1, *(result.tau_int for result in summary.results.values())])
+def _autocorrelations(axes: "Axes", series: History) -> None:
+    slowest = np.nanmax([1, *(gamma.mean(values).tau_int for values in series.values() if len(values))])
     for (name, values), colour in zip(series.items(), (BLUE, ORANGE, GREEN), strict=False):
         if len(values) > 3 and 0 < np.ptp(values) < np.inf:
             draw_autocorrelation(axes, values, slowest, colour, LABELS[name])

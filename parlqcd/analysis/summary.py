@@ -23,7 +23,6 @@ LABELS = {
     "static_antiquark": "F_antiquark/T",
     "exp_minus_dh": "exp(-dH)",
 }
-UPDATES = ("hmc", "gauge", "noise")
 
 
 @dataclass(frozen=True)
@@ -92,10 +91,10 @@ def summarize(history: History, thermalization: int) -> Summary:
     warnings: list[str] = []
     with np.errstate(invalid="ignore", over="ignore"):
         results = _averages(measured, warnings)
-        warnings += health.too_short(steps, results)
+        warnings += health.too_short(measured, results)
         for name, series in observables(measured).items():
             warnings += health.drifting(name, series)
-    accepted = {name: measured[f"{name}_accepted"] for name in UPDATES if f"{name}_accepted" in measured}
+    accepted = health.acceptances(measured)
     for name, series in accepted.items():
         warnings += health.stuck(name, series)
     if "exp_minus_dh" in results:

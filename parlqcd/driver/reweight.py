@@ -79,6 +79,10 @@ def _method(sources: list[Source], name: str, beta: float, warnings: list[str]) 
     pool = Pool(ensembles, volume, ensembles[0].beta if isnan(beta) else beta)
     if (samples := len(pool.state)) < health.FEWEST_STEPS:
         warnings.append(f"too short: reliable errors need {health.FEWEST_STEPS} measurements, not {samples}")
+    else:
+        # Runs bring their own warnings. Gauge files know nothing of the steps between them.
+        for source in (source for source in sources if "gauge_accepted" not in source.history):
+            warnings += [f"{source.name}: {text}" for text in health.too_short(source.history, {})]
     if pool.normalization.bridge < _BRIDGE:
         warnings.append("poor overlap between the ensembles: to join them reliably, add some in between")
     return METHODS[name](pool), samples

@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pytest
 
+from parlqcd.analysis import gamma
 from parlqcd.analysis.summary import summarize
-from tests.analysis.histories import hmc_history, projected_history
+from tests.analysis.histories import ar1, hmc_history, projected_history
 
 COMMON = {"steps", "seconds_per_step", "acceptance", "exp_minus_dh", "time_by_part", "warnings"}
 OBSERVABLES = {"plaquette", "polyakov_abs"}
@@ -143,3 +144,21 @@ def test_very_few_steps(make, steps):
 
 def test_an_empty_history():
     assert set(analyze({}, 10)) == {"steps", "warnings"}
+
+
+def test_too_short_goes_by_the_slowest_raw_history():
+    """The noise of the sign makes every reweighted average look fast."""
+    history, rng = projected_history(1500, spread=0), np.random.default_rng(4)
+    history["plaquette"] = hmc_history(1500, tau_int=30)["plaquette"]
+    history["phase"] = np.where(rng.random(1500) < 0.65, 1, -1) + 0j
+    summary, raw = summarize(history, 0), gamma.mean(history["plaquette"]).tau_int
+    assert 100 * max(result.tau_int for result in summary.results.values()) < 1500 < 100 * raw
+    assert f"history of plaquette), so at least {np.ceil(100 * raw):.0f} measured" in summary.warnings[0]
+
+
+@pytest.mark.parametrize("column", ["ratio_down", "condensate"])
+def test_any_slow_history_counts_in_steps(column):
+    values = 20 + ar1(np.random.default_rng(5), 2000, 60) + 0j
+    if column == "condensate":
+        values[np.arange(2000) % 20 > 0] = np.nan
+    assert warned(analyze(projected_history(2000) | {column: values}), f"history of {column}")
