@@ -1,20 +1,38 @@
 """Many runs as points, on curves along which only the baryon number changes (see docs/scans.md)."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from itertools import pairwise
-from math import prod
-from typing import Any
+from math import exp, prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from parlqcd.analysis import health
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.maxwell import Coexistence, coexistence, significant_fall
-from parlqcd.analysis.replicas import Replica
+from parlqcd.analysis.replicas import Replica, pooled
+from parlqcd.analysis.slopes import Slope, correlation, disagreement, sides_of
 from parlqcd.analysis.summary import Summary
 
 #: Values by "section.key".
 Physics = Mapping[str, Any]
+
+
+class Trust(Enum):
+    """A result is clear, or comes from a run with a warning, or has an error that cannot be believed."""
+
+    CLEAR, DOUBTFUL, UNSOUND = auto(), auto(), auto()
+
+
+class Mark(NamedTuple):
+    """A place on a plot. The `result` is None if it is withheld."""
+
+    position: float
+    result: Estimate | None
+    trust: Trust
 
 
 @dataclass(frozen=True)
@@ -25,22 +43,82 @@ class Point:
     replicas: Sequence[Replica]
     summary: Summary
 
+    @property
+    def stuck(self) -> bool:
+        """Whether any replica is."""
+        return any(health.is_stuck(replica.measured) for replica in self.replicas)
+
+    @property
+    def trust(self) -> Trust:
+        """In the averages at its own B."""
+        warnings = self.summary.warnings
+        if self.stuck or any(text.startswith("R_B sinks") for text in warnings):
+            return Trust.UNSOUND
+        return Trust.DOUBTFUL if warnings else Trust.CLEAR
+
 
 @dataclass
 class Curve:
-    """Points in the order of B, which share their `physics`. `label` tells it from the other curves."""
+    """Points in the order of B, which share their `physics`. `label` tells it from the other curves.
+
+    The points' μ_B/T is replaced by that of the `slopes`, which also draw on the chain at B + 1.
+    """
 
     label: str
     physics: Physics
     points: Sequence[Point]
+    slopes: dict[int, Slope] = field(init=False, default_factory=dict)
     maxwell: Coexistence | None = field(init=False, default=None)
     warnings: list[str] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
-        position, mu, error = self.series("mu_baryon")
-        if not (fall := significant_fall(position, mu, error)):
+        self._find_slopes()
+        self.points = [self._with_slope(point) for point in self.points]
+        for baryons, slope in self.slopes.items():
+            self.warnings += disagreement(baryons, [side.mu for side in slope.sides])
+        if len(self.points) > 1:
+            self.warnings += self._exclusions()
+            self._construct()
+
+    def _find_slopes(self) -> None:
+        """From the first B to the last. Each chain's warnings gain those about its sector below."""
+        sides, points = defaultdict(list), []
+        for point in self.points:
+            warnings, summary = list(point.summary.warnings), point.summary
+            if point.baryon_number is not None:
+                measured, below = pooled(point.replicas), point is not self.points[0]
+                with np.errstate(invalid="ignore", over="ignore"):
+                    for side in sides_of(
+                        point.baryon_number, measured, summary, point.stuck, below, warnings
+                    ):
+                        sides[side.baryon_number].append(side)
+            points.append(replace(point, summary=replace(summary, warnings=warnings)))
+        self.points, self.slopes = points, {baryons: Slope(sides[baryons]) for baryons in sorted(sides)}
+
+    def _with_slope(self, point: Point) -> Point:
+        if point.baryon_number is None or not (slope := self.slopes.get(point.baryon_number)):
+            return point
+        if (chains := [side.chain for side in slope.used]) == [point.baryon_number]:
+            return point
+        mu, warnings = slope.mu, point.summary.warnings
+        if point.baryon_number not in chains:
+            warnings = [*warnings, f"mu_B/T and Z_{{B+1}}/Z_B come from the run at B = {chains[0]} alone"]
+        z = Estimate(exp(-mu.value), exp(-mu.value) * mu.error, mu.tau_int)
+        return replace(point, summary=replace(point.summary, mu_baryon=mu, z_ratio=z, warnings=warnings))
+
+    def _exclusions(self) -> Iterator[str]:
+        for baryons, slope in self.slopes.items():
+            if not slope.sound:
+                flaws = [f"the run at B = {side.chain} {side.flaw}" for side in slope.used if side.flaw]
+                reason = ", and ".join(flaws) or "its two runs disagree"
+                yield f"mu_B/T at B = {baryons} stays out of any Maxwell construction: {reason}"
+
+    def _construct(self) -> None:
+        position, mu, error = self.polygon()
+        correlated = correlation([slope for slope in self.slopes.values() if slope.sound])
+        if not (fall := significant_fall(position, mu, error, correlated)):
             return
-        self.maxwell = coexistence(position, mu, error, fall)
+        self.maxwell = coexistence(position, mu, error, fall, correlated)
         if not self.maxwell:
             self.warnings.append(
                 f"no Maxwell construction: mu_B/T falls by {fall.sigmas:.1f} errors from B = "
@@ -48,7 +126,9 @@ class Curve:
                 "boundaries; add smaller or larger B, or more steps"
             )
         elif any(b - a > 1 for a, b in pairwise(position)):
-            self.warnings.append("the Maxwell construction interpolates across baryon numbers without mu_B/T")
+            self.warnings.append(
+                "the Maxwell construction interpolates across baryon numbers without a sound mu_B/T"
+            )
 
     @property
     def density_unit(self) -> float:
@@ -56,16 +136,28 @@ class Curve:
         *space, time = self.physics["lattice.size"]
         return time**3 / prod(space)
 
-    def series(self, name: str) -> tuple[np.ndarray, ...]:
-        """Positions in B, values and errors of the points that have this result with a known error."""
+    def polygon(self) -> tuple[np.ndarray, ...]:
+        """Positions in B, values and errors of the μ_B/T that count for the Maxwell construction."""
         rows = [
-            (position_of(name, point.baryon_number), result.value, result.error)
-            for point in self.points
-            if point.baryon_number is not None
-            and (result := point.summary.results.get(name))
-            and result.error >= 0
+            (position_of("mu_baryon", baryons), slope.mu.value, slope.mu.error)
+            for baryons, slope in self.slopes.items()
+            if slope.sound
         ]
         return tuple(np.array(rows).reshape(-1, 3).T)
+
+    def marks(self, name: str) -> list[Mark]:
+        """A result at each B where it was sought, whether it was found or not."""
+        points = {point.baryon_number: point for point in self.points}
+        if name != "mu_baryon":
+            return [Mark(b or 0, p.summary.results.get(name), p.trust) for b, p in points.items()]
+        runs, marks = [b for b in points if b is not None], []
+        for baryons in sorted({*runs, *(b - 1 for b in runs[1:])}):
+            slope, trust = self.slopes.get(baryons), Trust.UNSOUND
+            if slope and slope.sound:
+                warned = any(points[side.chain].summary.warnings for side in slope.used)
+                trust = Trust.DOUBTFUL if warned else Trust.CLEAR
+            marks.append(Mark(position_of(name, baryons), slope.mu if slope else None, trust))
+        return marks
 
     def densities(self, point: Point) -> dict[str, float]:
         """n_B/T³ of a point, and that to which its μ_B/T belongs."""
@@ -99,7 +191,11 @@ class Curve:
             for name, (result, shift) in self.coexistence().items()
         }
         fields = {"physics": dict(self.physics), "points": points, "warnings": self.warnings}
-        return fields | ({"maxwell": maxwell} if maxwell else {})
+        slopes = [
+            {"baryon_number": b, "mu_density": position_of("mu_baryon", b) * self.density_unit} | s.as_json()
+            for b, s in self.slopes.items()
+        ]
+        return fields | {name: part for name, part in (("slopes", slopes), ("maxwell", maxwell)) if part}
 
 
 @dataclass(frozen=True)
@@ -114,7 +210,8 @@ class Study:
     def result_names(self) -> list[str]:
         """The results that any point has, μ_B/T first."""
         names = (name for curve in self.curves for point in curve.points for name in point.summary.results)
-        return sorted(dict.fromkeys(names), key=lambda name: name != "mu_baryon")
+        first = ["mu_baryon"] if any(curve.slopes for curve in self.curves) else []
+        return list(dict.fromkeys([*first, *names]))
 
     def as_json(self) -> dict[str, Any]:
         return {"curves": [curve.as_json() for curve in self.curves], "warnings": list(self.warnings)}

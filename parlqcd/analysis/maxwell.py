@@ -15,6 +15,8 @@ from parlqcd.analysis.estimate import Estimate
 SIGMAS = 3
 #: The boundaries count as found if this share of the resampled curves has both within the measured range.
 ENCLOSED = 0.9
+#: Errors are themselves uncertain, so they are not trusted to cancel in a difference any better than this.
+MOST_CORRELATED = 0.99
 CELLS, RESAMPLES = 4000, 1000
 
 
@@ -37,19 +39,25 @@ class Fall:
     sigmas: float
 
 
-def significant_fall(position: np.ndarray, mu: np.ndarray, error: np.ndarray) -> Fall | None:
-    """The clearest fall between two independent points, if chance among so many pairs cannot explain it."""
+def significant_fall(
+    position: np.ndarray, mu: np.ndarray, error: np.ndarray, correlation: np.ndarray | None = None
+) -> Fall | None:
+    """The clearest fall between two points, if chance among so many pairs cannot explain it."""
     left, right = np.triu_indices(len(position), 1)
     if not len(left):
         return None
-    sigmas = (mu[left] - mu[right]) / np.hypot(error[left], error[right])
+    shared = 0 if correlation is None else np.minimum(correlation[left, right], MOST_CORRELATED)
+    variance = error[left] ** 2 + error[right] ** 2 - 2 * shared * error[left] * error[right]
+    sigmas = (mu[left] - mu[right]) / np.sqrt(variance)
     best = sigmas.argmax()
     if len(left) * NormalDist().cdf(-sigmas[best]) > NormalDist().cdf(-SIGMAS):
         return None
     return Fall(float(position[left[best]]), float(position[right[best]]), float(sigmas[best]))
 
 
-def coexistence(position: np.ndarray, mu: np.ndarray, error: np.ndarray, fall: Fall) -> Coexistence | None:
+def coexistence(
+    position: np.ndarray, mu: np.ndarray, error: np.ndarray, fall: Fall, correlation: np.ndarray | None = None
+) -> Coexistence | None:
     """The construction around `fall` on the polygon through the points, or None if they end too soon."""
     # These are slow to import, and every run imports this module.
     from scipy.interpolate import CubicSpline
@@ -67,7 +75,10 @@ def coexistence(position: np.ndarray, mu: np.ndarray, error: np.ndarray, fall: F
         block = np.searchsorted(fit.blocks, top, side="right")
         return np.array([fit.x[top], edges[fit.blocks[block - 1]], edges[fit.blocks[block]]])
 
-    resampled = np.random.default_rng(0).normal(mu, error, (RESAMPLES, len(mu)))
+    # The symmetric square root, since the matrix can be singular: the chain at B = 0 has μ_{−1} = −μ_0.
+    values, vectors = np.linalg.eigh(np.eye(len(mu)) if correlation is None else correlation)
+    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    resampled = mu + error * (np.random.default_rng(0).normal(size=(RESAMPLES, len(mu))) @ root)
     found, samples = (
         construct(polygon),
         np.array([construct(np.interp(cells, position, m)) for m in resampled]),

@@ -66,9 +66,9 @@ def _warnings(texts: Sequence[str]) -> Iterator[Markup]:
 
 def _curves(study: Study) -> Iterator[Markup]:
     yield _tag("h2", "Curves")
-    caption = "Lines only join the points."
+    caption = "Lines only join the points, and end at one that is withheld or unsound."
     if "mu_baryon" in study.result_names:
-        caption += " The run at B measures μ_B = F(B+1) − F(B), which belongs to B + ½."
+        caption += " The runs at B and B + 1 measure μ_B = F(B+1) − F(B), which belongs to B + ½."
     yield _figure(study_figure(study), caption)
     for curve in study.curves:
         if curve.label:

@@ -65,6 +65,27 @@ def _next_sector(history: History, warnings: list[str]) -> dict[str, Estimate]:
     return {"z_ratio": z, "mu_baryon": _minus_log(z)}
 
 
+def sector_below(history: History, floors: np.ndarray, warnings: list[str]) -> Estimate | None:
+    """Z_{B−1}/Z_B, if it stands above its noise and its numerical error `floors`."""
+    below = history["ratio_down"].real
+    if not _above_floor("R_{B-1}", gamma.mean(below), floors, warnings):
+        return None
+    z = gamma.ratio(below, history["phase"].real)
+    return z if _has_signal("Z_{B-1}/Z_B", z, "mu_{B-1}/T of this run", warnings) else None
+
+
+def floor_down(history: History, baryon_number: int) -> np.ndarray:
+    """The numerical error of R̂_{B−1} over |R̂_B|. For steps that have not recorded it, an upper estimate.
+
+    Towards B = 0 the relative error of a sector falls, and away from it the absolute one. R_{−1} = R_1*.
+    """
+    estimated = history["floor_up" if baryon_number == 0 else "floor"]
+    if baryon_number > 0:
+        estimated = estimated * np.abs(history["ratio_down"])
+    recorded = history.get("floor_down", estimated)
+    return np.where(np.isnan(recorded), estimated, recorded)
+
+
 def _has_signal(name: str, estimate: Estimate, dependent: str, warnings: list[str]) -> bool:
     if not estimate.exceeds(0, SIGNAL):
         warnings.append(

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from math import isfinite
 from typing import Any
 
-from parlqcd.analysis.curves import Curve, Point, Study
+from parlqcd.analysis.curves import Curve, Point, Study, position_of
 from parlqcd.analysis.summary import LABELS
 
 MAXWELL_LABELS = {
@@ -33,10 +33,15 @@ def as_text(study: Study) -> str:
 
 
 def point_rows(study: Study, curve: Curve) -> list[list[str]]:
-    """A row of headings, and one for each point."""
+    """A row of headings, one for each point, and one for each μ_B/T in a gap between them."""
     names = [name for name in study.result_names if name not in _MINOR]
     rows = [["B", "(B+1/2)/VT^3", *(LABELS.get(name, name) for name in names), "runs", "steps"]]
+    runs = {point.baryon_number for point in curve.points}
     for point in curve.points:
+        if (below := (point.baryon_number or 0) - 1) in curve.slopes and below not in runs:
+            cells = [str(curve.slopes[below].mu) if name == "mu_baryon" else "-" for name in names]
+            place = position_of("mu_baryon", below) * curve.density_unit
+            rows.append([str(below), f"{place:.4g}", *cells, "0", "0"])
         density, summary = curve.densities(point).get("mu_density", 0), point.summary
         results = [str(summary.results.get(name, "-")) for name in names]
         counts = [str(len(point.replicas)), str(summary.steps)]
@@ -95,8 +100,20 @@ def _record(study: Study, curve: Curve, point: Point) -> dict[str, Any]:
     for name, (result, shift) in curve.coexistence().items():
         parts = {"": result.value, "_error": result.error, "_interpolation_error": shift}
         record |= {f"maxwell_{name}{suffix}": number for suffix, number in parts.items()}
+    if point.baryon_number is not None:
+        record |= _slope_columns(curve, point.baryon_number)
     record["runs"] = "; ".join(replica.name for replica in point.replicas)
     return record | {"warnings": " | ".join([*curve.warnings, *summary.warnings])}
+
+
+def _slope_columns(curve: Curve, baryons: int) -> dict[str, Any]:
+    """Whether μ_B/T is sound, and what the point's own chain gives for μ_B/T and μ_{B−1}/T."""
+    record: dict[str, Any] = {"mu_baryon_sound": baryons in curve.slopes and curve.slopes[baryons].sound}
+    sides = (side for slope in curve.slopes.values() for side in slope.sides)
+    own = {side.baryon_number: side.mu for side in sides if side.chain == baryons}
+    for name, mu in (("mu_up", own.get(baryons)), ("mu_down", own.get(baryons - 1))):
+        record |= {name: mu and mu.value, f"{name}_error": mu and mu.error}
+    return record
 
 
 def _cell(value: Any) -> Any:

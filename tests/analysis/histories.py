@@ -45,3 +45,16 @@ def projected_history(steps, seed=1, spread=1.0):
         "floor": np.full(steps, 1e-3),
         "floor_up": np.full(steps, 5e-5),
     }
+
+
+def scan_history(steps, seed, mu, mu_below, correlation=0.8):
+    """A chain with these μ_B/T and μ_{B−1}/T, whose errors are about equal and have this `correlation`."""
+    history, rng = projected_history(steps, seed, spread=0.5), np.random.default_rng([seed, 1])
+    x, y = ar1(rng, steps, 1.5), ar1(rng, steps, 1.5)
+    y = correlation * x + np.sqrt(1 - correlation**2) * y
+    return history | {
+        "ratio_up": np.exp(-mu) * history["phase"] * (1 + 0.1 * x),
+        "ratio_down": np.exp(mu_below) * history["phase"] * (1 - 0.1 * y),
+        "floor": np.full(steps, 1e-5),
+        "floor_up": np.full(steps, 1e-5 * np.exp(-mu)),
+    }

@@ -10,7 +10,7 @@ from parlqcd.driver.input_file import read_settings
 from parlqcd.io.store import RunStore
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
-from tests.analysis.histories import projected_history
+from tests.analysis.histories import scan_history
 
 TABLES = {
     "lattice": {"size": [2, 2, 2, 4]},
@@ -31,11 +31,9 @@ def write_run(folder, history, overrides=None, text=""):
     return folder
 
 
-def write_point(folder, baryons, mu, seed, overrides=None, steps=400):
-    """A run whose μ_B/T is `mu`."""
-    history = projected_history(steps, seed, spread=0.5)
-    factor = np.exp(-mu) / (0.05 * np.exp(3 * 0.5**2 / 8))
-    history |= {name: history[name] * factor for name in ("ratio_up", "floor_up")}
+def write_point(folder, baryons, mu, seed, overrides=None, steps=400, mu_below=None):
+    """A run whose μ_B/T is `mu`. Unless it is given, μ_{B−1}/T is lower by 1."""
+    history = scan_history(steps, seed, mu, mu - 1 if mu_below is None else mu_below)
     keys = {"projection.baryon_number": baryons, "run.seed": seed}
     return write_run(folder, history, keys | (overrides or {}))
 

@@ -22,7 +22,7 @@ def s_shape(baryons):
 def scan(tmp_path_factory):
     folder = tmp_path_factory.mktemp("scan")
     for b in range(10):
-        write_point(folder / f"cold{b}", b, s_shape(b), seed=b)
+        write_point(folder / f"cold{b}", b, s_shape(b), seed=b, mu_below=s_shape(b - 1))
     for b in range(3):
         write_point(folder / "deeper" / f"hot{b}", b, 1 + b, 20 + b, {"action.beta": 5.3})
     return folder
@@ -53,6 +53,8 @@ def test_text_csv_and_plot_hold_the_same_points(scan, tmp_path, capsys):
     for row, point in zip(rows, (point for curve in curves for point in curve["points"]), strict=True):
         assert float(row["mu_baryon"]) == point["mu_baryon"]["value"]
         assert float(row["plaquette_error"]) == point["plaquette"]["error"]
+        assert row["mu_baryon_sound"] == "True"
+        assert bool(row["mu_down"]) == (row["baryon_number"] != "0")
         assert bool(row["maxwell_mu_baryon"]) == (row["beta"] == "5.2")
     assert text.count("Maxwell construction") == 1
     assert "beta = 5.3" in text
@@ -86,12 +88,12 @@ def test_only_the_same_physics_is_merged(tmp_path, change, curves):
 def test_nothing_counts_twice(scan, tmp_path):
     shutil.copytree(scan / "cold1", tmp_path / "copy")
     (tmp_path / "circle").symlink_to(tmp_path)
-    write_point(tmp_path / "other", 2, 6, seed=1)
+    write_point(tmp_path / "other", 3, 6, seed=1)
     found = parlqcd.analyze(scan / "cold1", scan / "deeper/../cold1", tmp_path)
     (curve,) = found["curves"]
     assert curve["points"][0]["mu_baryon"] == parlqcd.analyze(scan / "cold1")["mu_baryon"]
     assert [text.partition(":")[0] for text in found["warnings"]] == ["duplicated seed"]
-    assert "B = 1, 2 all have run.seed = 1" in curve["warnings"][0]
+    assert "B = 1, 3 all have run.seed = 1" in curve["warnings"][0]
 
 
 def test_an_unreadable_run_is_left_out_unless_it_is_named(tmp_path, capsys):

@@ -6,11 +6,13 @@ from math import nan
 
 import numpy as np
 
+from parlqcd.analysis import health
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.grand.average import Average, Samples, linear
 from parlqcd.analysis.grand.point import Fault, Point, Row, effective_samples, normalized
 from parlqcd.analysis.grand.sectors import checked, fugacities, sector_rows
-from parlqcd.analysis.reweighting import FLOOR_LARGE, SIGNAL, History, observables
+from parlqcd.analysis.reweighting import FLOOR_LARGE, SIGNAL, History, floor_down, observables
+from parlqcd.analysis.slopes import disagreement, weights_of
 from parlqcd.errors import InputError
 
 
@@ -27,17 +29,19 @@ class CanonicalRun:
     def columns(self) -> dict[str, np.ndarray]:
         """With the neighbouring sectors named by their distance from B = 0, since Z_{−B} = Z_B."""
         history, b = self.history, self.baryon_number
-        outer, inner, floor = ("ratio_up", "ratio_down", "floor_up")
-        if b < 0:
-            outer, inner, floor = ("ratio_down", "ratio_up", "floor")
+        sides = [(history["ratio_up"], history["floor_up"]), (history["ratio_down"], floor_down(history, b))]
+        (outer, outer_floor), (inner, inner_floor) = sides[:: -1 if b < 0 else 1]
         # With fewer sectors, |B| + 1 mixes with one that is as large.
         unmixed = self.sectors > 2 * abs(b) + 2
         return observables(history) | {
             "baryons": np.full(len(self.steps), abs(b)),
             "phase": history["phase"],
-            "inner": history[inner].real,
-            "outer": history[outer].real,
-            "floor": history[floor] if unmixed else np.full(len(self.steps), np.inf),
+            "inner": inner.real,
+            "outer": outer.real,
+            "phase_floor": history["floor"],
+            "inner_floor": inner_floor,
+            "outer_floor": outer_floor if unmixed else np.full(len(self.steps), np.inf),
+            "stuck": np.full(len(self.steps), health.is_stuck(history)),
         }
 
 
@@ -52,6 +56,7 @@ class Canonical:
         steps = np.concatenate([run.steps for run in runs])
         self._samples = Samples(np.unique(baryons, return_inverse=True)[1], seeds, steps)
 
+        self.warnings: list[str] = []
         self._z = [Average(1.0, np.zeros(len(steps)))]
         while ratio := self._link(len(self._z) - 1):
             self._z.append(self._z[-1] * ratio)
@@ -60,7 +65,6 @@ class Canonical:
         if last == 0:
             raise InputError("Z(mu) starts from Z_1/Z_0, which takes a run at B = 0 or 1 that has a signal")
         self.z_ratio: Estimate = self._samples.estimate(self._z[1])
-        self.warnings = []
         if last <= baryons.max():
             self.warnings.append(
                 f"the sum ends at B = {last}: no run gives Z_{last + 1}/Z_{last} above its noise and floor"
@@ -72,18 +76,25 @@ class Canonical:
 
     def _with_signal(self, b: int, column: str) -> Average | None:
         total = Average.total(self._of_run(b, column).real)
-        floor = self._of_run(b, "floor").sum() if column == "outer" else 0
+        floor = self._of_run(b, f"{column}_floor").sum()
         clear = self._samples.estimate(total).exceeds(0, SIGNAL) and floor < FLOOR_LARGE * total.value
         return total if clear else None
 
     def _link(self, b: int) -> Average | None:
-        """Z_{b+1}/Z_b from the run at b, or else from the one at b + 1."""
+        """Z_{b+1}/Z_b from the runs at b and at b + 1. One that is stuck counts only if there is no other."""
+        slopes = {}
         for run, above, below in ((b, "outer", "phase"), (b + 1, "phase", "inner")):
             if (numerator := self._with_signal(run, above)) and (
                 denominator := self._with_signal(run, below)
             ):
-                return numerator / denominator
-        return None
+                slopes[run] = (denominator / numerator).log()
+        if not slopes:
+            return None
+        estimates = {run: self._samples.estimate(slope) for run, slope in slopes.items()}
+        self.warnings += disagreement(b, list(estimates.values()))
+        used = [run for run in slopes if not self._of_run(run, "stuck").any()] or list(slopes)
+        weights = weights_of([estimates[run] for run in used])
+        return linear(-weights, [slopes[run] for run in used]).exp()
 
     def _sector(self, b: int) -> np.ndarray:
         """Weights for averages at b: from its own run, or else from a neighbour."""

@@ -1,5 +1,6 @@
 """Every method against the exact results of the model."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -141,3 +142,15 @@ def test_a_scan_stops_at_a_gap_and_at_mixed_sectors():
     assert "ends at B = 1" in Canonical(runs).warnings[0]
     with pytest.raises(InputError, match="B = 0 or 1"):
         Canonical(runs[2:])
+
+
+def test_a_scan_links_its_sectors_from_both_sides():
+    zero, one = (model.canonical_run(b, 2000, b) for b in (0, 1))
+    errors = [Canonical(runs).z_ratio for runs in ([zero], [one], [zero, one])]
+    lower, upper, both = (z.value / z.error for z in errors)
+    assert both == pytest.approx(np.hypot(lower, upper), rel=0.1)
+    assert both > 1.1 * max(lower, upper)
+    doubled = one.history | {"ratio_down": 2 * one.history["ratio_down"]}
+    assert "neighbours disagree" in Canonical([zero, replace(one, history=doubled)]).warnings[0]
+    stuck = replace(one, history=doubled | {"gauge_accepted": np.arange(2000) < 1000})
+    assert Canonical([zero, stuck]).z_ratio.value == pytest.approx(errors[0].value)
