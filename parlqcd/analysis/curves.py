@@ -102,7 +102,11 @@ class Curve:
             return point
         mu, warnings = slope.mu, point.summary.warnings
         if point.baryon_number not in chains:
-            warnings = [*warnings, f"mu_B/T and Z_{{B+1}}/Z_B come from the run at B = {chains[0]} alone"]
+            why = f", since this one {flaw}" if (flaw := slope.sides[0].flaw) and len(slope.sides) > 1 else ""
+            warnings = [
+                *warnings,
+                f"mu_B/T and Z_{{B+1}}/Z_B come from the run at B = {chains[0]} alone{why}",
+            ]
         z = Estimate(exp(-mu.value), exp(-mu.value) * mu.error, mu.tau_int)
         return replace(point, summary=replace(point.summary, mu_baryon=mu, z_ratio=z, warnings=warnings))
 
