@@ -1,7 +1,6 @@
 """`parlqcd doctor`: is this installation fit to run?"""
 
 import argparse
-import os
 import platform
 from importlib import metadata
 from typing import Any
@@ -22,6 +21,7 @@ def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd.driver.memory import memory_limits, spell_bytes
     from parlqcd.kernels.target import describe
     from parlqcd.parallel.communicator import Communicator
+    from parlqcd.parallel.cores import crowded_hosts
     from parlqcd.parallel.world import mpi_library, world
 
     problems = []
@@ -31,7 +31,7 @@ def execute(arguments: argparse.Namespace) -> Report:
         comm = Communicator()
         problems.append(str(mismatch))
     target, memory = describe(), min(memory_limits().values())
-    ranks = comm.allgather(target | {"host": platform.node(), "cores": _cores()})
+    ranks = comm.allgather(target | {"host": platform.node()})
     fields = {
         "version": VERSION,
         "python": platform.python_version(),
@@ -49,7 +49,7 @@ def execute(arguments: argparse.Namespace) -> Report:
         "launcher": launcher().name or "none",
         "memory": spell_bytes(memory),
     }
-    warnings = _warnings(ranks)
+    warnings = crowded_hosts(comm) + _warnings(ranks)
     verdicts = [f"warning: {text}" for text in warnings] + [f"problem: {text}" for text in problems]
     return Report(
         fields | {"ok": not problems, "problems": problems, "warnings": warnings},
@@ -65,18 +65,8 @@ def _version(package: str) -> str:
         return "absent"
 
 
-def _cores() -> set[int]:
-    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
-
-
 def _warnings(ranks: list[dict[str, Any]]) -> list[str]:
     warnings = []
-    for host in sorted({rank["host"] for rank in ranks}):
-        cores = [rank["cores"] for rank in ranks if rank["host"] == host]
-        if len(cores) > (shared := len(set().union(*cores))):
-            warnings.append(
-                f"{len(cores)} ranks share {shared} cores on {host}, and will wait for each other"
-            )
     if len(cpus := {rank["cpu"] for rank in ranks}) > 1:
         warnings.append(
             f"the nodes have different CPUs ({', '.join(sorted(cpus))}): the slowest sets the pace"

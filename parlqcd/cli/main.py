@@ -25,8 +25,6 @@ class Command(NamedTuple):
     summary: str
     #: False if the first copy does the work, without MPI, and any others leave at once.
     parallel: bool = True
-    #: False if it starts MPI only under a launcher, and so works on a login node.
-    always: bool = True
 
 
 COMMANDS = MappingProxyType(
@@ -37,9 +35,7 @@ COMMANDS = MappingProxyType(
         "scan": Command("run or resume one simulation for each baryon number, beta and replica"),
         "analyze": Command("give the averages of a run, or the curves of many, with errors", parallel=False),
         "trlog": Command("estimate Tr ln M, or its dependence on theta, on one configuration"),
-        "reweight": Command(
-            "reach a real chemical potential from runs at zero or imaginary one", always=False
-        ),
+        "reweight": Command("reach a real chemical potential from runs at zero or imaginary one"),
         "inspect": Command("verify a gauge file"),
         "convert": Command("write a gauge file, or a run's latest configuration, in another format"),
         "bench": Command("measure the speed of the kernels and the solver"),
@@ -70,13 +66,14 @@ def _dispatch(argv: Sequence[str]) -> Status:
             arguments = _parser(argv).parse_args(argv or ["--help"])
     except SystemExit:  # --help or --version
         return Status.FINISHED
-    command = COMMANDS[arguments.command]
-    if not (command.parallel and (command.always or launcher().name)):
+    if not COMMANDS[arguments.command].parallel:
         return _show(arguments.execute(arguments), arguments.json) if first_copy else Status.FINISHED
     return _on_all_ranks(arguments)
 
 
 def _on_all_ranks(arguments: argparse.Namespace) -> Status:
+    from parlqcd.driver.progress import make_progress
+    from parlqcd.parallel.cores import crowded_hosts
     from parlqcd.parallel.world import world
 
     try:
@@ -87,6 +84,9 @@ def _on_all_ranks(arguments: argparse.Namespace) -> Status:
         return _show(arguments.execute(arguments), arguments.json)
 
     def work() -> Status:
+        if arguments.command != "doctor":  # It says so in its report.
+            for text in crowded_hosts(comm):
+                make_progress("none", comm.rank).note(f"warning: {text}")
         report = arguments.execute(arguments)
         return comm.on_root(_show, report, arguments.json)
 

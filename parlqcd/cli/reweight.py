@@ -66,11 +66,9 @@ def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd.analysis.drawing import require_plottable
     from parlqcd.driver.reweight import reweighted
     from parlqcd.driver.sources import gauge_files
-    from parlqcd.parallel.communicator import Communicator
-    from parlqcd.parallel.launcher import launcher
     from parlqcd.parallel.world import world
 
-    comm, paths = world() if launcher().name else Communicator(), arguments.paths
+    comm, paths = world(), arguments.paths
     if arguments.plot:  # before any gauge file is measured
         comm.on_root(require_plottable, arguments.plot)
     with TemporaryDirectory() as scratch:

@@ -24,6 +24,7 @@ from parlqcd.io.store import Run, RunStore
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
+from parlqcd.parallel.cores import crowded_hosts
 from parlqcd.parallel.groups import divide, follow, lead
 from parlqcd.parallel.world import world
 from parlqcd.sampling.chain import Chain
@@ -55,6 +56,8 @@ def run(
     `overrides` maps "section.key" to a value. Returns what `analyze` does, with "finished" added.
     """
     with StopRequests() as stop:
+        for text in crowded_hosts(world()):
+            make_progress(progress, world().rank).note(f"warning: {text}")
         return conduct(input, home_path(output), overrides or {}, progress, stop).as_json()
 
 

@@ -1,16 +1,17 @@
 """The ranks that this process was launched with."""
 
+import sys
 from functools import cache
 
 from parlqcd.errors import InputError
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.parallel.launcher import cannot_connect, launcher, mismatch, mpi_is_off
+from parlqcd.parallel.launcher import cannot_connect, is_only_copy, launcher, mismatch, mpi_choice
 
 
 @cache
 def mpi_library() -> str | None:
     """The name and version of the MPI library, or None if there is none. Loads it, but does not start it."""
-    if mpi_is_off():
+    if mpi_choice() == "off":
         return None
     try:
         import mpi4py
@@ -25,22 +26,35 @@ def mpi_library() -> str | None:
 
 @cache
 def world() -> Communicator:
-    """All ranks, or this process alone if there is no MPI library. MPI starts at the first call."""
-    started, library = launcher(), mpi_library()
-    comm = _start_mpi() if library else Communicator()
-    if comm.size == 1 < started.size:
+    """All ranks. MPI starts at the first call, but never for a process that is alone.
+
+    On a login node MPI's start-up may end the process, for want of the network card that the site names.
+    """
+    started = launcher()
+    if started.size == 1 and mpi_choice() != "on" and not _caller_started_mpi():
+        return Communicator()
+    library = mpi_library()
+    comm, version = _start_mpi() if library else (Communicator(), "")
+    if comm.size == 1 and not is_only_copy(started, version):
         raise InputError(mismatch(started, library))
     return comm
 
 
-def _start_mpi() -> Communicator:
+def _caller_started_mpi() -> bool:
+    module = sys.modules.get("mpi4py.MPI")
+    return module is not None and module.Is_initialized()
+
+
+def _start_mpi() -> tuple[Communicator, str]:
+    """The ranks, and the library's description of itself."""
     from mpi4py import MPI
 
     from parlqcd.parallel.mpi import MpiCommunicator
 
+    version = MPI.Get_library_version()
     if not MPI.Is_initialized():
-        if cannot_connect(MPI.Get_library_version()):
-            return Communicator()
+        if cannot_connect(version):
+            return Communicator(), ""
         MPI.Init_thread(MPI.THREAD_FUNNELED)
     # Working on a duplicate keeps our messages apart from those of a program that calls us.
-    return MpiCommunicator(MPI.COMM_WORLD.Dup()) if MPI.COMM_WORLD.size > 1 else Communicator()
+    return MpiCommunicator(MPI.COMM_WORLD.Dup()) if MPI.COMM_WORLD.size > 1 else Communicator(), version
