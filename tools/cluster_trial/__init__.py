@@ -1,0 +1,1 @@
+"""Runs across several hosts and under SLURM, on one machine."""
