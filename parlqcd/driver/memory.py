@@ -2,39 +2,23 @@
 
 import os
 from collections import defaultdict
-from contextlib import suppress
-from pathlib import Path
 
 from parlqcd.errors import InputError
+from parlqcd.io.limits import memory_left, memory_limits
 from parlqcd.parallel.communicator import Communicator
 
 
 def require_memory(comm: Communicator, needed: int, work: str, advice: str) -> None:
-    """Raise unless each node and cgroup holds the bytes `needed` by all its ranks. Collective."""
+    """Raise unless each rank may have the bytes `needed`, and each node and cgroup their sum. Collective."""
     shares = comm.gather((needed, {(os.uname().nodename, *limit) for limit in memory_limits().items()}))
     comm.on_root(_compare, shares, work, advice)
-
-
-def memory_limits(root: Path = Path("/")) -> dict[str, int]:
-    """The bytes that this process shares with others: the node's, and those of each cgroup that it is in."""
-    limits = {"the node": os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")}
-    for file in _limit_files(root):
-        with suppress(OSError, ValueError):  # No limit is no file, or the word "max".
-            limits[f"the cgroup {file.parent.relative_to(root)}"] = int(file.read_text())
-    return limits
-
-
-def _limit_files(root: Path) -> list[Path]:
-    """For cgroups of version 2, and of version 1. A limit on any ancestor binds too."""
-    files = []
-    with suppress(OSError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
-                continue
-            group, file = Path(name.lstrip("/")), "memory.limit_in_bytes" if controllers else "memory.max"
-            files += [root / "sys/fs/cgroup" / controllers / part / file for part in (group, *group.parents)]
-    return files
+    with comm.together():
+        for name, left in memory_left().items():
+            if needed > left:
+                raise InputError(
+                    f"{work} needs about {spell_bytes(needed)} of memory on rank {comm.rank}, but `{name}` "
+                    f"leaves it {spell_bytes(left)}: raise that limit, or {advice}"
+                )
 
 
 def _compare(shares: list[tuple[int, set[tuple[str, str, int]]]], work: str, advice: str) -> None:

@@ -1,7 +1,10 @@
+import resource
+
 import pytest
 
 from parlqcd import InputError
-from parlqcd.driver.memory import memory_limits, require_memory
+from parlqcd.driver.memory import require_memory
+from parlqcd.io.limits import memory_left, memory_limits
 
 
 def test_the_ranks_of_a_node_add_up(comm):
@@ -9,6 +12,22 @@ def test_the_ranks_of_a_node_add_up(comm):
     require_memory(comm, share, "this", "advice")
     with pytest.raises(InputError, match=f"needs about .* for {comm.size} rank.*: advice"):
         require_memory(comm, share + 1, "this", "advice")
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [(resource.RLIMIT_AS, "ulimit -v"), (resource.RLIMIT_DATA, "ulimit -d")]
+)
+def test_a_limit_of_one_rank_binds_with_what_it_has_taken(comm, monkeypatch, kind, name):
+    limit = 2**40 if comm.rank == comm.size - 1 else resource.RLIM_INFINITY
+    monkeypatch.setattr(
+        resource, "getrlimit", lambda asked: (limit if asked == kind else resource.RLIM_INFINITY,)
+    )
+    if comm.rank == comm.size - 1:
+        limit += 2**27 - memory_left()[name]
+        assert limit > 2**27
+    require_memory(comm, 2**26, "this", "advice")
+    with pytest.raises(InputError, match=f"256 MiB of memory on rank {comm.size - 1}, but `{name}` leaves"):
+        require_memory(comm, 2**28, "this", "advice")
 
 
 @pytest.mark.parametrize(

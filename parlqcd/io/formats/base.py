@@ -1,7 +1,7 @@
 """What a gauge file format provides, and the parts that most formats share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,14 @@ from parlqcd.lattice.geometry import Extents, Lattice, spell
 
 Checksum = tuple[int, ...]
 Metadata = dict[str, Any]
+
+#: What an editor or a transfer as text adds to the end of a file.
+LINE_ENDS = (b"\n", b"\r\n")
+STRAY_LINE_END = "a stray newline at the end of the file is ignored"
+#: The complex numbers in one link.
+_LAYOUTS = {"SU(3) links": 9, "SU(3) links of two rows": 6, "U(1) links": 1} | {
+    f"SU({n}) links": n * n for n in (2, 4, 5, 6)
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,10 @@ class Header:
     quoted_plaquette: float | None = None
     metadata: Metadata = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    #: The format's name, if it is a relative of the one that recognised the file.
+    dialect: str | None = None
+    #: Another likely cause of links that are not unitary, besides damage.
+    not_unitary: str = ""
 
     @property
     def site_bytes(self) -> int:
@@ -42,13 +54,33 @@ class Header:
         if min(self.size) < 1:
             raise InputError(f"the header gives the impossible lattice {spell(self.size)}")
         needed = prod(self.size) * self.site_bytes
-        if length != needed:
-            fault = "truncated" if length < needed else "too long"
-            raise InputError(
-                f"the data are {fault}, or the size is wrong: "
-                f"{spell(self.size)} needs {needed} bytes of links, but there are {length}"
-            )
-        return self
+        if length == needed:
+            return self
+        lengths = f"{spell(self.size)} needs {needed} bytes of links, but there are {length}"
+        if layout := _layout_of(length, prod(self.size)):
+            raise InputError(f"the layout or the size is wrong: {lengths}, as for {layout}")
+        fault = "truncated" if length < needed else "too long"
+        raise InputError(f"the data are {fault}, or the size is wrong: {lengths}")
+
+    def ending(self, path: Path) -> "Header":
+        """This header, if its links take the rest of the file."""
+        length, needed = path.stat().st_size - self.offset, prod(self.size) * self.site_bytes
+        if 0 < needed < length and first_bytes(path, 3, self.offset + needed) in LINE_ENDS:
+            return self.filling(needed).noting(STRAY_LINE_END)
+        return self.filling(length)
+
+    def noting(self, *notes: str) -> "Header":
+        return replace(self, notes=(*self.notes, *notes))
+
+
+def _layout_of(length: int, volume: int) -> str:
+    fits = (
+        (name, bits)
+        for name, count in _LAYOUTS.items()
+        for bits in (64, 32)
+        if count * bits * volume == length
+    )
+    return " or ".join(f"{name} in {bits} bits" for name, bits in fits)
 
 
 def load_standard(lattice: Lattice, path: Path, header: Header) -> np.ndarray:
@@ -112,7 +144,7 @@ class Format:
 
     name: str
     suffix: str
-    #: From a file's first 24 bytes.
+    #: From a file's first bytes.
     recognises: Callable[[bytes], bool]
     #: Runs on rank 0. The size, if the user gave one, is for files that do not state theirs.
     read_header: Callable[[Path, Sequence[int] | None], Header]
@@ -120,6 +152,8 @@ class Format:
     #: Of the links as `load` returns them.
     checksum: Callable[[Lattice, np.ndarray], Checksum] | None = None
     load: Callable[[Lattice, Path, Header], np.ndarray] = load_standard
+    #: Other suffixes by which `convert` knows it.
+    aliases: tuple[str, ...] = ()
     #: The format has no room for metadata, which then go into `<name>.info`.
     side_file: bool = False
     #: How far the header's plaquette and link trace may be from those of the links.

@@ -18,7 +18,7 @@ import numpy as np
 
 from parlqcd.errors import InputError, StorageError
 from parlqcd.io.atomic import writing
-from parlqcd.io.formats.base import Checksum, Format, Header, Metadata, first_bytes
+from parlqcd.io.formats.base import LINE_ENDS, STRAY_LINE_END, Checksum, Format, Header, Metadata, first_bytes
 from parlqcd.io.formats.checksums import scidac_checksum
 from parlqcd.io.sites import write_sites
 from parlqcd.lattice.geometry import Extents, Lattice
@@ -90,16 +90,19 @@ def _read_header(path: Path, size: Sequence[int] | None) -> Header:
                 f"format version {version} is newer than version {FORMAT_VERSION}, "
                 f"which parlqcd {VERSION} reads: upgrade parlqcd"
             )
-        _check_length(path)
+        notes = _check_length(path)
         metadata = {key: _from_attribute(value) for key, value in file["metadata"].attrs.items()}
-        return replace(locate_links(file), metadata=metadata)
+        return replace(locate_links(file), metadata=metadata, notes=notes)
 
 
-def _check_length(path: Path) -> None:
-    """HDF5 overlooks bytes after the end that its superblock records."""
+def _check_length(path: Path) -> tuple[str, ...]:
+    """HDF5 overlooks bytes after the end that its superblock records. Returns the notes."""
     version, end = SUPERBLOCK.unpack(first_bytes(path, SUPERBLOCK.size))
-    if version >= 2 and (length := path.stat().st_size) > end:
+    if version < 2 or (length := path.stat().st_size) <= end:
+        return ()
+    if first_bytes(path, 3, end) not in LINE_ENDS:
         raise InputError(f"the file is too long: HDF5 accounts for {end} of its {length} bytes")
+    return (STRAY_LINE_END,)
 
 
 def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) -> None:
@@ -130,6 +133,7 @@ def _from_attribute(value: Any) -> Any:
 HDF5 = Format(
     name="hdf5",
     suffix=".h5",
+    aliases=(".hdf5", ".hdf"),
     recognises=lambda start: start.startswith(b"\x89HDF\r\n\x1a\n"),
     read_header=_read_header,
     write=_write,

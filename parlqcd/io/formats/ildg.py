@@ -1,26 +1,27 @@
 """ILDG: big-endian links in standard order, in a LIME container with XML records beside them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from math import inf
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from parlqcd.errors import InputError
 from parlqcd.gauge.observables import plaquette
-from parlqcd.io.formats import lime
+from parlqcd.io.formats import lime, scidac
 from parlqcd.io.formats.bare import describe_bare
 from parlqcd.io.formats.base import Format, Header, Metadata, extent, first_bytes, hexadecimal, parsed, store
 from parlqcd.io.formats.checksums import scidac_checksum
+from parlqcd.io.formats.lime import element
 from parlqcd.io.formats.metadata import TEXT_LIMIT, from_entries, parse_entries, spell_entries, to_entries
-from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.version import VERSION
 
 DTYPES = {"32": ">c8", "64": ">c16"}
 EXTENTS = ("lx", "ly", "lz", "lt")
-OUR_RECORD = "parlqcd-info"
+DATA, OUR_RECORD = "ildg-binary-data", "parlqcd-info"
 SCHEMA = (
     ' xmlns="http://www.lqcd.org/ildg" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
     ' xsi:schemaLocation="http://www.lqcd.org/ildg/filefmt.xsd"'
@@ -28,24 +29,30 @@ SCHEMA = (
 
 
 def _read_header(path: Path, size: Sequence[int] | None) -> Header:
-    records = lime.list_records(path)
+    records, notes = lime.list_records(path)
     data = _links_record(records)
-    # A file may hold other fields too, each followed by its checksum: the nearest later record wins.
+    others = [record for record in records if record.kind.endswith("binary-data") and record != data]
+    if others:
+        notes.append(f"the file holds {len(others)} more field{'s' * (len(others) > 1)}, besides these links")
+    # A field's checksum comes before the next field. Of other records the nearest later one wins.
+    end = min((record.offset for record in others if record.offset > data.offset), default=inf)
     nearest_last = sorted(records, key=lambda r: (r.offset > data.offset, -abs(r.offset - data.offset)))
     by_kind = {record.kind: record for record in nearest_last}
 
     def text(kind: str) -> bytes:
+        if kind not in by_kind:
+            raise InputError(f"the file has no {kind} record")
         return first_bytes(path, min(by_kind[kind].length, TEXT_LIMIT), by_kind[kind].offset)
 
-    if "ildg-format" in by_kind:
+    if data.kind == scidac.DATA:
+        header = scidac.describe_scidac(text(scidac.FILE), text(scidac.RECORD), data.offset)
+    elif "ildg-format" in by_kind:
         header = _parse_format(text("ildg-format"), data.offset)
     else:
         header = describe_bare(path, data.offset, data.length, size)
-    if "scidac-checksum" in by_kind:
+    if "scidac-checksum" in by_kind and (not others or data.offset < by_kind["scidac-checksum"].offset < end):
         xml = text("scidac-checksum")
-        header = replace(
-            header, checksum=tuple(_element(xml, name, hexadecimal) for name in ("suma", "sumb"))
-        )
+        header = replace(header, checksum=tuple(element(xml, name, hexadecimal) for name in ("suma", "sumb")))
     if OUR_RECORD in by_kind:
         if header.checksum is None:
             raise InputError("the file is truncated or damaged: its checksum record is missing")
@@ -54,29 +61,25 @@ def _read_header(path: Path, size: Sequence[int] | None) -> Header:
         header = replace(header, plaquette=stated, metadata=from_entries(entries))
     elif "xlf-info" in by_kind and (quoted := re.search(rb"plaquette *= *(-?\d+\.\d+)", text("xlf-info"))):
         header = replace(header, quoted_plaquette=float(quoted[1]))
-    return header.filling(data.length)
+    return header.filling(data.length).noting(*notes)
 
 
 def _links_record(records: list[lime.Record]) -> lime.Record:
-    found = [record for record in records if record.kind == "ildg-binary-data"]
-    if not found and any(record.kind == "scidac-binary-data" for record in records):
-        raise InputError("this is a SciDAC file, which may hold a propagator or fat links; save it as ILDG")
+    found = [record for record in records if record.kind == DATA]
+    if not found and (fields := [record for record in records if record.kind == scidac.DATA]):
+        if len(fields) > 1:
+            raise InputError(f"this SciDAC file holds {len(fields)} fields, as a propagator does, not one")
+        return fields[0]
     if len(found) != 1:
-        raise InputError(f"an ILDG file has one ildg-binary-data record, but this one has {len(found)}")
+        raise InputError(f"an ILDG file has one {DATA} record, but this one has {len(found)}")
     return found[0]
 
 
 def _parse_format(xml: bytes, offset: int) -> Header:
-    if b"<field>" in xml and (field := _element(xml, "field", str)) != "su3gauge":
+    if b"<field>" in xml and (field := element(xml, "field", str)) != "su3gauge":
         raise InputError(f"the field is {field[:40]!r}, not su3gauge")
-    size = tuple(_element(xml, name, extent) for name in EXTENTS)
-    return Header(size, offset, _element(xml, "precision", DTYPES.__getitem__))
-
-
-def _element(xml: bytes, name: str, convert: Callable[[str], Any]) -> Any:
-    """An element's value, found by pattern, since real files hold ill-formed XML."""
-    match = re.search(f"<{name}>([^<]*)<", xml.decode("latin-1"))
-    return parsed(f"<{name}>", match[1].strip() if match else None, convert)
+    size = tuple(element(xml, name, extent) for name in EXTENTS)
+    return Header(size, offset, element(xml, "precision", DTYPES.__getitem__))
 
 
 def _xml(root: str, elements: dict[str, object], attributes: str = "") -> bytes:
@@ -94,7 +97,9 @@ def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) 
     head = (
         lime.record(OUR_RECORD, spell_entries(info | to_entries(metadata)), lime.BEGIN | lime.END)
         + lime.record("ildg-format", _xml("ildgFormat", field, SCHEMA), lime.BEGIN)
-        + lime.record_head("ildg-binary-data", lattice.comm.size * stored.nbytes)
+        # The standard asks for a logical file name, and Grid insists. This one tells fields apart.
+        + lime.record("ildg-data-lfn", f"lfn://parlqcd/{spell(lattice.size)}/{suma:08x}{sumb:08x}".encode())
+        + lime.record_head(DATA, lattice.comm.size * stored.nbytes)
     )
     store(lattice, path, head, stored, lime.record("scidac-checksum", _xml("scidacChecksum", sums), lime.END))
 
@@ -102,6 +107,7 @@ def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) 
 ILDG = Format(
     name="ildg",
     suffix=".ildg",
+    aliases=(".lime",),
     recognises=lambda start: start.startswith(lime.MAGIC),
     read_header=_read_header,
     write=_write,

@@ -1,10 +1,14 @@
-"""LIME, the container of ILDG files: records of a 144-byte head and a payload padded to 8 bytes."""
+"""LIME, the container of ILDG and SciDAC: records of a 144-byte head and a payload padded to 8 bytes."""
 
+import re
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from parlqcd.errors import InputError
+from parlqcd.io.formats.base import LINE_ENDS, STRAY_LINE_END, parsed
 
 MAGIC = bytes.fromhex("456789ab")
 HEAD = struct.Struct(">4sHHQ128s")
@@ -21,13 +25,16 @@ class Record:
     length: int
 
 
-def list_records(path: Path) -> list[Record]:
-    """All records of a file. Message flags are ignored, since real files get them wrong."""
-    records, position, end = [], 0, path.stat().st_size
+def list_records(path: Path) -> tuple[list[Record], list[str]]:
+    """All records of a file, and notes. Message flags are ignored, since real files get them wrong."""
+    records: list[Record] = []
+    position, end = 0, path.stat().st_size
     with open(path, "rb") as file:
         while position < end:
             file.seek(position)
             head = file.read(HEAD.size)
+            if head in LINE_ENDS:
+                return records, [STRAY_LINE_END]
             if not MAGIC.startswith(head[:4]):
                 raise InputError(f"the file is damaged or too long: no LIME record starts at byte {position}")
             _, _, _, length, kind = HEAD.unpack(head.ljust(HEAD.size, b"\0"))
@@ -35,7 +42,13 @@ def list_records(path: Path) -> list[Record]:
             position += HEAD.size + length + -length % 8
     if position > end:
         raise InputError(f"the file is truncated: its LIME records need {position} bytes, but it has {end}")
-    return records
+    return records, []
+
+
+def element(xml: bytes, name: str, convert: Callable[[str], Any]) -> Any:
+    """The value of an element in a record, found by pattern, since real files hold ill-formed XML."""
+    match = re.search(f"<{name}>([^<]*)<", xml.decode("latin-1"))
+    return parsed(f"<{name}>", match[1].strip() if match else None, convert)
 
 
 def record_head(kind: str, length: int, flags: int = 0) -> bytes:

@@ -1,6 +1,7 @@
 """Metadata as lines of `PARLQCD_key = <JSON value>`, in a header, a record or a side file."""
 
 import json
+import os
 import re
 import zlib
 from dataclasses import replace
@@ -8,7 +9,9 @@ from pathlib import Path
 
 from parlqcd.errors import InputError
 from parlqcd.io.atomic import writing
-from parlqcd.io.formats.base import Header, Metadata, first_bytes, parsed
+from parlqcd.io.formats.base import Header, Metadata, parsed
+from parlqcd.io.formats.compression import SUFFIXES, first_plain_bytes
+from parlqcd.io.paths import cause_of
 
 PREFIX = "PARLQCD_"
 #: No header or text record is longer.
@@ -38,7 +41,9 @@ def from_entries(entries: dict[str, str]) -> Metadata:
 
 
 def side_file_of(path: Path) -> Path:
-    return path.with_name(path.name + ".info")
+    """`<name>.info`, or a shorter name if that would be too long for the file system."""
+    name = os.fsencode(path.name)
+    return path.with_name((path.name if len(name) <= 250 else f"{zlib.crc32(name):08x}") + ".info")
 
 
 def write_side_file(side_file: Path, gauge_file: Path, metadata: Metadata) -> None:
@@ -48,18 +53,27 @@ def write_side_file(side_file: Path, gauge_file: Path, metadata: Metadata) -> No
 
 def with_side_file(header: Header, path: Path) -> Header:
     """The header with the metadata of its side file, if parlqcd wrote one for this very configuration."""
-    side_file = side_file_of(path)
-    entries = parse_entries(first_bytes(side_file, TEXT_LIMIT)) if side_file.is_file() else {}
-    if "fingerprint" not in entries:
+    candidates = [side_file_of(path), side_file_of(Path(os.path.realpath(path)))]
+    if path.suffix in SUFFIXES:  # The side file has the name from before the compression, and may share that.
+        plain = side_file_of(path.with_suffix(""))
+        candidates += [plain, plain.with_name(plain.name + path.suffix)]
+    if not (side_file := next(filter(os.path.lexists, candidates), None)):
         return header
-    if entries["fingerprint"] != _fingerprint(path):
-        return replace(header, notes=(f"{side_file.name} describes another configuration and is ignored",))
     try:
+        if os.path.exists(side_file) and not os.path.isfile(side_file):
+            return header
+        entries = parse_entries(first_plain_bytes(side_file, TEXT_LIMIT))
+        if "fingerprint" not in entries and not any(key.startswith(PREFIX) for key in entries):
+            return header  # Another program's.
+        if entries.get("fingerprint") != _fingerprint(path):
+            return header.noting(f"{side_file.name} describes another configuration and is ignored")
         return replace(header, metadata=from_entries(entries))
     except InputError:
-        return replace(header, notes=(f"{side_file.name} is damaged and is ignored",))
+        return header.noting(f"{side_file.name} is damaged and is ignored")
+    except OSError as error:
+        return header.noting(f"{side_file.name} is ignored: {cause_of(error, side_file)}")
 
 
 def _fingerprint(path: Path) -> str:
     """Two files cannot be replaced in one step, so the side file says which one it belongs to."""
-    return f"{zlib.crc32(first_bytes(path, 4096)):08x}"
+    return f"{zlib.crc32(first_plain_bytes(path, 4096)):08x}"

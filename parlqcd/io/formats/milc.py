@@ -36,7 +36,7 @@ def _read_header(path: Path, size: Sequence[int] | None) -> Header:
     if site_order:
         raise InputError("this is a MILC checkpoint file, with its own site order; save it in serial order")
     header = Header(tuple(extents), HEADER_BYTES, order + "c8", checksum=(sum29, sum31))
-    return header.filling(path.stat().st_size - HEADER_BYTES)
+    return header.ending(path)
 
 
 def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) -> None:

@@ -60,7 +60,7 @@ def _read_header(path: Path, size: Sequence[int] | None) -> Header:
         plaquette=optional("PLAQUETTE", float),
         link_trace=optional("LINK_TRACE", float),
         metadata=from_entries(entries),
-    ).filling(path.stat().st_size - offset)
+    ).ending(path)
 
 
 def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) -> None:

@@ -84,7 +84,7 @@ def _recognises(start: bytes) -> bool:
 def _read_header(path: Path, size: Sequence[int] | None) -> Header:
     nt, nx, ny, nz, trace = HEADER.unpack(first_bytes(path, HEADER.size))
     header = Header((nx, ny, nz, nt), HEADER.size, DTYPE, plaquette=trace / 3)
-    return header.filling(path.stat().st_size - HEADER.size)
+    return header.ending(path)
 
 
 OPENQCD = Format(

@@ -1,8 +1,8 @@
 """Reading a gauge file of any format, with every check that the file allows."""
 
-import os
 import stat
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,10 +11,13 @@ import numpy as np
 from parlqcd.errors import InputError
 from parlqcd.gauge import observables
 from parlqcd.gauge.su3 import complete, unitarize
-from parlqcd.io.formats.base import Format, Header, Metadata, first_bytes
+from parlqcd.io.formats.base import Format, Header, Metadata
 from parlqcd.io.formats.checksums import spell_checksum
+from parlqcd.io.formats.compression import first_plain_bytes, unpacked
 from parlqcd.io.formats.metadata import with_side_file
 from parlqcd.io.formats.registry import FORMATS
+from parlqcd.io.formats.strangers import START_BYTES, stranger
+from parlqcd.io.limits import memory_left, memory_limits
 from parlqcd.io.paths import cause_of
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.parallel.communicator import Communicator
@@ -59,36 +62,51 @@ def read_gauge(
     """
     path = Path(path)
     try:
-        name, header = comm.on_root(_identify, path, size)
-        return _read(path, FORMATS[name], header, Lattice(header.size, comm, grid))
+        with ExitStack() as stack:
+            plain, name, header = comm.on_root(_identify, path, size, stack)
+            with _nameless(plain):
+                return _read(plain, FORMATS[name], header, Lattice(header.size, comm, grid))
     except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from error
+        raise InputError(f"{path}: {error}") from error
 
 
-def _identify(path: Path, size: Sequence[int] | None) -> tuple[str, Header]:
+@contextmanager
+def _nameless(plain: Path) -> Iterator[None]:
+    """The user knows the file by another name, if it was unpacked."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).removeprefix(f"{plain}: ")) from error
+
+
+def _identify(path: Path, size: Sequence[int] | None, stack: ExitStack) -> tuple[Path, str, Header]:
+    """The plain file, which lasts as long as the `stack`, its format and its header."""
     try:
         format = _recognise(path)
-        header = format.read_header(path, size)
+        plain = stack.enter_context(unpacked(path))
+        with _nameless(plain):
+            header = format.read_header(plain, size)
         if format.side_file:
             header = with_side_file(header, path)
     except OSError as error:
         raise InputError(cause_of(error, path)) from error
     if size is not None and tuple(size) != header.size:
         raise InputError(f"it holds a {spell(header.size)} lattice, but {spell(size)} is asked for")
-    return format.name, header
+    return plain, format.name, header
 
 
 def _recognise(path: Path) -> Format:
     mode = path.stat().st_mode
     if not stat.S_ISREG(mode):
         raise InputError(f"this is {'a directory' if stat.S_ISDIR(mode) else 'a device or pipe'}, not a file")
-    start = first_bytes(path, 24)
+    start = first_plain_bytes(path, START_BYTES)
     if not start:
         raise InputError("the file is empty")
     for format in FORMATS.values():
         if format.recognises(start):
             return format
-    raise InputError(f"this is not a gauge file in a known format ({', '.join(FORMATS)})")
+    unknown = f"not a gauge file in a known format ({', '.join(FORMATS)}, scidac)"
+    raise InputError(f"this is {stranger(start) or unknown}")
 
 
 def _read(path: Path, format: Format, header: Header, lattice: Lattice) -> GaugeFile:
@@ -101,13 +119,15 @@ def _read(path: Path, format: Format, header: Header, lattice: Lattice) -> Gauge
         if header.rows == 2:
             links = complete(links)
         defect = lattice.comm.max(np.max([_su3_defect(time_slice) for time_slice in links]))
-    _check_su3(lattice, links, defect)
+    _check_su3(lattice, header, links, defect)
 
     plaquette, link_trace = observables.plaquette(lattice, links), observables.link_trace(lattice, links)
     _check_stated(format, "plaquette", header.plaquette, plaquette)
     _check_stated(format, "link trace", header.link_trace, link_trace)
 
     notes, single = list(header.notes), np.dtype(header.dtype).itemsize == 8
+    if header.checksum is None:
+        notes.append("the file has no checksum, so slight damage would go unnoticed")
     if header.quoted_plaquette is not None and abs(header.quoted_plaquette - plaquette) > format.tolerance:
         notes.append(f"the file quotes a plaquette of {header.quoted_plaquette}, but has {plaquette:.8f}")
     if not single and defect > DOUBLE_DEFECT:
@@ -115,7 +135,7 @@ def _read(path: Path, format: Format, header: Header, lattice: Lattice) -> Gauge
     return GaugeFile(
         lattice=lattice,
         links=unitarize(links) if single else links,
-        format=format.name,
+        format=header.dialect or format.name,
         checksum="absent" if header.checksum is None else "ok",
         plaquette=plaquette,
         link_trace=link_trace,
@@ -126,12 +146,12 @@ def _read(path: Path, format: Format, header: Header, lattice: Lattice) -> Gauge
 
 
 def _check_memory(lattice: Lattice) -> None:
-    needed = lattice.local_volume * PEAK_SITE_BYTES
+    needed, limits = lattice.local_volume * PEAK_SITE_BYTES, memory_limits() | memory_left()
     with lattice.comm.together():
-        if needed > (memory := os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")):
+        if needed > limits[tightest := min(limits, key=limits.__getitem__)]:
             raise InputError(
                 f"reading {spell(lattice.size)} takes {needed / 1e9:.3g} GB of memory on each rank, "
-                f"but the node has {memory / 1e9:.3g} GB: use more nodes"
+                f"but {tightest} allows {limits[tightest] / 1e9:.3g} GB: use more nodes"
             )
 
 
@@ -152,14 +172,15 @@ def _su3_defect(links: np.ndarray) -> float:
     return float(np.nan_to_num(np.abs(unitarize(links) - links).max(), nan=np.inf, posinf=np.inf))
 
 
-def _check_su3(lattice: Lattice, links: np.ndarray, defect: float) -> None:
+def _check_su3(lattice: Lattice, header: Header, links: np.ndarray, defect: float) -> None:
     if defect <= SU3_TOLERANCE:
         return
     if np.isnan(defect):
         raise InputError("the links are not SU(3): some hold NaN or infinity")
     if lattice.comm.sum(int(np.sum(~links.any(axis=(-1, -2))))):
         raise InputError("the links are not SU(3): some are zero, from damage or from open boundaries")
-    raise InputError(f"the links are not SU(3): an entry is off by {defect:.1e}")
+    hint = f"; {header.not_unitary}" if header.not_unitary else ""
+    raise InputError(f"the links are not SU(3): an entry is off by {defect:.1e}{hint}")
 
 
 def _check_stated(format: Format, name: str, stated: float | None, found: float) -> None:

@@ -12,6 +12,7 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
 
 ALONE = Communicator()
+NO_CHECKSUM = "the file has no checksum, so slight damage would go unnoticed"
 SIZE = (2, 4, 6, 4)
 METADATA = {"step": 12, "beta": 5.2, "phase": [0.6, -0.8], "label": "β = 5.2\nEND_HEADER\n", "kappa_u": None}
 
@@ -23,6 +24,11 @@ def field(size=SIZE, roughness=0.5, seed=0):
     links = unitarize(np.eye(3) + roughness * noise)
     links.flags.writeable = False
     return links
+
+
+def own_notes(format):
+    """What reading says of a sound file that we have written."""
+    return (NO_CHECKSUM,) if format == "openqcd" else ()
 
 
 def write_alone(path, format, links=None, metadata=METADATA):

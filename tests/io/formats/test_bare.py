@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from parlqcd.io.formats import lime, read_gauge
-from tests.io.formats.samples import assert_refused, field, placed
+from tests.io.formats.samples import NO_CHECKSUM, assert_refused, field, placed
 
 
 def bare(links, dtype=">c16"):
@@ -29,7 +29,7 @@ def test_a_field_without_structure_needs_its_size(comm, common_path, roughness):
     assert_refused(comm, path, "size is wrong: 4x4x4x8", size=(4, 4, 4, 8))
     gauge = read_gauge(path, comm, size=size)
     assert np.array_equal(gauge.links, field(size, roughness)[gauge.lattice.block()])
-    assert gauge.notes == ()
+    assert gauge.notes == (NO_CHECKSUM,)
 
 
 @pytest.mark.parametrize("colours", [2, 4])

@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 
 from parlqcd.errors import InputError
 from parlqcd.io.formats import FORMATS, lime, read_gauge, write_gauge
+from parlqcd.io.formats.base import LINE_ENDS
 from parlqcd.lattice.geometry import Lattice
-from tests.io.formats.samples import ALONE, SIZE, assert_refused, field, placed
+from tests.io.formats.samples import ALONE, NO_CHECKSUM, SIZE, assert_refused, field, placed
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_format = pytest.mark.parametrize("format", FORMATS)
@@ -42,9 +43,10 @@ def folder(tmp_path_factory):
 def test_any_truncation_or_padding_is_refused(sound, folder, format, data):
     whole = sound[format]
     cut = places(whole).map(lambda at: whole[:at])
-    damaged = data.draw(cut | st.binary(min_size=1).map(lambda extra: whole + extra))
+    extras = st.binary(min_size=1).filter(lambda extra: extra not in LINE_ENDS)
+    damaged = data.draw(cut | extras.map(lambda extra: whole + extra))
     assert_refused(
-        ALONE, placed(ALONE, folder, damaged), "truncated|too long|empty|known format|damaged|has 0"
+        ALONE, placed(ALONE, folder, damaged), "truncated|too long|empty|known format|damaged|has 0|layout"
     )
 
 
@@ -96,7 +98,7 @@ def test_one_link_outside_su3_is_refused(comm, common_path, format, factor, caus
         ("ildg", rb"<lx>2</lx><ly>4", b"<lx>4</lx><ly>2", "plaquette"),
         ("ildg", rb"<lx>2</lx><ly>4</ly>", b"<lx>999999999<ly>4</", "999999999x4x6x4 needs"),
         ("ildg", rb"su3gauge", b"su2gauge", "su2gauge"),
-        ("ildg", rb"ildg-binary-data\0\0", b"scidac-binary-data", "SciDAC"),
+        ("ildg", rb"ildg-binary-data\0\0", b"scidac-binary-data", "no scidac-private-file-xml"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -134,7 +136,22 @@ def test_our_ildg_file_must_end_in_its_checksum(comm, common_path, sound):
 
 def test_nersc_without_a_checksum_is_reported(comm, common_path, sound):
     path = placed(comm, common_path, re.sub(rb"CHECKSUM.*\n", b"", sound["nersc"], count=1))
-    assert read_gauge(path, comm).checksum == "absent"
+    file = read_gauge(path, comm)
+    assert (file.checksum, file.notes) == ("absent", (NO_CHECKSUM,))
+
+
+@pytest.mark.parametrize(
+    ("link_bytes", "layout"),
+    [
+        (64, r"SU\(2\) links in 64 bits"),
+        (256, r"SU\(4\) links in 64 bits"),
+        (96, "two rows in 64 bits"),
+        (72, r"SU\(3\) links in 32 bits"),
+    ],
+)
+def test_the_length_of_another_layout_is_no_truncation(tmp_path, sound, link_bytes, layout):
+    data = sound["nersc"][: -field().nbytes] + bytes(link_bytes * field().size // 9)
+    assert_refused(ALONE, placed(ALONE, tmp_path, data), f": the layout or the size is wrong.*{layout}$")
 
 
 def compress(file):
@@ -162,6 +179,8 @@ def test_what_is_no_gauge_file(comm, common_path):
     comm.on_root(os.mkfifo, common_path / "pipe")
     assert_refused(comm, common_path / "pipe", "pipe, not a file")
     assert_refused(comm, common_path / "absent", "No such file")
+    comm.on_root(os.symlink, "purged/file", common_path / "link")
+    assert_refused(comm, common_path / "link", "it is a broken link to purged/file")
     assert_refused(comm, common_path, "a directory")
     assert_refused(comm, placed(comm, common_path, b""), "empty")
     assert_refused(comm, placed(comm, common_path, b"[lattice]\nsize = [4, 4, 4, 4]\n"), "not a gauge file")

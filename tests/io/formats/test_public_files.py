@@ -23,6 +23,7 @@ NAMES = [
     "milc_be_4x4x4x8",
     "milc_le_8x8x8x8",
     "openqcd_8x8x4x12",
+    "scidac_f32_4x4x4x4",
 ]
 
 
@@ -35,7 +36,7 @@ def test_values(comm, gauge_files, name):
     found = [gauge.plaquette, gauge.link_trace, gauge.polyakov]
     stated = [expected["plaquette"], expected["link_trace"], complex(*expected["polyakov"])]
     assert found == pytest.approx(stated, abs=1e-14)
-    assert len(gauge.notes) == ("bare" in name)
+    assert len(gauge.notes) == ("bare" in name) + (gauge.checksum == "absent")
     assert gauge.metadata == {}
 
 

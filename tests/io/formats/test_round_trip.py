@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -8,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parlqcd.errors import InputError, StorageError
-from parlqcd.io.formats import FORMATS, read_gauge, write_gauge
+from parlqcd.io.formats import FORMATS, lime, read_gauge, write_gauge
 from parlqcd.lattice.geometry import Lattice
-from tests.io.formats.samples import ALONE, METADATA, field, write_alone
+from tests.io.formats.samples import ALONE, METADATA, field, own_notes, write_alone
 from tests.io.limits import file_size_limit
 
 #: Local extents of 1 and 3 come up on four ranks.
@@ -41,7 +42,7 @@ def test_every_grid_writes_and_reads_the_same(comm, common_path, format, size):
         assert_same_links(format, read_gauge(path, ALONE).links, whole)
         gauge = read_gauge(path, comm, size=size, grid=grid)
         assert_same_links(format, gauge.links, whole[lattice.block()])
-        assert (gauge.format, gauge.metadata, gauge.notes) == (format, METADATA, ())
+        assert (gauge.format, gauge.metadata, gauge.notes) == (format, METADATA, own_notes(format))
         assert gauge.checksum == ("absent" if format == "openqcd" else "ok")
 
 
@@ -64,6 +65,19 @@ def test_any_field_and_metadata_come_back(tmp_path_factory, format, size, roughn
     assert gauge.metadata == metadata
 
 
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("name", [b"n" * 255, b"k\xe4se\n[*]"], ids=["long", "odd"])
+def test_any_name_that_the_file_system_allows(tmp_path, format, name):
+    write_alone(path := tmp_path / os.fsdecode(name), format)
+    assert read_gauge(path, ALONE).metadata == METADATA
+
+
+def test_ildg_has_the_records_that_grid_asks_for(tmp_path):
+    write_alone(tmp_path / "file", "ildg")
+    kinds = [record.kind for record in lime.list_records(tmp_path / "file")[0]]
+    assert kinds[1:] == ["ildg-format", "ildg-data-lfn", "ildg-binary-data", "scidac-checksum"]
+
+
 def test_plain_h5py_reads_our_format(tmp_path):
     write_alone(tmp_path / "file", "hdf5")
     with h5py.File(tmp_path / "file") as file:
@@ -77,7 +91,7 @@ def test_the_side_file_of_another_configuration_is_ignored(tmp_path, format):
     write_alone(tmp_path / "file", format, field(seed=1), metadata=None)
     gauge = read_gauge(tmp_path / "file", ALONE)
     assert gauge.metadata == {}
-    assert gauge.notes == ("file.info describes another configuration and is ignored",)
+    assert gauge.notes == ("file.info describes another configuration and is ignored", *own_notes(format))
 
 
 @pytest.mark.parametrize("format", FORMATS)
