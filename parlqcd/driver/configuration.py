@@ -40,6 +40,7 @@ def load_configuration(
         )
     steps = len(run.history.get("plaquette", ()))
     last = {name: column[-1] for name, column in run.history.items() if steps}
+    seeds = run.state.get("input_seeds", ())
     return GaugeFile(
         lattice=lattice,
         links=links,
@@ -49,5 +50,5 @@ def load_configuration(
         link_trace=observables.link_trace(lattice, links),
         polyakov=observables.polyakov_loop(lattice, links),
         notes=tuple(run.notes),
-        metadata=comm.on_root(describe, steps, last, run.input),  # Only rank 0 has the history.
+        metadata=comm.on_root(describe, steps, last, run.input, seeds),  # Only rank 0 has the history.
     )

@@ -1,7 +1,7 @@
 """The configurations that a run keeps."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ class Ensemble:
     def __init__(self, run_folder: Path, lattice: Lattice, settings: Settings) -> None:
         self.folder = run_folder / "configurations"
         self.lattice, self.run, self.tables = lattice, settings.run, settings.tables()
+        self.input_seeds = settings.input_seeds
 
     def is_due(self, steps_done: int) -> bool:
         """Whether the configuration after this many steps is one to keep."""
@@ -33,7 +34,7 @@ class Ensemble:
 
     def save(self, steps_done: int, links: np.ndarray, record: Mapping[str, Any]) -> None:
         """Write a configuration. Collective."""
-        metadata = describe(steps_done, record, self.tables)
+        metadata = describe(steps_done, record, self.tables, self.input_seeds)
         path = self.folder / f"step_{metadata['step']:08d}{FORMATS[self.run.save_format].suffix}"
         self.lattice.comm.on_root(self._create)
         # The folder can be long, so it is tidied once, on resuming.
@@ -65,7 +66,9 @@ class Ensemble:
         return {path: int(name[1]) for path in self.folder.glob("*") if (name := ours.fullmatch(path.name))}
 
 
-def describe(steps_done: int, record: Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str, Any]:
+def describe(
+    steps_done: int, record: Mapping[str, Any], tables: Mapping[str, Any], input_seeds: Sequence[int] = ()
+) -> dict[str, Any]:
     """What someone who measures on a configuration must know: above all the phase, to reweight with."""
     run = tables["run"]
     metadata = {"step": steps_done - run["thermalization"]}
@@ -74,4 +77,6 @@ def describe(steps_done: int, record: Mapping[str, Any], tables: Mapping[str, An
         if "projection" in tables:
             metadata["baryon_number"] = tables["projection"]["baryon_number"]
         metadata["phase"] = [float(record["phase"].real), float(record["phase"].imag)]
+    if input_seeds:
+        metadata["input_seeds"] = list(input_seeds)
     return metadata | {"seed": run["seed"], "version": VERSION}

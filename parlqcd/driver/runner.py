@@ -9,17 +9,16 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from parlqcd.analysis.summary import Summary
-from parlqcd.driver.configuration import load_configuration
 from parlqcd.driver.ensemble import Ensemble
 from parlqcd.driver.input_file import Source, read_settings
 from parlqcd.driver.memory import require_memory
 from parlqcd.driver.progress import Progress, make_progress
 from parlqcd.driver.results import summarize_folder
-from parlqcd.driver.settings import NAMED_STARTS, Settings
+from parlqcd.driver.settings import Settings
 from parlqcd.driver.simulation import Simulation
+from parlqcd.driver.start import read_start
 from parlqcd.driver.stopping import StopRequests
 from parlqcd.driver.values import home_path, show
-from parlqcd.errors import InputError
 from parlqcd.io.store import Run, RunStore
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.lattice.layout import Layout
@@ -89,7 +88,7 @@ def _simulate(
 ) -> Outcome:
     comm = lattice.comm
     # A bad start file must leave no folder behind, yet a run that resumes does not need the file.
-    start = None if comm.on_root(os.path.exists, folder) else _start(lattice, settings, progress)
+    start = None if comm.on_root(os.path.exists, folder) else read_start(lattice, settings, progress)
     with RunStore(folder, comm) as store:
         if earlier := store.resume():
             settings = _continued(settings, earlier, folder, progress)
@@ -98,8 +97,9 @@ def _simulate(
             comm.on_root(simulation.ensemble.discard_after, chain.steps_done)
         else:
             comm.on_root(Ensemble(folder, lattice, settings).require_empty)
-            start = _start(lattice, settings, progress) if start is None else start
-            chain = Chain(lattice, settings.chain, start, peers=peers)
+            start = start or read_start(lattice, settings, progress)
+            settings = start.settings
+            chain = Chain(lattice, settings.chain, start.links, peers=peers)
             simulation = Simulation(chain, lattice, settings, store, folder)
             simulation.checkpoint()
         del start
@@ -123,22 +123,9 @@ def _require_memory(comm: Communicator, lattice: Lattice, settings: Settings) ->
     require_memory(comm, needed, f"this run on {spell(lattice.size)}", advice)
 
 
-def _start(lattice: Lattice, settings: Settings, progress: Progress) -> Any:
-    """The links of the start file, or the name of a start that needs none."""
-    if settings.run.start in NAMED_STARTS:
-        return settings.run.start
-    try:
-        file = load_configuration(Path(settings.run.start), lattice.comm, lattice.size, lattice.grid)
-    except InputError as error:
-        raise InputError(f'run.start must be "hot", "cold" or a sound gauge file: {error}') from None
-    for note in file.notes:
-        progress.note(f"note: {settings.run.start}: {note}")
-    return file.links
-
-
 def _continued(settings: Settings, earlier: Run, folder: Path, progress: Progress) -> Settings:
     """The settings with which to resume, which must describe the same chain."""
-    settings.require_same_chain(earlier.input, folder)
+    settings = settings.continuing(earlier, folder)
     for note in earlier.notes:
         progress.note(f"note: {note}")
     if earlier.version != VERSION:

@@ -11,6 +11,7 @@ from parlqcd.driver.schema import Sections, Tables, build, fixed_changes
 from parlqcd.driver.values import EXTENT, SEED, choice
 from parlqcd.errors import InputError
 from parlqcd.io.formats import FORMATS
+from parlqcd.io.store import Run
 from parlqcd.keys import key
 from parlqcd.sampling.parameters import Algorithm, ChainParameters
 
@@ -70,11 +71,25 @@ class Settings:
     measure: MeasureParameters
     text: str = ""
     notes: tuple[str, ...] = ()
+    #: If the chain starts from another: `run.seed` in the inputs of its forerunners, then in its own.
+    input_seeds: tuple[int, ...] = ()
+
+    def seeded(self, seed: int) -> "Settings":
+        """These settings with other random numbers."""
+        return replace(self, run=replace(self.run, seed=seed), chain=replace(self.chain, seed=seed))
 
     def tables(self) -> Tables:
         """Every key of the sections in use with its value, defaults included."""
         parts: dict[str, Any] = vars(self.chain) | vars(self)
         return {name: asdict(parts[name]) for name in SECTIONS if name not in unused_sections(self.chain)}
+
+    def continuing(self, earlier: Run, folder: Path) -> "Settings":
+        """These settings with the seed that they gave the run in `folder`, which they must describe."""
+        settings = replace(self, input_seeds=tuple(earlier.state.get("input_seeds", ())))
+        if settings.input_seeds[-1:] == (self.run.seed,):
+            settings = settings.seeded(earlier.input["run"]["seed"])
+        settings.require_same_chain(earlier.input, folder)
+        return settings
 
     def require_same_chain(self, stored: Tables, folder: Path) -> None:
         """Raise unless these settings continue the run in `folder`, which has the `stored` ones."""

@@ -56,14 +56,14 @@ class Simulation:
 
     def checkpoint(self) -> None:
         """Save all that is needed to go on from here."""
-        began, chain = time.monotonic(), self.chain
+        began, chain, seeds = time.monotonic(), self.chain, self.settings.input_seeds
         self.store.save(
             self.lattice,
             chain.links(),
             input=self.settings.tables(),
             input_text=self.settings.text,
             tuned=chain.tuned(),
-            state=chain.state(),
+            state=chain.state() | ({"input_seeds": seeds} if seeds else {}),
         )
         self._saved_steps, self._saved_at = chain.steps_done, time.monotonic()
         self._checkpoint_seconds += self._saved_at - began

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,10 @@ from parlqcd.driver.input_file import Input, ScanParameters, Source, read_input,
 from parlqcd.driver.schema import rules_of
 from parlqcd.driver.settings import SECTIONS, Settings
 from parlqcd.driver.study import is_run
-from parlqcd.driver.values import convert
+from parlqcd.driver.values import convert, show
 from parlqcd.errors import InputError
 from parlqcd.io.store import read_run
+from parlqcd.keys import Key
 
 #: The keys that [scan] has lists for: (section, name, type). The last varies fastest.
 SCANNED = (("action", "beta", float), ("projection", "baryon_number", int))
@@ -46,7 +48,7 @@ class Task:
         if not is_run(self.folder):
             return self
         run = read_run(self.folder)
-        self.settings.require_same_chain(run.input, self.folder)
+        self.settings.continuing(run, self.folder)
         return replace(self, steps_done=len(run.history.get("plaquette", ())))
 
     def as_json(self) -> dict[str, Any]:
@@ -65,11 +67,11 @@ def read_tasks(source: Source, overrides: Mapping[str, Any], folder: Path, only:
         raise InputError(f"{folder} is a single run or a file: a scan needs a folder of its own")
     given = read_input(source, overrides)
     lists = _lists(given.tables.get("scan", {}), Input({}).changed(overrides))
-    if (count := len(lists["replicas"]) * len(points := _points(lists))) > MOST_TASKS:
+    if (count := prod(map(len, lists.values()))) > MOST_TASKS:
         raise InputError(f"the scan has {count} runs, and at most {MOST_TASKS} are allowed")
     tasks = [
         _task(number, given.without_scan(), point, replica, folder)
-        for number, (replica, point) in enumerate(product(lists["replicas"], points))
+        for number, (replica, point) in enumerate(product(lists["replicas"], _points(lists)))
     ]
     if only is not None and only >= count:
         raise InputError(f"there is no task {only}: this scan has the tasks 0 to {count - 1}")
@@ -99,9 +101,15 @@ def _words(name: str, given: Any, kind: type) -> list[Any]:
     if not isinstance(given, str) or (kind is float and re.fullmatch(r"\d+,\d+", given)):  # 5,2 is no list
         return [given]
     words: list[Any] = []
-    for word in given.replace(",", " ").split():
-        if kind is int and (span := re.fullmatch(r"(-?\d{1,4})\.\.(-?\d{1,4})", word)):
-            first, last = map(int, span.groups())
+    for word in re.sub(r"\s*\.\.+\s*", "..", given).replace(",", " ").split():
+        if ".." in word and kind is not int:
+            raise InputError(f"scan.{name} takes no range, such as {show(word)}: list its values")
+        if ".." in word:
+            first, last = (
+                convert(f"each end of scan.{name}", end, int, Key()) for end in word.split("..", 1)
+            )
+            if abs(last - first) >= MOST_TASKS:
+                raise InputError(f"scan.{name} = {show(word)} is more than the {MOST_TASKS} runs of a scan")
             words += range(first, last + 1) if first <= last else range(first, last - 1, -1)
         else:
             words.append(word)
