@@ -1,11 +1,13 @@
 """`parlqcd convert`: a configuration in another format."""
 
 import argparse
+from pathlib import Path
 
 from parlqcd.cli import options
 from parlqcd.cli.report import Report
 from parlqcd.driver.values import choice
-from parlqcd.errors import InputError
+from parlqcd.errors import InputError, StorageError
+from parlqcd.io.paths import followed, unwritable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,18 +22,28 @@ def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd import read_configuration
     from parlqcd.io.formats import FORMATS, write_gauge
     from parlqcd.lattice.geometry import spell
+    from parlqcd.parallel.world import world
 
     output = arguments.output
-    asked = arguments.format or {format.suffix: name for name, format in FORMATS.items()}.get(output.suffix)
+    names = {suffix: name for name, known in FORMATS.items() for suffix in (known.suffix, *known.aliases)}
+    asked = arguments.format or names.get(output.suffix.lower())
     if asked is None:
         raise InputError(
             f"the suffix of {output} names no format: add --format with one of {', '.join(FORMATS)}"
         )
     format = choice("--format", asked, tuple(FORMATS))
+    target = world().on_root(_target, output)
     file = read_configuration(arguments.file, size=arguments.lattice)
-    write_gauge(output, format, file.lattice, file.links, file.metadata)
+    write_gauge(target, format, file.lattice, file.links, file.metadata)
     return Report(
         {"output": str(output), "format": format, "lattice": file.lattice.size, "plaquette": file.plaquette},
         f"wrote {output}: {format}, {spell(file.lattice.size)}, plaquette {file.plaquette:.12g}",
         notes=file.notes,
     )
+
+
+def _target(output: Path) -> Path:
+    """The file to replace, found before the long work of reading."""
+    if cause := unwritable(output):
+        raise StorageError(f"cannot write {output}: {cause}")
+    return followed(output)

@@ -5,6 +5,7 @@ a line in COMMANDS. It imports numpy and the physics inside `execute`, which kee
 """
 
 import argparse
+import codecs
 import io
 import os
 import sys
@@ -12,7 +13,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
 from types import MappingProxyType
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from parlqcd.cli.failure import guard_alone, guard_ranks
 from parlqcd.cli.report import Report, Status
@@ -55,8 +56,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
     sys.stderr = sys.stderr or io.StringIO()  # It is None if it was closed.
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # Not every locale has Greek letters.
+        codecs.register_error("parlqcd", _printable)
+        sys.stdout.reconfigure(errors="parlqcd")
     return int(guard_alone(lambda: _dispatch(sys.argv[1:] if argv is None else argv)))
+
+
+def _printable(error: Any) -> tuple[str | bytes, int]:
+    """A path is printed in its own bytes, so that it can be used. And not every locale has Greek letters."""
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.lookup_error("backslashreplace")(error)
 
 
 def _dispatch(argv: Sequence[str]) -> Status:

@@ -64,4 +64,7 @@ def _override(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"expected SECTION.KEY=VALUE, such as run.steps=2000, not {text!r}")
-    return name.strip(), parse_value(value)
+    parsed = parse_value(value)
+    if name.strip().lower() == "run.start" and not isinstance(parsed, str):  # A file may be named 1200.
+        parsed = value.strip()
+    return name.strip(), parsed

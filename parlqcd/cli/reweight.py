@@ -65,20 +65,22 @@ def execute(arguments: argparse.Namespace) -> Report:
     mus = chemical_potentials(arguments.mu)
     from parlqcd.analysis.drawing import require_plottable
     from parlqcd.driver.reweight import reweighted
-    from parlqcd.driver.sources import gauge_files
+    from parlqcd.driver.sources import gauge_files, passed_over
     from parlqcd.parallel.world import world
 
     comm, paths = world(), arguments.paths
     if arguments.plot:  # before any gauge file is measured
         comm.on_root(require_plottable, arguments.plot)
+    notes = []
     with TemporaryDirectory() as scratch:
         if files := comm.on_root(gauge_files, paths):
+            notes = comm.on_root(passed_over, paths)
             paths = [arguments.store or Path(scratch) / "gauge files"]
             _measure(comm, files, paths[0], arguments)
         elif stray := _given(arguments, _FOR_FILES):
             raise InputError(f"--{next(iter(stray))} is for gauge files, and none are given")
         found = comm.on_root(reweighted, paths, arguments.method, mus, arguments.beta, arguments.plot)
-    return Report(found.as_json(), str(found), notes=found.remarks)
+    return Report(found.as_json(), str(found), notes=[*notes, *found.remarks])
 
 
 def _measure(comm: "Communicator", files: list[Path], store: Path, arguments: argparse.Namespace) -> None:

@@ -84,7 +84,7 @@ def _located(written: Mapping[str, Any], folder: Path) -> Tables:
     if isinstance(start, str) and start.strip().lower() in NAMED_STARTS:
         tables["run"]["start"] = start.strip().lower()
     elif isinstance(start, os.PathLike) or (isinstance(start, str) and start.strip() and "\0" not in start):
-        if "\ufffd" in str(start):
+        if "\ufffd" in str(start) and not os.path.lexists(folder / home_path(start)):
             raise InputError("run.start has letters of an unknown encoding: save the file as UTF-8")
         tables["run"]["start"] = str((folder / home_path(start)).absolute())
     return tables

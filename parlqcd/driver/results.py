@@ -14,9 +14,9 @@ from parlqcd.analysis.tables import as_csv, as_text
 from parlqcd.driver.study import is_run, read_study, replica_of
 from parlqcd.driver.values import home_path
 from parlqcd.errors import InputError
-from parlqcd.io.atomic import atomic_write
+from parlqcd.io.atomic import write_file
+from parlqcd.io.paths import unwritable
 from parlqcd.io.store import read_run
-from parlqcd.parallel.communicator import Communicator
 
 PathLike = str | os.PathLike[str]
 
@@ -49,14 +49,13 @@ def results_of(folders: list[Path], plot: Path | None, csv: Path | None, report:
     if plot:
         require_plottable(plot)
     for path in filter(None, (csv, report)):
-        if os.path.isdir(path) or not os.path.isdir(path.parent):
-            cause = "it is a folder" if os.path.isdir(path) else f"there is no folder {path.parent}"
+        if cause := unwritable(path):
             raise InputError(f"cannot write {path}: {cause}")
     study = read_study(folders)
     if csv:
-        _write(csv, _encoded(as_csv(study)))
+        write_file(csv, _encoded(as_csv(study)))
     if report:
-        _write(report, _encoded(as_html(study)))
+        write_file(report, _encoded(as_html(study)))
     if len(folders) == 1 and is_run(folders[0]):
         (point,) = study.curves[0].points
         if plot:
@@ -77,8 +76,3 @@ def summarize_folder(folder: Path) -> Summary:
 def _encoded(text: str) -> bytes:
     """A folder's name need not be valid Unicode."""
     return text.encode(errors="backslashreplace")
-
-
-def _write(path: Path, content: bytes) -> None:
-    with atomic_write(Communicator(), path) as temporary:
-        temporary.write_bytes(content)

@@ -1,5 +1,6 @@
 """What `reweight` is given: runs, stored measurements or gauge files. Needs neither MPI nor numba."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,10 @@ from parlqcd.analysis.reweighting import History
 from parlqcd.driver.study import read_study
 from parlqcd.errors import InputError
 from parlqcd.io.measured import is_sealed, read_measured
+from parlqcd.io.paths import absence
 from parlqcd.io.store import NEWEST, PREVIOUS
+
+_SIDE_FILE = re.compile(r"\.info(\.gz|\.bz2|\.xz)?$")
 
 
 @dataclass(frozen=True)
@@ -69,8 +73,10 @@ def gauge_files(paths: Sequence[Path]) -> list[Path]:
     """The files that `paths` are or hold, ordered by the numbers in their names; none if they are runs."""
     found = {path: _files_in(path) for path in paths}
     if any(found.values()) and (others := [path for path, files in found.items() if not files]):
-        if not others[0].exists():
-            raise InputError(f"{others[0]} does not exist")
+        if not os.path.exists(others[0]):
+            raise InputError(f"{others[0]} cannot be read: {absence(others[0])}")
+        if not (is_sealed(others[0]) or _holds_runs(others[0])):
+            raise InputError(f"{others[0]} holds no gauge file")
         raise InputError(
             f"{others[0]} cannot be given together with gauge files: "
             "measure those first with --store FILE, and then give that file"
@@ -78,11 +84,26 @@ def gauge_files(paths: Sequence[Path]) -> list[Path]:
     return sorted({file for files in found.values() for file in files}, key=_numerically)
 
 
+def passed_over(paths: Sequence[Path]) -> list[str]:
+    """Notes on what the folders of gauge files hold besides those, their side files and measurements."""
+    entries = (entry for path in paths if os.path.isdir(path) for entry in sorted(path.glob("[!.]*")))
+    return [f"{entry} is left out, because it is a folder" for entry in entries if os.path.isdir(entry)]
+
+
+def _holds_runs(path: Path) -> bool:
+    return os.path.isdir(path) and any(any(path.rglob(name)) for name in (NEWEST, PREVIOUS, "lock"))
+
+
 def _files_in(path: Path) -> list[Path]:
-    if path.is_dir() and any(any(path.rglob(name)) for name in (NEWEST, PREVIOUS, "lock")):
+    if _holds_runs(path):
         return []
-    files = path.glob("[!.]*") if path.is_dir() else [path]
-    return [file for file in files if file.is_file() and file.suffix != ".info" and not is_sealed(file)]
+    if os.path.isdir(path):  # A broken link is kept, to be refused: a chain must have no silent gap.
+        files = [file for file in path.glob("[!.]*") if not os.path.isdir(file)]
+        if not any(map(os.path.isfile, files)):
+            return []
+    else:
+        files = [path] if os.path.isfile(path) else []
+    return [file for file in files if not _SIDE_FILE.search(file.name) and not is_sealed(file)]
 
 
 def _numerically(path: Path) -> list[Any]:

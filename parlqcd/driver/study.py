@@ -23,7 +23,7 @@ _SELF_EXPLAINING = ("lattice.size", "run.algorithm", "projection.estimator")
 
 def is_run(folder: Path) -> bool:
     """Whether a folder has a checkpoint, good or not."""
-    return any(os.path.exists(folder / name) for name in (NEWEST, PREVIOUS))
+    return any(os.path.lexists(folder / name) for name in (NEWEST, PREVIOUS))
 
 
 def read_study(folders: Sequence[Path]) -> Study:
@@ -73,7 +73,9 @@ def _runs(folders: Sequence[Path], warnings: list[str]) -> Iterator[tuple[Path, 
 
 def _below(folder: Path, visited: set[str]) -> Iterator[Path]:
     """Links are followed, so `visited` guards against circles."""
-    if is_run(folder) or os.path.isfile(folder / "lock"):
+    broken = os.path.islink(folder) and not os.path.exists(folder)
+    closed = os.path.isdir(folder) and not os.access(folder, os.R_OK | os.X_OK)
+    if is_run(folder) or os.path.isfile(folder / "lock") or broken or closed:  # The last two get a warning.
         yield folder
     elif os.path.isdir(folder) and (real := os.path.realpath(folder)) not in visited:
         visited.add(real)

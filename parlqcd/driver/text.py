@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.errors import InputError
+from parlqcd.io.paths import cause_of
 
 LARGEST_FILE = 2**20
 
@@ -28,7 +29,7 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE + 1)
     except OSError as error:
-        raise InputError(f"cannot read the input file {path}: {error.strerror}") from None
+        raise InputError(f"cannot read the input file {path}: {cause_of(error, path)}") from None
     text = decode(data)
     if len(data) > LARGEST_FILE or "\0" in text:
         raise InputError(f"{path} is not an input file, which is a short text: see `parlqcd example`")

@@ -62,7 +62,8 @@ def write_checkpoint(
     checksum = scidac_checksum(lattice, stored)
 
     def fill(file: h5py.File) -> range:
-        file.attrs.update({name: contents[name] for name in TEXTS})
+        # The input may name a file in bytes that are not UTF-8, which HDF5 refuses. JSON keeps those exactly.
+        file.attrs.update({name: contents[name].encode(errors="backslashreplace").decode() for name in TEXTS})
         file.attrs.update({name: json.dumps(contents[name]) for name in OBJECTS})
         history.write(file)
         offset = reserve_links(file, lattice.size, checksum)

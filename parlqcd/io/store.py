@@ -1,5 +1,6 @@
 """A run's folder: its lock, its last two checkpoints and its history (see docs/run-folder.md)."""
 
+import errno
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -162,11 +163,15 @@ class RunStore:
 
 
 def _has_checkpoints(folder: Path) -> bool:
-    try:
-        # A live run renames the first to the second, so in this order one is always seen.
-        return any((folder / name).exists() for name in (NEWEST, PREVIOUS))
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {cause_of(error, folder)}") from error
+    # A live run renames the first to the second, so in this order one is always seen.
+    for name in (NEWEST, PREVIOUS):
+        try:
+            (folder / name).lstat()  # A broken link stands for a checkpoint that is lost, not for none.
+            return True
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.ENOTDIR):
+                raise InputError(f"{folder} cannot be read: {cause_of(error, folder)}") from error
+    return False
 
 
 def _load(folder: Path, comm: Communicator, use: Callable[[Checkpoint], T]) -> tuple[Run, T]:
@@ -193,7 +198,7 @@ def _load(folder: Path, comm: Communicator, use: Callable[[Checkpoint], T]) -> t
 def _require_run(folder: Path) -> None:
     if _has_checkpoints(folder):
         return
-    if not folder.is_dir():
+    if not os.path.isdir(folder):
         cause = absence(folder)
     elif (folder / "lock").exists():
         cause = "its run has not written a checkpoint yet"
