@@ -11,6 +11,7 @@ from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.summary import summarize
 from parlqcd.cli.example import FOLDER
 from parlqcd.driver.input_file import read_settings
+from parlqcd.io.atomic import write_file
 from parlqcd.io.store import latest_links
 from parlqcd.parallel.world import world
 from parlqcd.sampling.chain import Chain
@@ -91,5 +92,5 @@ def _cpu_per_step(folder: Path, keys: Mapping[str, Any], timed_seconds: float) -
 
 
 def _publish(table: str, path: Path) -> None:
-    path.write_text(table, encoding="utf-8")
+    write_file(path, table.encode())
     print(table, flush=True)

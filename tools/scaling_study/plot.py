@@ -1,5 +1,6 @@
 """One figure: measured strong and weak scaling, the parts of each run's time, and the predictions."""
 
+import io
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from parlqcd.io.atomic import write_file
 from tools.scaling_study.measurement import Measurement
 from tools.scaling_study.tables import Row
 
@@ -23,7 +25,8 @@ def plot(path: Path, runs: Sequence[Measurement], measured: list[Row], predicted
     _shares(parts, runs)
     _curves(ahead, predicted, ["algorithm", "lattice"], "predicted_seconds", "--")
     ahead.set(title="Predicted by the model, not measured", ylabel="seconds a step", yscale="log")
-    figure.savefig(path, dpi=110)
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=110)
+    write_file(path, picture.getvalue())
 
 
 def _curves(axes: Axes, rows: list[Row], labels: list[str], column: str, style: str) -> None:

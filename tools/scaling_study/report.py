@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from parlqcd.errors import InputError
+from parlqcd.io.atomic import write_file
 from tools.scaling_study import tables
 from tools.scaling_study.measurement import measure
 from tools.scaling_study.model import Model, fit
@@ -43,7 +44,7 @@ def write_report(folder: Path, given: Mapping[str, float]) -> str:
         tables.markdown(predicted_rows),
     ]
     text = "\n\n".join(paragraphs) + "\n"
-    (folder / "report.md").write_text(text, encoding="utf-8")
+    write_file(folder / "report.md", text.encode())
     tables.write_csv(folder / "measured.csv", measured_rows)
     tables.write_csv(folder / "predicted.csv", predicted_rows)
     plot(folder / "scaling.png", runs, measured_rows, predicted_rows)

@@ -6,6 +6,7 @@ from math import prod
 from pathlib import Path
 
 from parlqcd.errors import InputError
+from parlqcd.io.atomic import write_file
 from parlqcd.lattice.geometry import TIME, Extents, choose_grid, spell
 
 # Nothing is tuned, so that every run does the same work at each site.
@@ -98,9 +99,9 @@ class Study:
         """Store the study and the input of each run."""
         inputs = {point: self.input(point) for point in self.points()}  # A bad grid leaves no folder.
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / "study.json").write_text(json.dumps(asdict(self)))
+        write_file(folder / "study.json", json.dumps(asdict(self)).encode())
         for point, text in inputs.items():
-            (folder / f"{point.name}.toml").write_text(text)
+            write_file(folder / f"{point.name}.toml", text.encode())
 
     @classmethod
     def read(cls, folder: Path) -> "Study":

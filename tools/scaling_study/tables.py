@@ -1,11 +1,13 @@
 """Measurements, the model and predictions as rows, and rows as Markdown or CSV."""
 
 import csv
+import io
 from collections.abc import Mapping, Sequence
 from math import prod
 from pathlib import Path
 from typing import Any
 
+from parlqcd.io.atomic import write_file
 from parlqcd.lattice.geometry import spell
 from tools.scaling_study.measurement import Measurement
 from tools.scaling_study.model import TERMS, Model, by_model_part
@@ -84,7 +86,7 @@ def markdown(rows: Sequence[Row]) -> str:
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
-    with path.open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
+    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]))
+    writer.writeheader()
+    writer.writerows(rows)
+    write_file(path, text.getvalue().encode())
