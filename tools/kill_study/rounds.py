@@ -50,7 +50,7 @@ OPERATIONS = 30
 LONGEST_DELAY = 0.005
 PLACES = {
     "checkpoint": "writing a checkpoint",
-    "renames": "between its two renames",
+    "renames": "writing one, when the folder had only the previous checkpoint",
     "other file": "writing a configuration or history file",
     "elsewhere": "resuming or computing",
 }
