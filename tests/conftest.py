@@ -11,6 +11,7 @@ import pytest
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+DATA = Path(__file__).parent / "data"
 
 
 @pytest.fixture(scope="session")
@@ -35,8 +36,9 @@ def gauge_files():
 
 
 @pytest.fixture(scope="session")
-def reference(gauge_files):
-    return json.loads((SHARED / "reference.json").read_text())
+def reference():
+    """Values from other codes and from dense matrices. The file names their sources."""
+    return json.loads((DATA / "reference.json").read_text())
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -48,8 +48,8 @@ class Prediction:
     def noises(self) -> float | None:
         """The mean number of noises in one estimate of the weight. A stochastic series uses e − 1."""
         tuned: Mapping[str, Any] = self.trial.tuned
-        if "projection.flavours" not in tuned:
-            return None
+        if "estimator.noises" in tuned or "projection.flavours" not in tuned:
+            return tuned.get("estimator.noises")
         terms = (e - 1) * tuned["projection.flavours"]
         return terms * (1 + tuned.get("projection.coarse_noises", 0)) + tuned.get("projection.pilots", 0)
 

@@ -1,4 +1,4 @@
-"""`parlqcd trlog`: x(θ), or Re Tr ln M itself, on one configuration."""
+"""`parlqcd trlog`: x(θ), Re Tr ln M itself, or R_B on one configuration."""
 
 import argparse
 from typing import TYPE_CHECKING, Any
@@ -8,8 +8,17 @@ from parlqcd.cli.report import Report, table
 from parlqcd.errors import InputError
 
 if TYPE_CHECKING:
+    from parlqcd.sampling.one_field import Projection
     from parlqcd.trlog.absolute import Absolute
     from parlqcd.trlog.measure import Difference
+
+#: The quantities that each of these options is for.
+_USERS = {
+    "noises": ("angles", "absolute"),
+    "plot": ("angles", "absolute"),
+    "powers": ("absolute",),
+    "samples": ("baryons",),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,9 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     quantity = parser.add_mutually_exclusive_group(required=True)
     quantity.add_argument("--angles", metavar="N", help="give x at theta = 2 pi k / N")
     quantity.add_argument("--absolute", action="store_true", help="give Re Tr ln M at theta = 0")
+    quantity.add_argument("--baryons", metavar="B", help="give the weight R_B of baryon number B")
     parser.add_argument("--method", default="noisy", type=str.lower, choices=("noisy", "exact"))
+    parser.add_argument("--noises", metavar="N", help="each with all its time slices; default: 32")
     parser.add_argument(
-        "--noises", default=32, metavar="N", help="each with all its time slices; default: 32"
+        "--samples", metavar="N", help="with --baryons, the estimates to average; default: 32"
     )
     parser.add_argument(
         "--powers", metavar="N", help="with --absolute, subtract up to 2N hops; default: 6, less if large"
@@ -33,16 +44,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd import read_configuration, trlog_absolute, trlog_difference
+    from parlqcd.driver.trlog import trlog_baryons
 
-    if arguments.powers is not None and not arguments.absolute:
-        raise InputError("--powers is for --absolute, not for --angles")
+    quantity = "absolute" if arguments.absolute else "baryons" if arguments.angles is None else "angles"
+    given = {name: value for name in _USERS if (value := getattr(arguments, name)) is not None}
+    for name in given:
+        if quantity not in _USERS[name]:
+            raise InputError(f"--{name} is for --{' or --'.join(_USERS[name])}, not for --{quantity}")
     file = read_configuration(arguments.file, size=arguments.lattice)
-    common = {name: getattr(arguments, name) for name in ("kappa", "method", "noises", "seed", "plot")}
-    if arguments.absolute:
-        shown = _absolute(trlog_absolute(file, powers=arguments.powers, **common))
+    given |= {name: getattr(arguments, name) for name in ("kappa", "method", "seed")}
+    if quantity == "absolute":
+        shown = _absolute(trlog_absolute(file, **given))
+    elif quantity == "angles":
+        shown = _difference(trlog_difference(file, angles=arguments.angles, **given))
     else:
-        shown = _difference(trlog_difference(file, angles=arguments.angles, **common))
+        shown = _projection(trlog_baryons(file, baryons=arguments.baryons, **given))
     return Report(*shown, notes=file.notes)
+
+
+def _projection(found: "Projection") -> tuple[dict[str, Any], str]:
+    rows = {
+        "ln |R_B|": f"{found.log_modulus:.9f}",
+        "arg R_B": f"{found.angle:.9f}",
+        "relative error": f"{found.relative_error:.2g}",
+        "estimates": found.samples,
+        "exact quark modes": found.modes,
+    }
+    return vars(found), table(rows)
 
 
 def _difference(x: "Difference") -> tuple[dict[str, Any], str]:

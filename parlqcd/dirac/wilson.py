@@ -61,6 +61,12 @@ class Hopping:
         """Change θ."""
         self.links.put(self._boundary, (-np.exp(1j * theta) * self._unturned).view(float))
 
+    def load_boundary(self, links: np.ndarray) -> None:
+        """Take only those of new folded links that cross the time boundary."""
+        self.load(links)
+        self.links[...] = 0
+        self.turn(0.0)
+
     def halos(self, batch: int) -> tuple[Halo, ...]:
         """For hops of a batch onto the even sites, and onto the odd ones."""
         return tuple(Halo(stencil, HALF_SPINOR * batch) for stencil in self.stencils)
@@ -92,7 +98,12 @@ class WilsonOperator:
         return self.layout.spinors(self.batch)
 
     def hop(
-        self, out: np.ndarray, psi: np.ndarray, parity: int, diagonal: np.ndarray | None = None
+        self,
+        out: np.ndarray,
+        psi: np.ndarray,
+        parity: int,
+        diagonal: np.ndarray | None = None,
+        gamma5: bool = True,
     ) -> Program:
         """out = Hψ, onto `parity`. With `diagonal`, the fused form of `kernels.wilson.hop`."""
         links = self.hopping.links
@@ -111,6 +122,7 @@ class WilsonOperator:
             coefficients=self.coefficients,
             norms=self.norms,
             fused=diagonal is not None,
+            gamma5=gamma5,
             traffic=traffic,
         )
         return self.halos[parity].sweep(self.hopping.pack(psi, parity), work, traffic.backwards)
@@ -118,6 +130,10 @@ class WilsonOperator:
     def hermitian(self, out: np.ndarray, psi: np.ndarray) -> Program:
         """out = a·Qψ + c·out and `norms` += |out|², summed over ranks, for `coefficients` (a, −κ²a, c)."""
         return self.hop(self.odd, psi, ODD) + self.hop(out, self.odd, EVEN, diagonal=psi) + self._sum_norms
+
+    def schur(self, out: np.ndarray, psi: np.ndarray) -> Program:
+        """out = a·M̂ψ + c·out, for the same `coefficients`."""
+        return self.hop(self.odd, psi, ODD) + self.hop(out, self.odd, EVEN, diagonal=psi, gamma5=False)
 
     def products(self, a: np.ndarray, b: np.ndarray) -> Program:
         """`norms` += Re a†b, summed over ranks."""

@@ -28,8 +28,15 @@ from parlqcd.parallel.groups import divide, follow, lead
 from parlqcd.parallel.world import world
 from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.memory import bytes_per_rank
-from parlqcd.sampling.projection import bilinears_for
+from parlqcd.sampling.noisy_projection import bilinears_for
+from parlqcd.sampling.retuning import Retuning
 from parlqcd.version import VERSION
+
+_RETUNING = (
+    "note: the weight's estimator and its tuning have changed since this run was saved. It is tuned again "
+    "first, in {} steps that are not recorded. Its earlier steps stay; with noisy weights at μ_B/T above 4 "
+    "they can be biased, and a new run is safer"
+)
 
 
 @dataclass(frozen=True)
@@ -92,7 +99,8 @@ def _simulate(
     with RunStore(folder, comm) as store:
         if earlier := store.resume():
             settings = _continued(settings, earlier, folder, progress)
-            chain = Chain(lattice, settings.chain, store.links(lattice), earlier.state, peers)
+            kind = Retuning if Retuning.is_needed(settings.chain, earlier.state) else Chain
+            chain = kind(lattice, settings.chain, store.links(lattice), earlier.state, peers)
             simulation = Simulation(chain, lattice, settings, store, folder)
             comm.on_root(simulation.ensemble.discard_after, chain.steps_done)
         else:
@@ -102,12 +110,15 @@ def _simulate(
             chain = Chain(lattice, settings.chain, start.links, peers=peers)
             simulation = Simulation(chain, lattice, settings, store, folder)
             simulation.checkpoint()
-        del start
         progress.note(_headline(simulation, folder))
+        if isinstance(chain, Retuning) and chain.steps_done < simulation.total:
+            progress.note(_RETUNING.format(chain.length))
+        del start, chain
         reason = simulation.advance(stop, progress)
         if reason:
             progress.note(
-                f"stopped by {reason} with a checkpoint at step {chain.steps_done} of {simulation.total}: "
+                f"stopped by {reason} with a checkpoint at step {simulation.chain.steps_done} of "
+                f"{simulation.total}: "
                 "the same command goes on from there"
             )
         return Outcome(comm.on_root(summarize_folder, folder), finished=reason is None)

@@ -13,13 +13,14 @@ from parlqcd.io.store import RunStore
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.sampling.chain import Chain
+from parlqcd.sampling.retuning import Retuning
 
 
 class Simulation:
     """A chain and the folder that keeps it. Every method is collective."""
 
     def __init__(
-        self, chain: Chain, lattice: Lattice, settings: Settings, store: RunStore, folder: Path
+        self, chain: Chain | Retuning, lattice: Lattice, settings: Settings, store: RunStore, folder: Path
     ) -> None:
         self.chain, self.lattice, self.settings, self.store = chain, lattice, settings, store
         self.ensemble = Ensemble(folder, lattice, settings)
@@ -27,7 +28,7 @@ class Simulation:
         self.total = settings.run.thermalization + settings.run.steps
         self._recorded_steps = chain.steps_done
         self._saved_steps, self._saved_at = chain.steps_done, time.monotonic()
-        self._checkpoint_seconds = 0.0
+        self._checkpoint_seconds, self._unsaved = 0.0, False
 
     def advance(self, stop: StopRequests, progress: Progress) -> str | None:
         """Step to the end and return None, or return the reason for stopping early."""
@@ -67,15 +68,19 @@ class Simulation:
         )
         self._saved_steps, self._saved_at = chain.steps_done, time.monotonic()
         self._checkpoint_seconds += self._saved_at - began
+        self._unsaved = False
 
     def _save_news(self) -> None:
-        if self.chain.steps_done > self._saved_steps:
+        if self._unsaved:
             self.checkpoint()
 
     def _step(self, progress: Progress) -> float:
         began = time.monotonic()
+        if isinstance(self.chain, Retuning):
+            self.chain, self._unsaved = self.chain.advanced(), True
+            return time.monotonic() - began
         record = self.chain.step()
-        stepped = time.monotonic()
+        stepped, self._unsaved = time.monotonic(), True
         if self.measurements.is_due(self.chain.steps_done):
             record |= self.measurements(self.chain.links(), self.chain.steps_done, self.chain.average)
         measured = time.monotonic()

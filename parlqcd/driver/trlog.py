@@ -1,4 +1,4 @@
-"""Tr ln M on one configuration, and its dependence on θ, with the arguments checked."""
+"""Tr ln M on one configuration, its dependence on θ and its projection on B, with the arguments checked."""
 
 import os
 from pathlib import Path
@@ -15,7 +15,9 @@ from parlqcd.errors import InputError
 from parlqcd.io.formats import GaugeFile
 from parlqcd.keys import Key
 from parlqcd.lattice.geometry import Lattice, spell
-from parlqcd.sampling.parameters import ActionParameters
+from parlqcd.sampling.memory import bytes_per_rank
+from parlqcd.sampling.one_field import Projection, project_field
+from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
 from parlqcd.trlog.absolute import Absolute, default_powers, noisy_bytes, noisy_trlog
 from parlqcd.trlog.dense import dense_bytes, dense_trlog
 from parlqcd.trlog.exact import exact_bytes
@@ -80,11 +82,34 @@ def trlog_absolute(
     return found
 
 
+def trlog_baryons(
+    configuration: GaugeFile,
+    kappa: float,
+    baryons: int,
+    *,
+    method: str = "noisy",
+    samples: int = 32,
+    seed: int = 1,
+) -> Projection:
+    """R_B of two flavours, as the mean of `samples` estimates of the kind that a chain makes."""
+    lattice = configuration.lattice
+    samples = convert("samples", samples, int, Key(minimum=1, maximum=10**6))
+    request, most = _checked(lattice, kappa, method, samples, seed, None), 4 * lattice.spatial_volume
+    baryons = convert("baryons", baryons, int, Key(minimum=-most, maximum=most))
+    given = ProjectionParameters(baryons, estimator=request.method)
+    chain = ChainParameters(ActionParameters(0.0, request.kappa), given, seed=request.seed)
+    each, on_root = bytes_per_rank(lattice, chain)
+    work, advice = f"R_B on {spell(lattice.size)}", "use the noisy method" if on_root else "use more nodes"
+    require_memory(lattice.comm, each + on_root * (lattice.comm.rank == 0), work, advice)
+    with threadpool_limits(1):
+        return project_field(lattice, configuration.links, chain, samples)
+
+
 class _Request(NamedTuple):
     """The arguments that both measurements take."""
 
     kappa: float
-    method: str
+    method: Literal["noisy", "exact"]
     noises: int
     seed: int
     figure: Path | None

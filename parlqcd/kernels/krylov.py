@@ -149,3 +149,44 @@ def lanczos_quadrature(
                 if margins[m] > 0:
                     margins[m] = diagonal - lowest - before / margins[m]
     return (len(lengths) - 1) // 2
+
+
+@compiled(f"i8({'i8[:, ::1], ' * 4}f8[::1], f8[:, ::1], f8[::1], f8, i8)")
+def real_bicgstab(
+    along: np.ndarray,
+    across: np.ndarray,
+    advance: np.ndarray,
+    turn: np.ndarray,
+    seconds: np.ndarray,
+    steps: np.ndarray,
+    products: np.ndarray,
+    tolerance: float,
+    limit: int,
+) -> int:
+    """BiCGStab for M̂x = b, from x = 0 and r = p = b. Returns the number of iterations.
+
+    The spectrum of M̂ is symmetric under conjugation, so real coefficients do as well as complex ones.
+    products[1] is |b|² on entry. The programs read their coefficients from the rows of `steps`:
+
+        along    v = M̂p                                   products = b·v
+        across   r += steps[0]·v, t = M̂r                  products = t·r, t·t
+        advance  x += steps[1]·(p, r), r += steps[2]·t    products = b·r, r·r
+        turn     p = steps[3]·(p, r, v)
+    """
+    rho, goal = products[1], tolerance**2 * products[1]
+    for iteration in range(limit):
+        if not products[1] > goal:
+            return iteration
+        products[:] = 0
+        execute(along, seconds)
+        alpha = rho / products[0]
+        steps[0, 0], steps[0, 1], products[:] = 1, -alpha, 0
+        execute(across, seconds)
+        omega = products[0] / products[1] if products[1] else 0.0
+        steps[1, 0], steps[1, 1], steps[1, 2] = 1, alpha, omega
+        steps[2, 0], steps[2, 1], products[:] = 1, -omega, 0
+        execute(advance, seconds)
+        beta, rho = products[0] / rho * alpha / omega, products[0]
+        steps[3, 0], steps[3, 1], steps[3, 2] = beta, 1, -beta * omega
+        execute(turn, seconds)
+    return limit

@@ -26,3 +26,13 @@ def advance(
             old = direction[i]
             solution[i] += old * a
             direction[i] = residual[i] * b + old * c
+
+
+@kernel(Part.KERNEL)
+def blend(code: Code, out: Index, x: Index, y: Index, coefficients: Index, sites: Index) -> None:
+    """out = a·out + b·x + c·y, for single spinors and real `coefficients` (a, b, c)."""
+    with code.loop(sites) as site:
+        a, b, c = (coefficients.number(i) for i in range(3))
+        result, first, second = (field.row(site, 12) for field in (out, x, y))
+        for i in range(12):
+            result[i] = result[i] * a + (first[i] * b + second[i] * c)

@@ -96,12 +96,13 @@ def hop(
     norms: Index,
     *,
     fused: bool,
+    gamma5: bool,
     traffic: Traffic,
 ) -> None:
     """out = Hψ on the `count` sites listed in `order`.
 
     If `fused`, out = γ5 (a·diagonal + b·Hψ) + c·out instead, with (a, b, c) from `coefficients` for each
-    member of the batch, and |out|² is added to `norms`.
+    member of the batch, and |out|² is added to `norms`. Without `gamma5`, that factor is left out.
     """
     with code.loop(count) as position:
         site = order.integer(position)
@@ -130,7 +131,7 @@ def hop(
                     return
                 if fused:
                     a, b, c = (coefficients.number(member * 3 + i) for i in range(3))
-                    a, b = (a, b) if spin < 2 else (-a, -b)
+                    a, b = (-a, -b) if gamma5 and spin >= 2 else (a, b)
                     total = total * b + (
                         diagonal.row(site * batch + member, 4, 3)[spin] * a + result[spin] * c
                     )

@@ -33,6 +33,10 @@ class Purpose(IntEnum):
     DETERMINANT_LENGTH = 16
     COARSE_NOISE = 20
     FINE_SOLVE = 21
+    SURVEY_NOISE = 22
+    BOUNDARY_NOISE = 23
+    BOUNDARY_DEPTH = 24
+    ANGLE_TURN = 25
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ class Pairing:
 
 def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Communicator | None) -> Pairing:
     """The parts of the chain's algorithm, with the proposal at `links`."""
-    schedule, volume = Schedule(chain.thermalization), layout.lattice.volume
+    schedule, volume = Schedule(chain.thermalization, chain.has_weight), layout.lattice.volume
     factors: list[Factor] = []
     rules: list[Rule] = []
     if chain.weighted_quarks:
@@ -51,7 +51,7 @@ def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Commu
             rules.append(ShareRule(chain.heatbath.share, volume, schedule))
         return Pairing(HeatbathProposal(layout, links, chain), factors, rules)
     proposal = HmcProposal(layout, links, chain)
-    rules.append(TrajectoryRule(chain.hmc, layout.lattice, schedule, weighted=bool(factors)))
+    rules.append(TrajectoryRule(chain.hmc, layout.lattice, schedule))
     if chain.rational:
         rules.append(RangeRule(proposal.hmc, chain.rhmc.lowest, chain.seed))
     return Pairing(proposal, factors, rules)

@@ -21,6 +21,9 @@ from parlqcd.sampling.projection import Projected
 from parlqcd.sampling.tuning import Outcome, Schedule, Tuner
 from parlqcd.sampling.weight import Product, ProductWeight
 
+#: Raised whenever a weight's estimator changes, so that stored chains are tuned again.
+WEIGHT_VERSION = 2
+
 
 class Chain:
     """A chain from `start`: "hot", "cold", or links in natural order.
@@ -38,7 +41,8 @@ class Chain:
         peers: Communicator | None = None,
     ) -> None:
         self._layout, self._seed, self._theta = Layout(lattice), parameters.seed, parameters.action.theta
-        self._schedule, self._projected = Schedule(parameters.thermalization), bool(parameters.projection)
+        self._schedule = Schedule(parameters.thermalization, parameters.has_weight)
+        self._projected = bool(parameters.projection)
         if isinstance(start, str):
             stream = Stream(parameters.seed, Purpose.START)
             links = cold_links(lattice) if start == "cold" else hot_links(lattice, stream)
@@ -46,7 +50,7 @@ class Chain:
             links = start if state else unitarize(start)
         self._parts = parts = pair(self._layout, links, parameters, peers)
         del links
-        self._tuner = Tuner(lattice.comm, parameters.thermalization, parts.rules, state and state["tuner"])
+        self._tuner = Tuner(lattice.comm, self._schedule, parts.rules, state and state["tuner"])
         self._configuration = parts.proposal.configuration()
         self._noise: int = state["noise"] if state else 0
         #: R̂(U, ξ), or None where it must be computed anew.
@@ -92,13 +96,13 @@ class Chain:
         return record
 
     def average(self, observable: Callable[[np.ndarray], np.ndarray]) -> complex:
-        """O·phase after the last step, for a real O given as a function of angles θ."""
+        """O·phase after the last step, for a real O given as a function of angles θ, which may be complex."""
         estimates = list(self._estimate.estimates.values()) if self._estimate else []
         phase = prod(one.columns()["phase"] for one in estimates if not isinstance(one, Projected))
         for projected in estimates:
             if isinstance(projected, Projected):
                 return phase * projected.insert(observable)
-        return complex(phase * observable(np.array([self._theta]))[0])
+        return complex(phase * observable(np.array([self._theta]))[0].real)
 
     def links(self) -> np.ndarray:
         """The present links, in natural order."""
@@ -106,7 +110,8 @@ class Chain:
 
     def state(self) -> dict[str, Any]:
         """All that the future depends on beside the links and parameters, as plain values."""
-        return {"steps_done": self.steps_done, "noise": self._noise, "tuner": self._tuner.state()}
+        state = {"steps_done": self.steps_done, "noise": self._noise, "tuner": self._tuner.state()}
+        return state | {"weight_version": WEIGHT_VERSION}
 
     def tuned(self) -> dict[str, Any]:
         """The settings in force, under the names of their input keys."""

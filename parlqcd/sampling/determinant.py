@@ -7,11 +7,12 @@ x is extensive, and three tricks of Kentucky Noisy Monte Carlo (Joó, Horváth a
 - What is left, y = x − 6VΔβ·plaquette − shift, is split over N fractional flavours: e^y = Π e^{y/N}.
 
 A constant cannot follow the field. So by default the mean ȳ of pilot noises, which are used nowhere else,
-is taken out too: e^y = e^ȳ Π e^{(y − ȳ)/N}.
+is taken out too, and e^{y − ȳ} comes from one long series. Fractional flavours would be far too large
+whenever the pilots are far off.
 """
 
 from dataclasses import dataclass
-from math import nan
+from math import copysign, log, nan
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuning import Tuned
 from parlqcd.trlog.dense import dense_trlog
-from parlqcd.trlog.series import series_lengths, signed_exponential
+from parlqcd.trlog.series import Series, series_lengths, signed_exponential
 from parlqcd.trlog.whole import WholeTrace
 
 
@@ -59,16 +60,34 @@ class Determinant:
     def __call__(self, configuration: Configuration, tuned: Tuned, noise: int) -> Exponentiated:
         assert tuned.shift is not None
         shift = tuned.shift + 6 * self.layout.lattice.volume * tuned.beta_shift * configuration.plaquette
-        if not tuned.flavours:
-            x = self.sample(configuration, noise, 1)
-            return Exponentiated(x, float(x[0] - shift))
-        lengths = series_lengths(Stream(self._seed, Purpose.DETERMINANT_LENGTH, noise), tuned.flavours)
+        lengths = Stream(self._seed, Purpose.DETERMINANT_LENGTH, noise)
+        if tuned.series:
+            return self._long(
+                configuration, noise, shift, Series.long(lengths, tuned.series[0]), *tuned.series[1:]
+            )
+        if tuned.flavours:
+            return self._fractional(configuration, noise, shift, series_lengths(lengths, tuned.flavours))
+        x = self.sample(configuration, noise, 1)
+        return Exponentiated(x, float(x[0] - shift))
+
+    def _long(
+        self, configuration: Configuration, noise: int, shift: float, series: Series, each: int, pilots: int
+    ) -> Exponentiated:
+        x = self.sample(configuration, noise, pilots + series.terms * each)
+        centre = float(x[:pilots].mean())
+        y = x[pilots:].reshape(series.terms, each).mean(axis=1) - centre
+        value = float(series(y))
+        return Exponentiated(x, centre - shift + log(abs(value)), copysign(1, value), float(np.abs(y).max()))
+
+    def _fractional(
+        self, configuration: Configuration, noise: int, shift: float, lengths: np.ndarray
+    ) -> Exponentiated:
         pilots = self.parameters.pilots
         x = self.sample(configuration, noise, pilots + lengths.sum())
         centre = float(x[:pilots].mean()) if pilots else shift
         y = x[pilots:] - centre
         sign, logarithm = signed_exponential(y, lengths)
-        return Exponentiated(x, centre - shift + logarithm, sign, float(np.abs(y).max()) / tuned.flavours)
+        return Exponentiated(x, centre - shift + logarithm, sign, float(np.abs(y).max()) / len(lengths))
 
     def blank_columns(self) -> dict[str, Any]:
         return {"phase": complex(nan, nan), "exponent": nan, "log_weight": nan}

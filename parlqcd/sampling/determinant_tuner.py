@@ -1,4 +1,4 @@
-"""Tunes the determinant's shifts and fractional flavours, from a fit of x to the plaquette."""
+"""Tunes the determinant's shifts and its series, from a fit of x to the plaquette."""
 
 from dataclasses import dataclass, replace
 from math import ceil, e
@@ -9,10 +9,11 @@ import numpy as np
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.determinant import Determinant
 from parlqcd.sampling.tuning import Notes, Outcome, Rule, Schedule, Tuned, remember
+from parlqcd.trlog.series import pilots_for
 
 #: The variance of ln R̂ to aim for. It gives a noise acceptance near 0.75.
 _VARIANCE = 0.2
-_FLAVOURS = 3, 10_000
+_FLAVOURS, _TERMS, _MOST_NOISES = (3, 10_000), (4, 48), 20_000
 #: Noises that measure x while the weight does not act yet.
 _TRIAL_NOISES = 8
 #: Δβ is at most this multiple of its leading order in κ.
@@ -42,11 +43,14 @@ class DeterminantRule(Rule):
         action, x, variance = np.transpose(rows[len(rows) // 2 :] or [self._observe(configuration, step)])
         y = x - tuned.beta_shift * action
         shift = float(y[len(y) // 2 :].mean()) if given.shift is None else given.shift
+        tuned, noise = replace(tuned, shift=shift), float(np.mean(variance))
+        if not self.determinant.lanczos:
+            return tuned
+        if given.pilots and not given.flavours:
+            return replace(tuned, series=_long_series(noise, given.pilots))
         # Enough flavours for their noises to average, and without pilots, for y/N to stay well below 1.
-        spread = 0 if given.pilots else np.sqrt(np.mean((y - shift) ** 2))
-        needed = max(np.mean(variance) / _VARIANCE / (e - 1), 4 * spread)
-        flavours = given.flavours or ceil(np.clip(needed, *_FLAVOURS))
-        return replace(tuned, shift=shift, flavours=flavours if self.determinant.lanczos else None)
+        needed = max(noise / _VARIANCE / (e - 1), 4 * np.sqrt(np.mean((y - shift) ** 2)))
+        return replace(tuned, flavours=given.flavours or ceil(np.clip(needed, *_FLAVOURS)))
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         if not self.schedule.forced(outcome.step):
@@ -57,6 +61,9 @@ class DeterminantRule(Rule):
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
         values = {name: getattr(tuned, name) for name in ("beta_shift", "shift", "flavours")}
+        if tuned.series:
+            terms, each, pilots = tuned.series
+            values |= {"flavours": 1, "noises": terms * each, "pilots": pilots}
         return {f"determinant.{name}": value for name, value in values.items() if value is not None}
 
     def _observe(self, configuration: Configuration, step: int, x: np.ndarray | None = None) -> list[float]:
@@ -74,3 +81,11 @@ class DeterminantRule(Rule):
         action, x, _ = (np.array(rows) - np.mean(rows, axis=0)).T if rows else np.zeros((3, 1))
         slope = (action @ x + leading * typical) / (action @ action + typical)
         return float(np.median([0, slope, _MOST * leading]))
+
+
+def _long_series(variance: float, pilots: int) -> list[int]:
+    """Its terms, the noises in each, and at least these `pilots`, if one noise has this `variance`."""
+    needed = min(variance / _VARIANCE, _MOST_NOISES)
+    each = max(1, ceil(needed / _TERMS[1]))
+    terms = max(_TERMS[0], ceil(needed / each))
+    return [terms, each, max(pilots, pilots_for(variance, terms))]

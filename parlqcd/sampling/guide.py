@@ -1,8 +1,10 @@
-"""A model m(P) of the baryon weight, which guides the molecular dynamics.
+"""A model m of the baryon weight, which guides the molecular dynamics.
 
 With the first harmonic alone, c₁ = cP, the weight is |R_B| = I_{3|B|}(2c|P|) e^{−2c Re P}. It is steep at
-large B, where a trajectory that knows nothing of it is nearly always rejected. So HMC samples p(U) m(P),
-and the Metropolis steps take |R̂_B| g/m. Any m leaves the chain exact.
+large B, where a trajectory that knows nothing of it is nearly always rejected. So HMC samples p(U) m(U),
+and the Metropolis steps take |R̂_B| g/m. Any m leaves the chain exact. In dense matter the Bessel function
+rises too fast, since it lacks Pauli blocking. So ln m has two more terms, which are linear in |c₁| and in
+the plaquette.
 """
 
 from dataclasses import dataclass
@@ -20,7 +22,7 @@ from parlqcd.lattice.halo import Halo, Stencil
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
 
-_SOFTNESS = 0.01
+_SOFTNESS = 0.0025
 
 
 def log_centre_factor(polyakov: complex, centre: float) -> float:
@@ -41,44 +43,34 @@ class Guide:
     slope: float
     spread: float
     centre: float
+    #: The coefficients in ln m of |c₁| and of the plaquette.
+    blocking: float = 0.0
+    stiffness: float = 0.0
 
-    def log_weight(self, polyakov: complex) -> float:
-        """ln m(P), with Debye's leading form of the Bessel function, made finite at zero."""
-        root = self._root(polyakov)
-        bessel = (
-            root + self.quarks / 2 * log((root - self.quarks) / (root + self.quarks)) - log(root + 0.25) / 2
-        )
-        return bessel - 2 * self.slope * polyakov.real + log_centre_factor(polyakov, self.centre)
+    def log_weight(self, polyakov: complex, plaquette: float = 0.0) -> float:
+        """ln m, with Debye's leading form of the Bessel function, made finite at zero."""
+        size = self.size(polyakov)
+        root = hypot(self.quarks, 2 * size)
+        bessel = root + self.quarks * log(2 * size / (root + self.quarks)) - log(root + 0.25) / 2
+        fitted = self.blocking * size + self.stiffness * plaquette
+        return bessel - 2 * self.slope * polyakov.real + log_centre_factor(polyakov, self.centre) + fitted
 
     def gradient(self, polyakov: complex) -> complex:
         """d in δ ln m = Re(d·δP)."""
-        root, exponents = self._root(polyakov), 2 * self.centre * (polyakov * CENTRE).real
-        by_root = root**2 / (root**2 - self.quarks**2) - 1 / (2 * root + 0.5)
+        size, exponents = self.size(polyakov), 2 * self.centre * (polyakov * CENTRE).real
+        root = hypot(self.quarks, 2 * size)
+        by_size = root / size - 2 * size / (root * (root + 0.25)) + self.blocking
         shares = np.exp(exponents - np.logaddexp.reduce(exponents))
-        radial = by_root * 4 * self.slope**2 * polyakov.conjugate() / root
+        radial = by_size * self.slope**2 * polyakov.conjugate() / size
         return complex(radial - 2 * self.slope + 2 * self.centre * (1 - shares @ CENTRE))
 
-    def sensitivity(self, polyakov: complex) -> float:
-        """The variance of ln R̂_B over that of c₁: |R_{n−1}/R_n − 1|² + |R_{n+1}/R_n − 1|² in this model."""
-        n, size = self.quarks, sqrt(self._root(polyakov) ** 2 - self.quarks**2)
-
-        def ratio(order: int) -> float:
-            """I_{order+1}/I_order, by its recurrence from Amos's bound at a higher order."""
-            value = size / (order + 20.5 + hypot(order + 21.5, size))
-            for above in range(order + 20, order, -1):
-                value = size / (2 * above + size * value)
-            return value
-
-        turn, below = np.exp(1j * np.angle(polyakov)), 1 / ratio(n - 1) if n else ratio(0)
-        return float(abs(below / turn - 1) ** 2 + abs(ratio(n) * turn - 1) ** 2)
-
-    def _root(self, polyakov: complex) -> float:
-        """√(n² + 4|c₁|²). The last term keeps m smooth at P = 0, where other harmonics take over."""
-        return sqrt(self.quarks**2 + 4 * (abs(self.slope * polyakov) ** 2 + self.spread**2) + _SOFTNESS)
+    def size(self, polyakov: complex) -> float:
+        """|c₁|. The last term keeps m smooth at P = 0, where other harmonics take over."""
+        return sqrt(abs(self.slope * polyakov) ** 2 + self.spread**2 + _SOFTNESS)
 
 
 class GuideAction:
-    """S = −ln m(P), for the `guide` that is set at the time."""
+    """S = −ln m for the `guide` that is set at the time, less the plaquette's term: that changes β."""
 
     guide: Guide
 

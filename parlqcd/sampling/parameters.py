@@ -145,9 +145,19 @@ class ChainParameters:
         return action.quarks if self.method == "knmc" else ()
 
     @property
+    def has_weight(self) -> bool:
+        """Whether a second Metropolis test follows the proposal."""
+        return bool(self.projection or self.weighted_quarks)
+
+    @property
     def guided(self) -> bool:
         """Whether the molecular dynamics holds a model of the projection."""
         return bool(self.projection and self.projection.guide and self.dynamical_quarks)
+
+    def single_estimator(self, volume: int) -> bool:
+        """Whether the noisy projection uses singles. On small lattices that pays only for its larger B."""
+        dense = bool(self.projection and abs(self.projection.baryon_number) > 2 and volume >= 256)
+        return self.solver.mixed(volume) or (dense and not self.solver.precision)
 
     @property
     def rational(self) -> bool:

@@ -18,20 +18,16 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.guide import log_centre_factor
+from parlqcd.sampling.noisy_projection import NoisyProjection
 from parlqcd.sampling.parameters import ChainParameters
-from parlqcd.sampling.recipes import reinforced
+from parlqcd.sampling.recipes import Calibration, exact_work
 from parlqcd.sampling.sectors import Sectors, default_sectors
 from parlqcd.sampling.tuning import Tuned
 from parlqcd.sampling.weight import SIGNED
-from parlqcd.trlog.bilinears import Bilinears
-from parlqcd.trlog.exponential import Recipe, exact_exponential, noisy_exponential
-from parlqcd.trlog.harmonics import angles, harmonics_of
-from parlqcd.trlog.noisy import NoisyTrace
+from parlqcd.trlog.exponential import Exponential, exact_exponential
 
 #: The history keeps this many harmonics of x(θ).
 _RECORDED = 3
-#: The share of R̂_B that the harmonics dropped from an observable would be worth in x.
-_INSERTED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -42,14 +38,13 @@ class Projected:
     quarks: int
     polyakov: complex
     log_weight: float
+    #: The quark modes that were taken exactly, and the work of a step's estimates in solver iterations.
+    modes: int
+    work: float
 
     def insert(self, observable: Callable[[np.ndarray], np.ndarray]) -> complex:
-        """The projection of O(θ) e^{x(θ)} over |R̂_B|. The harmonics of O are taken to fall as those of x."""
-        sectors, n = self.sectors, self.quarks
-        values = observable(angles(2 * sectors.harmonics_for((n,), _RECORDED, _INSERTED) + 1))
-        return complex(values[0] * sectors[n] + sectors.convolution(n, harmonics_of(values))) / sectors.size(
-            n
-        )
+        """The projection of O(θ) e^{x(θ)} over |R̂_B|. The angles may be complex."""
+        return self.sectors.insert(self.quarks, observable) / self.sectors.size(self.quarks)
 
     def columns(self) -> dict[str, Any]:
         """For the history. The sectors and their numerical errors are in units of |R̂_B|."""
@@ -62,19 +57,12 @@ class Projected:
             # A static quark takes the place of one of the 3B.
             "static_quark": self.polyakov * sectors[n - 1] / size,
             "static_antiquark": self.polyakov.conjugate() * sectors[n + 1] / size,
-            "harmonics": np.pad(sectors.exponential.harmonics.mean(axis=0), (0, _RECORDED))[:_RECORDED],
+            "harmonics": np.pad(sectors.exponential.harmonics, (0, _RECORDED))[:_RECORDED],
             "floor": sectors.floor(n) / size,
             "floor_up": sectors.floor(n + 3) / size,
+            "floor_down": sectors.floor(n - 3) / size,
+            "modes": float(self.modes),
         }
-
-
-def bilinears_for(layout: Layout, chain: ChainParameters, peers: Communicator | None) -> Bilinears:
-    """The solves of a chain's noisy weight. They are all that the groups beyond the first one need."""
-    given = chain.projection
-    assert given
-    return Bilinears(
-        layout, chain.action.kappa, chain.solver.max_iterations, given.subtraction, peers, given.dilution
-    )
 
 
 class BaryonProjection:
@@ -82,58 +70,54 @@ class BaryonProjection:
 
     def __init__(self, layout: Layout, chain: ChainParameters, peers: Communicator | None = None) -> None:
         assert chain.projection
-        self.layout, self.quarks, self.seed = layout, chain.action.quarks, chain.seed
+        self.layout, self.quarks = layout, chain.action.quarks
         self.parameters = given = chain.projection
         #: B_N.
         unmixed = default_sectors(given.baryon_number, layout.lattice.spatial_volume)
         self.sectors = given.sectors or unmixed
         # Another circle would mix the sectors in other proportions.
         self._any_circle = self.sectors >= unmixed
-        self.bilinears = bilinears_for(layout, chain, peers) if given.estimator == "noisy" else None
-        self.lanczos = self.bilinears.lanczos if self.bilinears else None
+        self.noisy = NoisyProjection(layout, chain, peers) if given.estimator == "noisy" else None
+        self._last_exact: tuple[np.ndarray, Exponential] | None = None
+        self.lanczos = self.noisy.bilinears.lanczos if self.noisy else None
 
     def __call__(self, configuration: Configuration, tuned: Tuned, noise: int) -> Projected:
         assert tuned.centre is not None
-        recipe = tuned.recipe
-        if recipe and tuned.guide and tuned.sensitivity:
-            recipe = reinforced(recipe, tuned.guide.sensitivity(configuration.polyakov) / tuned.sensitivity)
-        return self.weight(tuned.centre, recipe)(configuration, noise)
+        sectors, modes, work = self.project(configuration.links, tuned.calibration, noise)
+        quarks = 3 * self.parameters.baryon_number
+        log_g = log_centre_factor(configuration.polyakov, tuned.centre)
+        log_weight = sectors.log_scale + log(sectors.size(quarks)) + log_g
+        return Projected(sectors, quarks, configuration.polyakov, log_weight, modes, work)
 
     def blank_columns(self) -> dict[str, Any]:
         columns: dict[str, Any] = dict.fromkeys(SIGNED, complex(nan, nan))
         columns["harmonics"] = np.full(_RECORDED, complex(nan, nan))
-        return columns | dict.fromkeys(("log_weight", "floor", "floor_up"), nan)
+        return columns | dict.fromkeys(("log_weight", "floor", "floor_up", "floor_down", "modes"), nan)
 
-    def weight(self, centre: float, recipe: Recipe | None) -> "BaryonWeight":
-        """The weight at these settings."""
-        return BaryonWeight(self, centre, recipe)
-
-    def project(self, configuration: Configuration, recipe: Recipe | None, noise: int) -> Sectors:
-        """The estimates of R_n for all quark numbers n."""
+    def project(
+        self, links: np.ndarray, calibration: Calibration | None, noise: int
+    ) -> tuple[Sectors, int, float]:
+        """The estimates of R_n for all quark numbers n, and their `modes` and `work`, for folded links."""
+        lattice, count = self.layout.lattice, 3 * self.sectors
         with self.layout.clock.remainder(Part.ESTIMATOR):
-            if self.bilinears and recipe:
-                trace = NoisyTrace(self.bilinears, configuration.links, self.quarks)
-                sectors = Sectors(noisy_exponential(trace, recipe, 3 * self.sectors, self.seed, noise))
+            prepared = self.noisy.prepare(links, calibration) if self.noisy and calibration else None
+            if prepared and prepared.recipe:
+                exponential = prepared.estimate(count, noise)
+                modes, work = prepared.survey.modes, 2 * prepared.work
             else:
-                sectors = Sectors(
-                    exact_exponential(self.layout, configuration.links, self.quarks, 3 * self.sectors)
-                )
+                exponential = self._exact(links)
+                modes, work = 6 * lattice.spatial_volume, exact_work(lattice)
+            sectors = Sectors(exponential)
             if self._any_circle:
                 sectors.sharpen(3 * self.parameters.baryon_number, self.parameters.accuracy / 10)
-            return sectors
+            return sectors, modes, work
 
-
-@dataclass(frozen=True)
-class BaryonWeight:
-    """R̂_B g as a function of U and ξ. Without a `recipe` the determinant is exact."""
-
-    projection: BaryonProjection
-    centre: float
-    recipe: Recipe | None
-
-    def __call__(self, configuration: Configuration, noise: int) -> Projected:
-        sectors = self.projection.project(configuration, self.recipe, noise)
-        quarks = 3 * self.projection.parameters.baryon_number
-        log_g = log_centre_factor(configuration.polyakov, self.centre)
-        log_weight = sectors.log_scale + log(sectors.size(quarks)) + log_g
-        return Projected(sectors, quarks, configuration.polyakov, log_weight)
+    def _exact(self, links: np.ndarray) -> Exponential:
+        """The noise step asks again for the field that a noisy chain has just taken exactly."""
+        if not self._last_exact or self._last_exact[0] is not links:
+            self._last_exact = None
+            exponential = exact_exponential(self.layout, links, self.quarks, 3 * self.sectors)
+            if not self.noisy:
+                return exponential
+            self._last_exact = links, exponential
+        return self._last_exact[1]

@@ -14,6 +14,7 @@ from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.hmc import HybridMonteCarlo
 from parlqcd.sampling.metropolis import Metropolis
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.strides import stride
 from parlqcd.sampling.tuning import Schedule, Tuned
 
 #: The new field, or None if it has failed a test of the proposal's own; and columns for the history.
@@ -53,9 +54,11 @@ class HmcProposal:
                 single.approximate(lowest, given.rhmc.accuracy, binding)
         if hmc.guide and tuned.guide:
             hmc.guide.guide = tuned.guide
+            hmc.gauge.beta += tuned.guide.stiffness / (6 * hmc.field.layout.lattice.volume)
         iterations, reached = hmc.iterations, current
-        for repeat in range(tuned.trajectory.trajectories):
-            delta_h = hmc.run(reached, tuned.trajectory, step, repeat)
+        trajectory = stride(tuned.trajectory, step, given.hmc) if given.has_weight else tuned.trajectory
+        for repeat in range(trajectory.trajectories):
+            delta_h = hmc.run(reached, trajectory, step, repeat)
             passed = metropolis.accepts(Purpose.HMC_TEST, -delta_h, repeat)
             if passed := passed or Schedule(given.thermalization).forced(step):
                 reached = self.configuration()

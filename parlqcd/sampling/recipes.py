@@ -1,150 +1,150 @@
-"""Chooses how the noisy projection is estimated.
+"""Chooses from a field's survey how R_B is estimated on it: how many noises, and how they are solved."""
 
-Each estimate tells what it would have needed: how many noises, how many harmonics, what tolerance. The
-recipe takes the median of these needs, since a mean would be ruled by the rare fields with R_B near zero.
-"""
-
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from math import ceil, e, floor, log10, sqrt
 
 import numpy as np
 
 from parlqcd.lattice.geometry import TIME, Lattice
 from parlqcd.sampling.parameters import ProjectionParameters
-from parlqcd.sampling.sectors import Sectors
+from parlqcd.sampling.survey import Survey, mode_residual
 from parlqcd.trlog.bilinears import Quadrature
-from parlqcd.trlog.exponential import Coarse, Recipe
+from parlqcd.trlog.estimator import Recipe, Solve
 
-#: The variance of ln R̂_B to aim for. It gives a noise acceptance near 0.85.
-_VARIANCE = 0.08
-_FLAVOURS, _FEWEST_HARMONICS, _TOLERANCE = (3, 2000), 3, (1e-13, 1e-5)
-#: What a flavour's series is worth in terms, of which the first counts most.
-_TERMS, _MOST_REINFORCED = 1.3, 16
-#: What skipping fine solves may add to that variance. They are skipped only on the word of so many estimates.
-_SKIPPING, _WITNESSES = 0.01, 8
-#: What the bounds may allow a coarse solve to miss of R_B: by dropped harmonics, and by stopping early.
-#: The second bound is some hundred times the true error.
-_COARSE_TRUNCATION, _COARSE_SOLVER = 0.5, 5.0
+#: What the first harmonic, and all the others together, may add to the variance of ln R̂_B. The noise
+#: acceptance is then about 0.85.
+_VARIANCE, _HIGHER_VARIANCE = 0.1, 0.04
+#: About the most that one of the rare, reweighted pieces of work may change ln R̂_B.
+_JUMP = 0.25
+#: Further noises are averaged within the terms of the series.
+_TERMS = 4, 16
+_TOLERANCE = 1e-13, 1e-3
+#: The true error of a solve is about this share of its tolerance, which is a bound.
+_TRUE_ERROR = 0.02
+#: What that error may be in ln R̂_B for a coarse solve.
+_COARSE_ERROR = 0.08
 #: Relative to |η|²: the loosest coarse tolerance, and the tightest that single precision meets.
 _LOOSEST, _SINGLE = 1e-3, 1e-5
+#: The rounding error of a Padé-Z₂ harmonic for each spatial site.
+_ROUNDING = 6e-15
+#: What 2w Arnoldi steps still lack of the w-th harmonic, and the fastest that the chance to go on may fall.
+_UNRESOLVED, _FALL = 0.3, 0.2
+#: Solver iterations for one coarse solve, fine solve and boundary solve, and what single precision leaves.
+_COARSE, _FINE, _BOUNDARY, _IN_SINGLE = 16, 25, 26, 0.5
+#: What Python adds to a boundary solve, in iterations times sites.
+_OVERHEAD = 3000
 
 
 @dataclass(frozen=True)
-class Needs:
-    """What one noisy estimate says about the settings."""
+class Calibration:
+    """What the recipes of a chain share: the ends of the spectrum of M̂†M̂, and one noise's variance in c_1."""
 
-    #: Of ln R̂_B from one noise, and the mean square of what a fine solve corrects in it.
+    lowest: float
+    highest: float
     variance: float
-    correction: float
-    harmonics: float
-    tolerance: float
-    coarse_harmonics: float
-    coarse_tolerance: float
-    #: The harmonics for a tenth of the accuracy.
-    tail_harmonics: float
-
-    @classmethod
-    def of(cls, sectors: Sectors, quarks: int, accuracy: float) -> "Needs":
-        """The settings at which R_B and its neighbours would have had this relative `accuracy`."""
-        made, around = sectors.exponential.solves, (quarks - 3, quarks, quarks + 3)
-        assert made
-        noises = made.fine if made.coarse is None else made.coarse
-        variance = sectors.mean_square(quarks, noises - noises.mean(axis=0)) / max(1 - 1 / len(noises), 0.5)
-        correction = 0.0 if made.corrections is None else sectors.mean_square(quarks, made.corrections)
-        fine = _resolution(sectors, around, _FEWEST_HARMONICS, accuracy, accuracy)
-        return cls(
-            variance,
-            correction,
-            *fine,
-            *_resolution(sectors, (quarks,), 2, _COARSE_TRUNCATION, _COARSE_SOLVER),
-            sectors.harmonics_for(around, _FEWEST_HARMONICS, 10 * accuracy),
-        )
 
 
-def _resolution(
-    sectors: Sectors, quarks: tuple[int, ...], harmonics: int, truncation: float, solver: float
-) -> tuple[int, float]:
-    """The fewest harmonics and the loosest tolerance that keep these two relative errors of all `quarks`."""
-    harmonics = sectors.harmonics_for(quarks, harmonics, truncation)
-    return harmonics, min(solver * sectors.size(n) / sectors.solver_error(n, harmonics, 1.0) for n in quarks)
+def pilot_solve(spectrum: tuple[float, float], lattice: Lattice, single: bool) -> Quadrature:
+    """The loosest kind of solve."""
+    return Quadrature(*spectrum, _LOOSEST * 6 * lattice.spatial_volume, None, single)
 
 
 def choose_recipe(
-    needs: list[Needs],
-    spectrum: tuple[float, float],
-    given: ProjectionParameters,
-    lattice: Lattice,
-    mixed: bool,
-) -> Recipe:
-    """The user's settings, or else those needed. With no `needs`, a trial that measures them."""
-    typical = (
-        Needs(*np.median([astuple(n) for n in needs], axis=0))
-        if needs
-        else Needs(0.8, 0, 6, 1e-10, 1, 1e-2, 6)
-    )
-    variance = min(typical.variance, _FLAVOURS[1] * _VARIANCE)
-    # At large B the mean error comes from the few fields whose harmonics fall slowly.
-    tail = np.quantile([n.tail_harmonics for n in needs or [typical]], 0.95, method="lower")
-    harmonics = given.harmonics or ceil(max(typical.harmonics, tail))
-    tolerance = given.tolerance or _rounded(np.clip(typical.tolerance, *_TOLERANCE))
-    quadrature = Quadrature(*spectrum, tolerance, given.pade_order)
-    if given.one_level or (given.coarse_noises is None and not needs):
-        flavours = given.flavours or max(_FLAVOURS[0], ceil(variance / _VARIANCE / (e - 1)))
-        return Recipe(
-            flavours, max(2, flavours // 2) if given.pilots is None else given.pilots, harmonics, quadrature
-        )
+    survey: Survey, loosest: Quadrature, given: ProjectionParameters, lattice: Lattice
+) -> Recipe | None:
+    """The user's settings, or else those that the field needs. None if the harmonics do not converge."""
+    sensitivity = survey.sensitivity
+    misses = survey.misses(len(sensitivity.error))
+    # What is lost if the harmonics end before each.
+    lost = np.cumsum((misses * sensitivity.error)[::-1])[::-1]
+    if not lost[-1] < given.accuracy / 100:
+        return None
+    last = max(3, int(np.argmax(lost < given.accuracy / 10)))
 
-    # Few flavours mean few fine solves, but need a better pilot, and leave the corrections less averaged.
-    flavours = given.flavours or ceil(
-        max(sqrt(variance / 1.5), min(typical.correction, variance) / _VARIANCE, 1)
-    )
-    pilots = max(2, ceil(5 * variance / sqrt(flavours))) if given.pilots is None else given.pilots
-    noises = given.coarse_noises or max(1, round(variance / _VARIANCE / (_TERMS * flavours)))
-    norm = 6 * lattice.spatial_volume
-    loose = _rounded(np.clip(typical.coarse_tolerance, tolerance, max(tolerance, _LOOSEST * norm)))
-    coarse = Coarse(
-        noises, min(harmonics, ceil(typical.coarse_harmonics)), loose, mixed and loose >= _SINGLE * norm
-    )
-    return Recipe(flavours, pilots, harmonics, quadrature, coarse)
+    fine, solved, error = _fine_solve(survey, replace(loosest, single=False), given, lattice)
+    coarse, correction = _coarse_solve(sensitivity.noise[0], loosest, fine, lattice)
+
+    def recipe(kept: int) -> Recipe:
+        """With this many harmonics from Padé-Z₂ solves."""
+        spreads = np.append(misses[0] * sqrt(sensitivity.first), (misses * sensitivity.noise)[1:last])
+        visits = _boundary_visits(spreads, kept)
+        terms, noises = _terms(bool(kept) * survey.variance * sensitivity.first / _VARIANCE, visits[0], given)
+        used = (e - 1) * terms if given.flavours else terms
+        each, share = max(1, ceil(visits[0] / used)), given.fine_share or min(1.0, correction / _JUMP / used)
+        errors = np.zeros(max(kept, last + 1))
+        errors[last], errors[:kept] = misses[last], error
+        errors[0] += bool(survey.modes) * mode_residual(given.accuracy, sensitivity.fugacity)
+        reach = np.minimum(1.0, visits / (used * each))
+        return Recipe(terms, bool(given.flavours), fine, coarse, noises, share, kept, each, reach, errors)
+
+    # The leading modes stay in the noise of Padé-Z₂ solves, and boundary noises are then often quieter.
+    free = survey.modes and given.coarse_noises is None and not (given.flavours or given.harmonics)
+    return min(map(recipe, (solved, 0) if free else (solved,)), key=lambda one: noisy_work(one, lattice))
 
 
-def skipping(recipe: Recipe, needs: list[Needs], given: ProjectionParameters) -> Recipe:
-    """The recipe with no more fine solves than the corrections call for."""
-    corrections = [n.correction for n in needs if n.correction]
-    share = 1.0
-    if len(corrections) >= _WITNESSES:
-        typical = float(np.median(corrections))
-        share = ceil(10 * typical / (typical + _SKIPPING)) / 10
-    return replace(recipe, coarse=replace(recipe.coarse, fine_share=given.fine_share or share))
+def _terms(needed: float, boundary_noises: float, given: ProjectionParameters) -> tuple[int, int]:
+    """The terms of the series, or its flavours, and the coarse solves in each."""
+    if given.coarse_noises is not None or given.flavours:
+        noises = 1 + given.coarse_noises if given.coarse_noises else 0
+        return given.flavours or max(_TERMS[0], ceil(needed / max(1, noises))), noises
+    noises = max(1, ceil(needed / _TERMS[1]))
+    return max(_TERMS[0], round(needed / noises), min(_TERMS[1], round(boundary_noises))), noises
 
 
-def sensitivity_served(recipe: Recipe, needs: list[Needs], sensitivities: list[float]) -> float:
-    """The sensitivity of a field on which a two-level recipe just meets its variance."""
-    per_noise = np.median([n.variance / s for n, s in zip(needs, sensitivities, strict=True)])
-    served = _VARIANCE * _TERMS * recipe.flavours * (1 + recipe.coarse.noises) / per_noise
-    return float(max(served, np.median(sensitivities)))
+def _fine_solve(
+    survey: Survey, quadrature: Quadrature, given: ProjectionParameters, lattice: Lattice
+) -> tuple[Solve, int, float]:
+    """The solve, the number of harmonics that are kept of it, and the error of each."""
+    harmonics, kept = given.harmonics or 1, 1
+    sensitivity = survey.sensitivity.error[:harmonics]
+    tolerance = given.tolerance or _rounded(np.clip(given.accuracy / 3 / sensitivity[0], *_TOLERANCE))
+    quadrature = replace(quadrature, tolerance=tolerance, order=given.pade_order)
+    error = survey.estimator.trace.error(quadrature) + _ROUNDING * lattice.spatial_volume
+    if given.one_level and not survey.modes:
+        # As in the paper, all that are solved for, unless this sector would magnify their errors too much.
+        kept = int(np.sum(np.maximum.accumulate(sensitivity) <= 30 * sensitivity[0]))
+    return Solve(harmonics, quadrature), kept, error
 
 
-def reinforced(recipe: Recipe, factor: float) -> Recipe:
-    """The recipe for a field with `factor` times the variance.
+def _coarse_solve(
+    sensitivity: float, loosest: Quadrature, fine: Solve, lattice: Lattice
+) -> tuple[Solve, float]:
+    """The solve, and about how much a fine solve corrects in ln R̂_B."""
+    wanted, tightest = _COARSE_ERROR / _TRUE_ERROR / sensitivity, fine.quadrature.tolerance
+    tolerance = _rounded(np.clip(wanted, tightest, max(tightest, loosest.tolerance)))
+    single = loosest.single and tolerance >= _SINGLE * 6 * lattice.spatial_volume
+    solve = Solve(fine.harmonics, replace(loosest, tolerance=tolerance, single=single))
+    return solve, max(_COARSE_ERROR / 4, _TRUE_ERROR * tolerance * sensitivity)
 
-    Near P = 0 and between the centre sectors, R_B is a small difference of large terms. With the usual
-    noises its estimate would now and then be a thousand times too large, and hold the chain for as long.
+
+def _boundary_visits(spreads: np.ndarray, kept: int) -> np.ndarray:
+    """How many of an estimate's boundary noises should get as far as each harmonic.
+
+    `spreads` are what each harmonic of one noise adds to ln R̂_B. Visits in proportion to them cost least.
     """
-    times = min(max(1, round(factor)), _MOST_REINFORCED)
-    return replace(recipe, flavours=times * recipe.flavours, pilots=times * recipe.pilots)
+    spreads = spreads * (np.arange(len(spreads)) >= kept)
+    spreads = np.hypot(spreads, _UNRESOLVED * np.append(0, spreads[:-1]))
+    allowed = _HIGHER_VARIANCE + (0 if kept else _VARIANCE)
+    visits = np.maximum.accumulate(spreads[::-1])[::-1] * max(1 / _JUMP, spreads.sum() / allowed)
+    for w in range(1, len(visits)):
+        visits[w] = max(visits[w], _FALL * visits[w - 1])
+    return visits
 
 
 def _rounded(tolerance: float) -> float:
-    """Down to a half power of ten, so that rounding errors do not change it."""
-    return 10 ** (floor(2 * log10(tolerance) + 1e-9) / 2)
+    """Down to a quarter power of ten, so that rounding errors do not change it."""
+    return 10 ** (floor(4 * log10(tolerance) + 1e-9) / 4)
 
 
-def cost(recipe: Recipe | None, lattice: Lattice) -> float:
-    """Roughly, the work of a step's weights in solver iterations. Unlike a time, it is reproducible."""
-    if recipe is None:
-        return 8 * lattice.spatial_volume**2
-    coarse, terms = recipe.coarse, (e - 1) * recipe.flavours
-    cheap = recipe.pilots + (terms * (1 + coarse.noises) if coarse.noises else 0)
-    near = cheap * (2 * coarse.harmonics + 1) * (7 if coarse.single else 12)
-    return 2 * lattice.size[TIME] * (coarse.fine_share * terms * (2 * recipe.harmonics + 1) * 36 + near)
+def noisy_work(recipe: Recipe, lattice: Lattice) -> float:
+    """Roughly, the work of one estimate in solver iterations. Unlike a time, it is reproducible."""
+    coarse = recipe.noises * _COARSE * (_IN_SINGLE if recipe.coarse.quadrature.single else 1)
+    fine = (recipe.fine_share if recipe.noises else 1) * _FINE
+    pade = bool(recipe.kept) * lattice.size[TIME] * (2 * recipe.fine.harmonics + 1) * (coarse + fine)
+    solve = _BOUNDARY * (_IN_SINGLE if recipe.coarse.quadrature.single else 1) + _OVERHEAD / lattice.volume
+    return float(recipe.mean_terms * (pade + recipe.boundary_noises * 2 * recipe.reach.sum() * solve))
+
+
+def exact_work(lattice: Lattice) -> float:
+    """The same for an exact determinant."""
+    return 32 * lattice.spatial_volume**2 / lattice.size[TIME]

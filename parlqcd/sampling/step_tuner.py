@@ -11,7 +11,7 @@ from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.hmc import Trajectory
 from parlqcd.sampling.integrator import SCHEMES
 from parlqcd.sampling.parameters import HmcParameters
-from parlqcd.sampling.recipes import cost
+from parlqcd.sampling.strides import is_short
 from parlqcd.sampling.tuning import Notes, Outcome, Rule, Schedule, Tuned, remember
 
 #: HMC's acceptance to aim for, and the one if a rejection wastes a step of a weight, which costs far more.
@@ -56,7 +56,7 @@ class AcceptanceModel:
 
 @dataclass(frozen=True)
 class TrajectoryRule(Rule):
-    """The steps follow HMC's own test. If the chain is `weighted`, the distance follows the weight's.
+    """The steps follow HMC's own test. If the chain has a weight, the distance follows the weight's.
 
     Successive trajectories are a random walk, so k of them cover the distance length·√k. They are repeated
     under a guide. With a weight that costs w trajectories, an independent field takes (w + k)(1 + τ/k),
@@ -66,7 +66,6 @@ class TrajectoryRule(Rule):
     given: HmcParameters
     lattice: Lattice
     schedule: Schedule
-    weighted: bool
 
     def begin(self, tuned: Tuned) -> Tuned:
         # A cautious guess: at a fixed acceptance, the number of steps grows as V^{1/2p} at order p.
@@ -79,13 +78,15 @@ class TrajectoryRule(Rule):
         trajectory, lengths = tuned.trajectory, AcceptanceModel(1, notes["lengths"])
         if self.given.trajectories or not tuned.guide or len(lengths.samples) < _WITNESSES:
             return tuned
-        best = sqrt(_DECORRELATION * cost(tuned.recipe, self.lattice) / (_STEP_COST * trajectory.steps))
-        bearable = (lengths.size_for(_REPEAT_ACCEPTANCE, 0.2) / trajectory.length) ** 2
+        best = sqrt(_DECORRELATION * tuned.work / (_STEP_COST * trajectory.steps))
+        bearable = (lengths.size_for(_REPEAT_ACCEPTANCE, 0.4) / trajectory.length) ** 2
         repeats = max(1, int(min(best, bearable, _MOST_TRAJECTORIES)))
         return replace(tuned, trajectory=replace(trajectory, trajectories=repeats))
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         assert tuned.trajectory
+        if self.schedule.has_weight and is_short(outcome.step, self.given):
+            return tuned
         given, length, repeats = self.given, tuned.trajectory.length, tuned.trajectory.trajectories
         before = length / tuned.trajectory.steps
         sizes = AcceptanceModel(SCHEMES[given.integrator].order, notes["step_sizes"])
@@ -95,10 +96,10 @@ class TrajectoryRule(Rule):
             lengths.record(length * sqrt(repeats), outcome.log_ratios[Purpose.GAUGE_TEST])
 
         if len(lengths.samples) >= _WITNESSES:
-            distance = lengths.size_for(_WEIGHT_ACCEPTANCE, 0.2)
+            distance = lengths.size_for(_WEIGHT_ACCEPTANCE, 0.4)
             length = given.length or round(20 * min(1.0, max(_SHORTEST, distance))) / 20
         acceptance = given.acceptance or (
-            _ACCEPTANCE_WEIGHTED if self.weighted and repeats == 1 else _ACCEPTANCE
+            _ACCEPTANCE_WEIGHTED if self.schedule.has_weight and repeats == 1 else _ACCEPTANCE
         )
         # Near its stability limit the integrator fails far faster than the model says.
         largest = 2 * before if self.schedule.explores(outcome.step) else before

@@ -42,7 +42,7 @@ class Product:
     """R̂(U, ξ)."""
 
     estimates: Mapping[Factor, FactorEstimate]
-    #: ln m(P), the part of the weight that the proposal has sampled already.
+    #: ln m, the part of the weight that the proposal has sampled already.
     log_guide: float = 0.0
 
     @property
@@ -77,11 +77,10 @@ class ProductWeight:
         return sum(factor.lanczos.iterations for factor in self.factors if factor.lanczos)
 
     def __call__(self, configuration: Configuration, noise: int) -> Product:
-        estimates, guide = (
-            {factor: factor(configuration, self.tuned, noise) for factor in self.factors},
-            self.tuned.guide,
-        )
-        return Product(estimates, guide.log_weight(configuration.polyakov) if guide else 0.0)
+        estimates = {factor: factor(configuration, self.tuned, noise) for factor in self.factors}
+        if guide := self.tuned.guide:
+            return Product(estimates, guide.log_weight(configuration.polyakov, configuration.plaquette))
+        return Product(estimates)
 
     def columns(self, estimate: Product | None) -> dict[str, Any]:
         """The history's columns, which are blank without an estimate."""

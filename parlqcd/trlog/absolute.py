@@ -16,7 +16,7 @@ from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Extents, Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.trlog.closed_paths import hopping_traces, path_bytes_per_site
+from parlqcd.trlog.closed_paths import HoppingTraces, path_bytes_per_site
 from parlqcd.trlog.cross_fit import subtract_fitted
 from parlqcd.trlog.pade import Pade
 from parlqcd.trlog.pade_z2 import TOLERANCE, sample_logarithm
@@ -69,7 +69,7 @@ def noisy_trlog(
     even, odd, terms = sample_logarithm(hopping, kappa, streams, pades, powers, _MAX_ITERATIONS)
 
     # The two parities of a noise are independent, and each estimates half of Tr ln M.
-    traceless = terms.reshape(powers, 2 * noises) - hopping_traces(hopping, kappa, powers)[:, None]
+    traceless = terms.reshape(powers, 2 * noises) - HoppingTraces(hopping, powers)(kappa)[:, None]
     series = 1 / np.arange(1, powers + 1) @ traceless
     estimates = np.array([subtract_fitted(2 * part.ravel() + series, traceless) for part in even])
     means, solver_error = estimates.mean(axis=1), TOLERANCE * 12 * lattice.volume

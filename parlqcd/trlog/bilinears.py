@@ -64,6 +64,9 @@ class Bilinears:
         self.layout, self.kappa, self.subtraction = layout, kappa, subtraction
         self.peers = peers or Communicator()
         self._hopping = Hopping(layout)
+        #: The folded links that were loaded last.
+        self.links: np.ndarray | None = None
+        self._links_to_narrow: np.ndarray | None = None
         self._arguments = max_iterations, subtraction, peers, dilution
         self._operator = operator = WilsonOperator(self._hopping, kappa, BATCH)
         self.batch, self.lanczos = operator.batch, Lanczos(operator, max_iterations)
@@ -88,7 +91,7 @@ class Bilinears:
         """Take new folded links, and perhaps the κ of another flavour."""
         self.kappa = self._operator.kappa = kappa or self.kappa
         self._hopping.load(links)
-        self._links_to_narrow: np.ndarray | None = links
+        self.links = self._links_to_narrow = links
 
     @cached_property
     def _single(self) -> "Bilinears":
@@ -104,7 +107,7 @@ class Bilinears:
             single.load(
                 fold_links(single.layout, natural_links(self.layout, self._links_to_narrow)), self.kappa
             )
-            self._links_to_narrow = single._links_to_narrow = None
+            self._links_to_narrow = single.links = single._links_to_narrow = None
         single.lanczos.iterations = 0
         values = single.solve(noises, theta, replace(quadrature, single=False))
         self.lanczos.iterations += single.lanczos.iterations
@@ -122,22 +125,25 @@ class Bilinears:
         return min(ends), max(ends)
 
     def solve(self, noises: Sequence[Stream], theta: np.ndarray, quadrature: Quadrature) -> np.ndarray:
-        """The subtracted bilinears, summed over each noise's slices, [noise, angle]. Peers take part."""
+        """Σ over the slices of η†[ln A + Σ_k (K^k + K†^k)/k]η up to a constant, as [noise, angle].
+
+        If `theta` has several rows, the noises are cut into as many equal sets, each with its own angles.
+        """
         if quadrature.single:
             return self._solve_in_single(noises, theta, quadrature)
-        batch, n_t = self.batch, self._slices
-        pade = quadrature.pade(self.kappa)
-        values = np.zeros((ceil(len(noises) * n_t / batch), len(theta), batch))
-        jobs = np.array_split(np.arange(len(values) * len(theta)), self.peers.size)[self.peers.rank]
+        theta, batch, pade = np.atleast_2d(theta), self.batch, quadrature.pade(self.kappa)
+        (sets, count), each = theta.shape, len(noises) // len(theta)
+        values = np.zeros((sets, ceil(each * self._slices / batch), count, batch))
+        jobs = np.array_split(np.arange(values.size // batch), self.peers.size)[self.peers.rank]
         with self.peers.together():
             for job in jobs:
-                chunk, k = divmod(job, len(theta))
+                row, chunk, k = map(int, np.unravel_index(job, values.shape[:3]))
                 if k == 0 or job == jobs[0]:
-                    self._dilute(noises, chunk * batch)
-                self._hopping.turn(theta[k])
-                values[chunk, k] = self._logarithm(quadrature, pade) + self._hopping_terms()
-        slices = self.peers.sum(values).swapaxes(1, 2).reshape(-1, len(theta))
-        return slices[: len(noises) * n_t].reshape(len(noises), n_t, len(theta)).sum(axis=1)
+                    self._dilute(noises[row * each : (row + 1) * each], chunk * batch)
+                self._hopping.turn(theta[row, k])
+                values[row, chunk, k] = self._logarithm(quadrature, pade) + self._hopping_terms()
+        slices = self.peers.sum(values).swapaxes(2, 3).reshape(sets, values.shape[1] * batch, count)
+        return slices[:, : each * self._slices].reshape(len(noises), self._slices, count).sum(axis=1)
 
     def _dilute(self, noises: Sequence[Stream], start: int) -> None:
         """Fill the batch with time slices of the noises, counting all their slices from `start`."""

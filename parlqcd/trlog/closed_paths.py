@@ -31,26 +31,31 @@ class _Reach(NamedTuple):
     parents: np.ndarray
 
 
-def hopping_traces(hopping: Hopping, kappa: float, powers: int) -> np.ndarray:
-    """Tr K^n for n = 1 ... powers, which are real. Collective."""
-    layout, chiralities, steps = hopping.layout, np.zeros((powers, 1)), Program()
-    source = paths = layout.spinors(1)
-    for n, reach in enumerate(_reaches(layout.lattice.size, powers), start=1):
-        longer = layout.spinors(len(reach.parents) if n < powers else 0)
-        steps += _step(hopping, longer, paths, n % 2, reach, chiralities[n - 1])
-        paths = longer
+class HoppingTraces:
+    """The fields and programs for Tr K^n with n = 1 ... powers, on the links that `hopping` has then."""
 
-    traces = np.zeros(powers)
-    for spin, colour in np.ndindex(4, 3):
-        source[...], chiralities[...] = 0, 0
-        source[:, 0, spin, colour, 0] = 1
-        steps.run(layout.clock)
-        traces += chiralities[:, 0] if spin < 2 else -chiralities[:, 0]
-    return kappa ** (2 * np.arange(1, powers + 1)) * layout.lattice.comm.sum(traces)
+    def __init__(self, hopping: Hopping, powers: int) -> None:
+        self._layout = layout = hopping.layout
+        self._chiralities, self._steps = np.zeros((powers, 1)), Program()
+        self._source = paths = layout.spinors(1)
+        for n, reach in enumerate(_reaches(layout.lattice.size, powers), start=1):
+            longer = layout.spinors(len(reach.parents) if n < powers else 0)
+            self._steps += _step(hopping, longer, paths, n % 2, reach, self._chiralities[n - 1])
+            paths = longer
+
+    def __call__(self, kappa: float) -> np.ndarray:
+        """The traces, which are real. Collective."""
+        source, chiralities, traces = self._source, self._chiralities, np.zeros(len(self._chiralities))
+        for spin, colour in np.ndindex(4, 3):
+            source[...], chiralities[...] = 0, 0
+            source[:, 0, spin, colour, 0] = 1
+            self._steps.run(self._layout.clock)
+            traces += chiralities[:, 0] if spin < 2 else -chiralities[:, 0]
+        return kappa ** (2 * np.arange(1, len(traces) + 1)) * self._layout.lattice.comm.sum(traces)
 
 
 def path_bytes_per_site(size: Extents, powers: int) -> int:
-    """The memory of `hopping_traces`: a spinor on every other site for each member, up to the last step."""
+    """The memory of `HoppingTraces`: a spinor on every other site for each member, up to the last step."""
     return 96 * (1 + sum(len(reach.parents) for reach in _reaches(size, powers - 1)))
 
 

@@ -1,43 +1,70 @@
-"""Noisy estimates of Tr M⁻¹[θ] = 2 Tr M̂⁻¹[θ], which is real.
+"""Noisy estimates of Tr M⁻¹[θ] = 2 Tr M̂⁻¹[θ], at any complex angles from solves at θ = 0.
 
-As for the logarithm, a noise is cut into its time slices, so that only winding paths depend on θ.
+As for the logarithm, a noise η is cut into its time slices, so that only winding paths depend on θ. With the
+matrices of `boundary` and x = M[1]⁻¹η,
+
+    η†M[z]⁻¹η = η†x − (z − 1) η†M[1]⁻¹A (1 + (z − 1) S)⁻¹ γ_t B x,
+
+and one Arnoldi run on S serves every z. No series in z is needed, which would diverge in dense matter.
 """
 
 import numpy as np
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator, times_gamma5
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.layout import EVEN, Layout
 from parlqcd.lattice.random import Stream
-from parlqcd.solvers.cg import ConjugateGradient
+from parlqcd.solvers.arnoldi import Arnoldi
+from parlqcd.trlog.boundary import BoundaryMatrix
 
-#: The projection on a far sector magnifies the solver's error.
-_TOLERANCE = 1e-12
-_BATCH = 2
+#: The relative residuals of the solves, and of the systems in S.
+_TOLERANCE, _RESIDUAL = 1e-9, 1e-6
 
 
 class InverseTrace:
-    """η†M̂⁻¹η = (Qη)† Q⁻² γ5 η for the slices of a noise, a batch at a time."""
+    """The estimates for one κ."""
 
     def __init__(self, layout: Layout, kappa: float, max_iterations: int) -> None:
-        self.layout, self.hopping = layout, Hopping(layout)
-        self._operator = operator = WilsonOperator(self.hopping, kappa, _BATCH)
-        self._solver = ConjugateGradient(operator, max_iterations)
-        self._eta, left = operator.spinors(), operator.spinors()
-        self._left = operator.hermitian(left, self._eta)
-        self._product = operator.products(left, self._solver.solutions[0])
+        self.layout, self._kappa, self._comm = layout, kappa, layout.lattice.comm
+        self._matrix = BoundaryMatrix(layout, _TOLERANCE, max_iterations)
 
-    def sample(self, noise: Stream, theta: np.ndarray) -> np.ndarray:
-        """One noise's estimate at each angle, for the links that `hopping` has loaded."""
-        layout, operator, traces = self.layout, self._operator, np.zeros(len(theta))
+    def sample(self, links: np.ndarray, noise: Stream, theta: np.ndarray) -> np.ndarray:
+        """One noise's estimate at each angle, for folded links that no longer change."""
+        layout = self.layout
+        self._matrix.load(links, self._kappa)
         whole, time = noise.z2(layout.global_sites[EVEN]), layout.global_coordinate(TIME)[EVEN]
-        for first in range(0, layout.lattice.size[TIME], _BATCH):
-            for member in range(_BATCH):
-                self._eta[:, member] = whole * (time == first + member)[:, None, None, None, :]
-            source = times_gamma5(self._eta.copy())
-            for k, angle in enumerate(theta):
-                self.hopping.turn(angle)
-                self._solver.solve(source, _TOLERANCE)
-                operator.run(self._left)
-                traces[k] += 2 * operator.run(self._product).sum()
-        return traces
+        slices = (whole * (time == t)[:, None, None, None, :] for t in range(layout.lattice.size[TIME]))
+        return 2 * np.sum([self._bilinear(eta, np.exp(1j * theta) - 1) for eta in slices], axis=0)
+
+    def _bilinear(self, eta: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """η†M[z]⁻¹η for each z − 1 in `factors`."""
+        matrix, field = self._matrix, self._matrix.propagator.field
+        left, overlaps = eta[..., 0, :] - 1j * eta[..., 1, :], []
+
+        def overlap() -> complex:
+            solution = field[EVEN, :, 0]
+            return self._comm.sum(complex(np.sum(left * (solution[..., 0, :] + 1j * solution[..., 1, :]))))
+
+        def apply(vector: np.ndarray) -> np.ndarray:
+            image = matrix(vector)
+            overlaps.append(overlap())
+            return image
+
+        field[...] = 0
+        field[EVEN, :, 0] = eta
+        matrix.propagator.solve(_TOLERANCE)
+        at_one, start = overlap().real, matrix.gamma_t * matrix.pick(field)
+        if not factors.any():
+            return np.full(len(factors), complex(at_one))
+        arnoldi = Arnoldi(apply, self._comm, start, start[None][:0])
+        while True:
+            arnoldi.extend(min(matrix.order, arnoldi.steps + 6 + arnoldi.steps // 4))
+            solutions, residual = self._comm.on_root(_shifted_solutions, arnoldi.hessenberg, factors)
+            if residual < _RESIDUAL or arnoldi.steps == matrix.order:  # The whole space leaves none.
+                return at_one - factors * arnoldi.norm * (solutions @ overlaps)
+
+
+def _shifted_solutions(hessenberg: np.ndarray, factors: np.ndarray) -> tuple[np.ndarray, float]:
+    """(1 + factor·H)⁻¹e₁ as [factor, step], and the largest residual."""
+    values, vectors = np.linalg.eig(hessenberg[:-1])
+    solutions = np.linalg.solve(vectors, np.eye(len(values))[0]) / (1 + np.outer(factors, values)) @ vectors.T
+    return solutions, float(np.abs(factors * (solutions @ hessenberg[-1])).max())

@@ -20,34 +20,33 @@ from parlqcd.trlog.winding import winding_powers, winding_traces
 #: Π (det M†M)^power, as pairs of κ and power.
 Quarks = Sequence[tuple[float, float]]
 #: Flavours take their noises from ranges of the streams' index that are this far apart.
-_STREAMS_EACH = 2**20
+STREAMS_EACH = 2**20
 
 
 class NoisyTrace:
-    """Estimates on one gauge field, given as folded links. A later one on the same `bilinears` ends it.
+    """Estimates on one gauge field, given as folded links.
 
     They are of the sum over `quarks`, each with noise of its own; by default, of two flavours at the κ of
     `bilinears`.
     """
 
     def __init__(self, bilinears: Bilinears, links: np.ndarray, quarks: Quarks = ()) -> None:
-        self.bilinears, self._links, layout = bilinears, links, bilinears.layout
-        self._quarks = quarks or [(bilinears.kappa, 1.0)]
-        first = self._quarks[0][0]
-        order(bilinears.peers, bilinears.load, links, first)
+        self.bilinears, self.links, layout = bilinears, links, bilinears.layout
+        self.quarks = quarks or [(bilinears.kappa, 1.0)]
+        first = self.quarks[0][0]
         self._subtracted = np.zeros(1)
         if bilinears.subtraction:
             traces = winding_traces(layout.lattice, natural_links(layout, links), first)
             k = np.array(winding_powers(layout.lattice))
             self._subtracted = (
-                2 / k * sum(p * (kappa / first) ** (2 * k) for kappa, p in self._quarks) @ traces
+                2 / k * sum(p * (kappa / first) ** (2 * k) for kappa, p in self.quarks) @ traces
             )
 
     def _powers(self) -> Iterator[float]:
-        """The power of each flavour, while the bilinears are at its κ."""
-        for kappa, power in self._quarks:
-            if kappa != self.bilinears.kappa:
-                order(self.bilinears.peers, self.bilinears.load, self._links, kappa)
+        """The power of each flavour, while the bilinears have this field and its κ."""
+        for kappa, power in self.quarks:
+            if kappa != self.bilinears.kappa or self.links is not self.bilinears.links:
+                order(self.bilinears.peers, self.bilinears.load, self.links, kappa)
             yield power
 
     def spectrum(self, stream: Stream) -> tuple[float, float]:
@@ -56,15 +55,17 @@ class NoisyTrace:
         return min(lowest), max(highest)
 
     def sample(self, noises: Sequence[Stream], theta: np.ndarray, quadrature: Quadrature) -> np.ndarray:
-        """Tr ln M̂†M̂[θ], up to a constant for each noise, as [noise, angle]."""
-        estimates = np.zeros((len(noises), len(theta)))
+        """Tr ln M̂†M̂[θ], up to a constant for each noise, as [noise, angle]. See `Bilinears.solve`."""
+        rows = np.atleast_2d(theta)
+        traces = difference_from(self._subtracted, rows.ravel()).reshape(rows.shape)
+        estimates = -np.repeat(traces, len(noises) // len(rows), axis=0)
         for flavour, power in enumerate(self._powers()):
-            own = [replace(noise, index=noise.index + flavour * _STREAMS_EACH) for noise in noises]
+            own = [replace(noise, index=noise.index + flavour * STREAMS_EACH) for noise in noises]
             estimates += power * order(self.bilinears.peers, self.bilinears.solve, own, theta, quadrature)
-        return estimates - difference_from(self._subtracted, theta)
+        return estimates
 
     def error(self, quadrature: Quadrature) -> float:
         """The numerical error of one harmonic of a sample."""
         return sum(
-            power * (quadrature.tolerance + quadrature.pade(kappa).error) for kappa, power in self._quarks
+            power * (quadrature.tolerance + quadrature.pade(kappa).error) for kappa, power in self.quarks
         )

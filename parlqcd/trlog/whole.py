@@ -18,7 +18,7 @@ from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.lattice.random import Stream
 from parlqcd.solvers.lanczos import Lanczos
 from parlqcd.trlog.bilinears import BATCH
-from parlqcd.trlog.closed_paths import hopping_traces
+from parlqcd.trlog.closed_paths import HoppingTraces
 from parlqcd.trlog.noisy import Quarks
 from parlqcd.trlog.pade import Pade, order_for
 
@@ -35,6 +35,7 @@ class WholeTrace:
     ) -> None:
         self._layout, self._quarks, self._theta, self._tolerance = layout, quarks, theta, tolerance
         self._hopping = Hopping(layout)
+        self._traces = HoppingTraces(self._hopping, len(_ORDERS))
         self._operator = operator = WilsonOperator(self._hopping, quarks[0][0], BATCH)
         self.lanczos = Lanczos(operator, max_iterations)
         self._eta, scratch = operator.spinors(), self.lanczos.scratch
@@ -44,7 +45,7 @@ class WholeTrace:
     def sample(self, links: np.ndarray, noises: Sequence[Stream]) -> np.ndarray:
         """One estimate of x for each noise, on folded links."""
         self._hopping.load(links, self._theta)
-        exact = self._coefficients @ (-2 / _ORDERS * hopping_traces(self._hopping, 1.0, len(_ORDERS)))
+        exact = self._coefficients @ (-2 / _ORDERS * self._traces(1.0))
         batch, values = self._operator.batch, []
         for start in range(0, len(noises), batch):
             self._eta[...] = 0

@@ -40,9 +40,14 @@ def test_plots_of_few_points(finished, tmp_path, angles, noises):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("", "--angles --absolute is required"),
+        ("", "--angles --absolute --baryons is required"),
         ("--absolute --angles 4", "not allowed with"),
         ("--angles 4 --powers 2", "--powers is for --absolute"),
+        ("--angles 4 --samples 2", "--samples is for --baryons"),
+        ("--baryons 1 --noises 2", "--noises is for --angles or --absolute"),
+        ("--baryons 33", "baryons must be"),
+        ("--baryons 1.5", "baryons must be"),
+        ("--baryons 1 --samples 0", "samples must be"),
         ("--absolute --powers 13", "powers must be"),
         ("--absolute --noises 0", "noises must be"),
         ("--absolute --method exact --powers 2", "powers is for the noisy method"),

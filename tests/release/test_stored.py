@@ -101,3 +101,18 @@ def test_stored_measurements_give_what_their_run_does(in_a_copy):
     stored, run = (parlqcd.reweight(name, method="fugacity", mu=0.1) for name in ("measured.h5", "hmc"))
     assert stored["samples"] == run["samples"]
     assert stored["plaquette"]["value"] == pytest.approx(run["plaquette"]["value"], rel=1e-9)
+
+
+def test_a_changed_estimator_is_announced_and_tuned_again_even_if_that_is_stopped(in_a_copy, capsys):
+    stored = len(stored_history("hnmc"))
+    shutil.copytree("hnmc", "stopped")
+    more = {"run.steps": read_run("hnmc").input["run"]["steps"] + 2}
+    parlqcd.run("hnmc.toml", "hnmc", more, progress="lines")
+    assert "is tuned again" in capsys.readouterr().err
+    assert "guide.blocking" in read_run("hnmc").tuned
+
+    assert not parlqcd.run("hnmc.toml", "stopped", more | {"run.minutes": 1e-9}, progress="none")["finished"]
+    assert len(read_run("stopped").history["phase"]) == stored
+    assert read_run("stopped").state["retuning"]["steps_done"] == 1
+    parlqcd.run("hnmc.toml", "stopped", more, progress="none")
+    np.testing.assert_array_equal(*(read_run(name).history["phase"] for name in ("hnmc", "stopped")))

@@ -19,7 +19,7 @@ TIGHT = SolverParameters(1e-12, 1e-12)
 
 def guide_action(field):
     action = GuideAction(field)
-    action.guide = Guide(quarks=6, slope=12.0, spread=0.3, centre=5.0)
+    action.guide = Guide(quarks=6, slope=12.0, spread=0.3, centre=5.0, blocking=-1.5)
     return action
 
 

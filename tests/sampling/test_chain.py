@@ -112,20 +112,22 @@ def test_a_start_in_another_centre_sector_is_turned_into_the_real_one(comm):
     assert abs(np.angle(polyakov)) < np.pi / 3
 
 
-def test_fine_solves_are_skipped_once_thermalization_has_measured_them():
-    chain = Chain(
-        Lattice(SMALL, Communicator()), ChainParameters(ACTION, ProjectionParameters(1), thermalization=30)
-    )
-    history_of(chain, 30)
-    assert chain.tuned()["projection.fine_share"] == 1
-    history_of(chain, 1)
-    assert chain.tuned()["projection.fine_share"] < 0.5
+def test_steps_go_far_and_near_in_turn_unless_the_distance_is_given():
+    def iterations(**given):
+        parameters = ChainParameters(
+            ACTION, ProjectionParameters(1, estimator="exact"), HmcParameters(**given)
+        )
+        return history_of(Chain(Lattice(SMALL, Communicator()), parameters), 8)["iterations"].reshape(2, 4)
+
+    free, fixed = iterations(steps=6), iterations(steps=6, length=1.0)
+    assert (free[:, 3] < 0.6 * free[:, 2]).all()
+    assert (fixed[:, 3] > 0.8 * fixed[:, 2]).all()
 
 
-def test_settings_freeze_after_thermalization_and_given_ones_are_kept():
+def test_settings_freeze_well_before_the_first_measured_step_and_given_ones_are_kept():
     given = ProjectionParameters(1, flavours=2, pade_order=11, centre=0.5)
     chain = Chain(Lattice(SMALL, Communicator()), ChainParameters(ACTION, given, thermalization=20), "cold")
-    history_of(chain, 21)
+    history_of(chain, 17)
     tuned = chain.tuned()
     assert [tuned[f"projection.{name}"] for name in ("flavours", "pade_order", "centre")] == [2, 11, 0.5]
     history = history_of(chain, 30)

@@ -21,10 +21,9 @@ from parlqcd.sampling.parameters import (
     ProjectionParameters,
     RhmcParameters,
 )
+from parlqcd.sampling.recipes import Calibration
 from parlqcd.sampling.tuning import Tuned
 from parlqcd.sampling.weight import ProductWeight
-from parlqcd.trlog.bilinears import Quadrature
-from parlqcd.trlog.exponential import Recipe
 from parlqcd.trlog.harmonics import angles
 from tests import oracle
 from tests.sampling.test_chain import ACTION, SMALL, agrees, history_of
@@ -65,18 +64,18 @@ def test_the_weight_of_three_flavours_is_the_fourier_sum_of_their_determinants(e
         assert found[0] == pytest.approx(expected, rel=1e-9)
     else:
         parameters = ChainParameters(THREE, ProjectionParameters(1, 3))
-        recipe = Recipe(3, 2, 4, Quadrature(0.05, 2.5, 1e-6))
-        found = weights(parameters, links, Tuned(centre=0.0, recipe=recipe, shift=0.0, flavours=4), 40)
+        tuned = Tuned(centre=0.0, calibration=Calibration(0.05, 2.5, 0.002), shift=0.0, series=[4, 1, 2])
+        found = weights(parameters, links, tuned, 40)
         assert abs(found.mean() - expected) < 4 * found.std() / len(found) ** 0.5 < 0.25 * abs(expected)
 
 
-@pytest.mark.parametrize("pilots", [0, 1])
-def test_the_whole_determinant_is_unbiased_beside_its_shifts(pilots):
+@pytest.mark.parametrize(("pilots", "series"), [(0, None), (1, None), (1, [4, 2, 3])])
+def test_the_whole_determinant_is_unbiased_beside_its_shifts(pilots, series):
     links = oracle.random_links(SMALL, roughness=0.6)
     x = 2 * np.linalg.slogdet(np.eye(384) - 0.15 * oracle.dense_hopping(links))[1]
     y = x - 6 * 32 * 0.2 * plaquette(Lattice(SMALL, Communicator()), links)
     parameters = replace(CHAINS["knmc"], determinant=DeterminantParameters(pilots=pilots))
-    found = weights(parameters, links, Tuned(beta_shift=0.2, shift=y - 1, flavours=9), 100) / 3
+    found = weights(parameters, links, Tuned(beta_shift=0.2, shift=y - 1, flavours=9, series=series), 100) / 3
     assert abs(found.mean() - np.e) < 4 * found.std() / len(found) ** 0.5 < 0.15 * np.e
 
 
@@ -109,7 +108,7 @@ def test_the_same_chain_on_any_number_of_ranks(comm, name):
     for history in (whole, split):
         if "ratio_down" in history:  # R_{B−1} itself: the ratio is 10⁴, and magnifies the rounding of R_B.
             history["ratio_down"] = history["ratio_down"] * np.exp(history["log_weight"])
-    for column in whole.keys() - {"iterations", "estimator_iterations", "floor", "floor_up"}:
+    for column in whole.keys() - {"iterations", "estimator_iterations", "floor", "floor_up", "floor_down"}:
         np.testing.assert_allclose(split[column], whole[column], rtol=0, atol=1e-6, err_msg=column)
 
 

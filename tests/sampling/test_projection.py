@@ -1,4 +1,3 @@
-from dataclasses import replace
 from functools import partial
 
 import flint
@@ -14,39 +13,35 @@ from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.guide import Guide, log_centre_factor
 from parlqcd.sampling.hmc import HybridMonteCarlo
-from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
+from parlqcd.sampling.parameters import (
+    ActionParameters,
+    ChainParameters,
+    ProjectionParameters,
+    SolverParameters,
+)
 from parlqcd.sampling.projection import BaryonProjection
+from parlqcd.sampling.recipes import Calibration
 from parlqcd.sampling.sectors import Sectors, default_sectors
 from parlqcd.sampling.tuning import Tuned
-from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exponential import (
-    Coarse,
-    Exponential,
-    Recipe,
-    Solves,
-    exact_exponential,
-    noisy_exponential,
-    scaled,
-)
-from parlqcd.trlog.harmonics import angles, difference_from, harmonics_of
+from parlqcd.trlog.exponential import Exponential, scaled
+from parlqcd.trlog.harmonics import angles, difference_from
 from parlqcd.trlog.inverse import InverseTrace
-from parlqcd.trlog.noisy import NoisyTrace
 from tests import oracle, precise
-from tests.precise import far_sector
 
 SIZE, KAPPA = (2, 2, 2, 4), 0.15
 LINKS = oracle.random_links(SIZE, roughness=0.6)
 
 
-def weigh(links, baryon_number, recipe=None, noise=0, **keys):
-    estimator = "noisy" if recipe else "exact"
+CALIBRATION = Calibration(0.2, 2.2, 0.002)
+
+
+def weigh(links, baryon_number, noise=0, estimator="exact", **keys):
     chain = ChainParameters(
         ActionParameters(5, KAPPA), ProjectionParameters(baryon_number, estimator=estimator, **keys)
     )
     layout = Layout(Lattice(links.shape[3::-1], Communicator()))
-    return BaryonProjection(layout, chain).weight(0.0, recipe)(
-        HybridMonteCarlo(layout, links, chain).configuration(), noise
-    )
+    field = HybridMonteCarlo(layout, links, chain).configuration()
+    return BaryonProjection(layout, chain)(field, Tuned(centre=0.0, calibration=CALIBRATION), noise)
 
 
 def value(estimate):
@@ -54,12 +49,12 @@ def value(estimate):
     return 3 * np.exp(estimate.log_weight) * estimate.columns()["phase"]
 
 
-def sectors_of(harmonics, count=96):
+def sectors_of(harmonics, count=96, errors=()):
     def at(theta):
         return scaled(difference_from(harmonics, theta))
 
     real = 0.0, np.exp(difference_from(harmonics, angles(count)))
-    return Sectors(Exponential(real, at, harmonics[None], 1e-15, 0.0, Solves(harmonics[None])))
+    return Sectors(Exponential(real, at, harmonics, np.array(errors)))
 
 
 def test_one_harmonic_projects_on_bessel_functions():
@@ -87,30 +82,20 @@ def test_the_guide_is_the_weight_of_one_harmonic():
     assert np.ptp(np.subtract(weights, [guide.log_weight(p) for p in loops])) < 0.02 < 5 < np.ptp(weights)
 
 
-@pytest.mark.parametrize("polyakov", [0.05, 0.02 + 0.03j, 0.004j])
-@pytest.mark.parametrize("n", [0, 3, -6])
-def test_the_guide_knows_how_much_of_the_noise_reaches_the_weight(polyakov, n):
-    changes = 1e-3 * np.array([[1], [1j]])
-    expected = sectors_of(np.array([100 * polyakov + 0j])).mean_square(n, changes) / 1e-6
-    assert Guide(abs(n), 100.0, 0.0, 100.0).sensitivity(polyakov) == pytest.approx(expected, rel=0.05)
-
-
-def test_a_sensitive_field_gets_more_noises():
-    chain, layout = (
-        ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1)),
+def test_a_field_near_a_zero_of_the_weight_gets_more_noises():
+    layout, chain = (
         Layout(Lattice(SIZE, Communicator())),
+        ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1)),
     )
-    projection, field = (
-        BaryonProjection(layout, chain),
-        HybridMonteCarlo(layout, LINKS, chain).configuration(),
-    )
-    guide, recipe = Guide(3, 1.0, 0.1, 0.0), Recipe(1, 2, 3, Quadrature(0.2, 2.2, 1e-8), Coarse(1, 2, 0.1))
-    for factor, times in ((0.1, 1), (3, 3), (1000, 16)):
-        tuned = Tuned(
-            centre=0.0, recipe=recipe, guide=guide, sensitivity=guide.sensitivity(field.polyakov) / factor
-        )
-        expected = weigh(LINKS, 1, replace(recipe, flavours=times, pilots=2 * times), 7)
-        assert value(projection(field, tuned, 7)) == value(expected)
+    noisy = BaryonProjection(layout, chain).noisy
+    large, small = (oracle.random_links(SIZE, roughness=roughness) for roughness in (0.3, 5))
+    loops = [abs(polyakov_loop(layout.lattice, links)) for links in (large, small)]
+    noises = [
+        noisy.prepare(fold_links(layout, links), CALIBRATION).settings()["estimator.noises"]
+        for links in (large, small)
+    ]
+    assert loops[0] > 2 * loops[1]
+    assert noises[1] > 2 * noises[0]
 
 
 @pytest.mark.parametrize("baryon_number", [-1, 0, 1])
@@ -136,21 +121,20 @@ def test_the_three_images_of_the_centre_factor_sum_to_one():
     assert log_centre_factor(-1.0, 1e4) == pytest.approx(-3e4 - np.log(2))
 
 
-@pytest.mark.parametrize("kept", [2, 3, 4])
-def test_the_floor_covers_the_dropped_harmonics(kept):
-    true = np.array([1.2, 0.02j, -2e-3, 2e-4, 2e-5j, 2e-6, -2e-7, 2e-8])
-    interpolated = sectors_of(harmonics_of(difference_from(true, angles(2 * kept + 1))))
+@pytest.mark.parametrize("w", [0, 2, 4])
+def test_the_floor_covers_an_error_in_a_harmonic(w):
+    true, errors = np.array([1.2, 0.02j, -2e-3, 2e-4, 2e-5j]), 1e-6 * np.eye(5)[w]
+    wrong = sectors_of(true + errors, errors=errors)
     for n in (3, 6):
-        error = abs(interpolated[n] - sectors_of(true)[n])
-        assert error < interpolated.floor(n)
-        if kept > 2:  # two harmonics do not show the decay, and a slow one is assumed
-            assert interpolated.floor(n) < 30 * error
+        error = abs(wrong[n] - sectors_of(true)[n])
+        assert error < wrong.floor(n) < 30 * error
 
 
 def test_the_floor_says_when_the_weight_is_lost_in_rounding():
     assert weigh(LINKS, 1).columns()["floor"] < 1e-8
     assert weigh(LINKS, 12, sectors=25).columns()["floor"] > 0.5
-    assert weigh(LINKS, 12, Recipe(1, 1, 12, Quadrature(0.2, 2.2, 1e-12))).columns()["floor"] > 0.5
+    assert weigh(LINKS, 1, estimator="noisy").columns()["floor"] < 1e-3
+    assert weigh(LINKS, 1, estimator="noisy", tolerance=0.5).columns()["floor"] > 0.5
 
 
 @pytest.mark.parametrize(("baryon_number", "radius"), [(4, 6), (-12, 1 / 12), (24, 40)])
@@ -166,51 +150,43 @@ def test_far_exact_weights_equal_whole_determinants_at_real_chemical_potential(b
     assert value(weigh(links, baryon_number)) == pytest.approx(expected, rel=1e-4, abs=0)
 
 
-def test_the_noisy_weight_reaches_far_sectors_whatever_the_surplus_of_harmonics():
-    # The harmonics sink into rounding near the 15th, and R_B at B = 8 is 3e-14.
-    size, kappa, count = (2, 2, 2, 2), 0.11, 120
-    layout = Layout(Lattice(size, Communicator()))
-    links = fold_links(layout, oracle.random_links(size, roughness=0.3))
-    trace = NoisyTrace(Bilinears(layout, kappa, 1000), links)
-    quadrature = Quadrature(*trace.spectrum(Stream(1, Purpose.SPECTRUM)), 1e-13)
-    recipe = Recipe(3, 4, 30, quadrature, Coarse(2, 4, 1e-5, fine_share=0.5))
-    exact = exact_exponential(layout, links, [(kappa, 1.0)], count)
-    estimates = [noisy_exponential(trace, recipe, count, 1, noise) for noise in range(150)]
-    for n in (6, 15, 24):
-        expected, _ = far_sector(exact, n)
-        found, floors = np.array([far_sector(estimate, n) for estimate in estimates]).T / expected
-        assert abs(found.mean() - 1) < 4 * found.std() / len(found) ** 0.5 < 0.2
-        assert abs(floors).mean() < 0.02
-
-
-def test_the_condensate_is_projected_with_the_determinant():
-    theta, layout = angles(18), Layout(Lattice(SIZE, Communicator()))
-    matrices = [np.eye(384) - KAPPA * oracle.dense_hopping(LINKS, angle) for angle in theta]
-    traces = np.array([np.trace(np.linalg.inv(m)).real for m in matrices])
-    weights = np.exp(oracle.difference(LINKS, KAPPA, theta) - 3j * theta)
+# On the second circle there are poles of Tr M⁻¹ inside, so no series in the fugacity converges on it.
+@pytest.mark.parametrize(("baryon_number", "radius", "roughness"), [(1, 1, 0.6), (8, 20, 0.3)])
+def test_the_condensate_is_projected_with_the_determinant(baryon_number, radius, roughness):
+    links, layout = oracle.random_links(SIZE, roughness=roughness), Layout(Lattice(SIZE, Communicator()))
+    steps, fugacity = precise.by_fugacity(links), radius * np.exp(1j * angles(18 + 2 * baryon_number))
+    matrices = [np.eye(384) - KAPPA * sum(h * z**k for k, h in steps.items()) for z in (1, *fugacity)]
+    at_one, *traces = (np.trace(np.linalg.inv(m)) for m in matrices)
+    weights = np.linalg.det(matrices[1:]) ** 2 * fugacity ** (-3 * baryon_number)
     expected = np.mean(weights * traces) / abs(weights.mean())
-    estimate, noisy = weigh(LINKS, 1), InverseTrace(layout, KAPPA, 1000)
-    noisy.hopping.load(fold_links(layout, LINKS))
-    found = np.array(
-        [estimate.insert(partial(noisy.sample, Stream(1, Purpose.MEASUREMENT, i))) for i in range(200)]
+    estimate, noisy, folded = (
+        weigh(links, baryon_number),
+        InverseTrace(layout, KAPPA, 1000),
+        fold_links(layout, links),
     )
+    noises = (Stream(1, Purpose.MEASUREMENT, i) for i in range(200 // baryon_number))
+    found = np.array([estimate.insert(partial(noisy.sample, folded, noise)) for noise in noises])
     error = 4 * found.std() / len(found) ** 0.5
     # The trace at θ = 0, times the phase, would be wrong by far more.
-    assert abs(found.mean() - expected) < error < abs(traces[0] * estimate.columns()["phase"] - expected) / 3
+    assert abs(found.mean() - expected) < error < abs(at_one * estimate.columns()["phase"] - expected) / 3
 
 
-@pytest.mark.parametrize("single", [False, True])
-def test_noisy_weight_is_a_function_of_links_and_noise(comm, single):
-    recipe = Recipe(2, 2, 4, Quadrature(0.2, 2.2, 1e-10), Coarse(2, 1, 0.1, single, 0.5))
-    chain = ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1))
+@pytest.mark.parametrize("precision", ["double", "mixed"])
+def test_noisy_weight_is_a_function_of_links_and_noise(comm, precision):
+    solver = SolverParameters(precision=precision)
+    chain = ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1), solver=solver)
     lattice = Lattice(SIZE, comm)
     layout = Layout(lattice)
-    weight = BaryonProjection(layout, chain).weight(0.0, recipe)
-    here, other = (
+    weight = partial(BaryonProjection(layout, chain), tuned=Tuned(centre=0.0, calibration=CALIBRATION))
+    here, *others = (
         HybridMonteCarlo(layout, links[lattice.block()], chain).configuration()
-        for links in (LINKS, oracle.random_links(SIZE, seed=2))
+        for links in (LINKS, oracle.random_links(SIZE, seed=2), oracle.random_links(SIZE, seed=3))
     )
-    first = value(weight(here, 4))
-    assert value(weight(other, 4)) != first != value(weight(here, 5))
-    assert value(weight(here, 4)) == first
-    assert first == pytest.approx(value(weigh(LINKS, 1, recipe, 4)), rel=1e-2 if single else 1e-9)
+    first = value(weight(here, noise=4))
+    assert value(weight(others[0], noise=4)) != first != value(weight(here, noise=5))
+    assert value(weight(here, noise=4)) == first
+    for other in others:  # The survey of the first field is then forgotten.
+        weight(other, noise=4)
+    assert value(weight(here, noise=4)) == first
+    expected = value(weigh(LINKS, 1, 4, "noisy"))
+    assert first == pytest.approx(expected, rel=1e-2 if precision == "mixed" else 1e-9)

@@ -15,7 +15,7 @@ from parlqcd.sampling.tuning import Outcome, Schedule, Tuned
 def test_it_never_freezes_beyond_the_integrators_stability(thermalization):
     # Three steps accept 93%, from which the model expects 84% of two. They accept 32%.
     spreads, random = defaultdict(lambda: 0.1, {2: 2.0, 3: 0.17}), np.random.default_rng(1)
-    rule = TrajectoryRule(HmcParameters(), Lattice((4,) * 4, Communicator()), Schedule(thermalization), False)
+    rule = TrajectoryRule(HmcParameters(), Lattice((4,) * 4, Communicator()), Schedule(thermalization, False))
     tuned, notes, tried = rule.begin(Tuned()), defaultdict(list), set()
     for step in range(thermalization):
         tried.add(tuned.trajectory.steps)

@@ -6,7 +6,7 @@ from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.trlog.closed_paths import hopping_traces
+from parlqcd.trlog.closed_paths import HoppingTraces
 from tests import oracle
 
 KAPPA = 0.2
@@ -15,7 +15,7 @@ KAPPA = 0.2
 def traces(lattice, links, powers, theta=0.0):
     hopping = Hopping(Layout(lattice))
     hopping.load(fold_links(hopping.layout, links[lattice.block()]), theta)
-    return hopping_traces(hopping, KAPPA, powers)
+    return HoppingTraces(hopping, powers)(KAPPA)
 
 
 # Loops close through every boundary here, some of them several times.

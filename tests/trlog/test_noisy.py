@@ -12,8 +12,7 @@ from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exponential import Coarse, Recipe, noisy_exponential
-from parlqcd.trlog.harmonics import angles, difference_from
+from parlqcd.trlog.harmonics import angles
 from parlqcd.trlog.measure import measure_difference
 from parlqcd.trlog.noisy import NoisyTrace
 from tests import oracle
@@ -64,43 +63,6 @@ def test_the_same_on_every_grid(comm):
     for lattice in oracle.lattices(size, comm):
         x = measure_difference(lattice, links[lattice.block()], KAPPA, 2, noises=2)
         np.testing.assert_allclose(x.difference, expected, rtol=0, atol=1e-11)
-
-
-# The second takes one Lanczos step, in single precision, and alone would be far off.
-@pytest.mark.parametrize(
-    "coarse", [Coarse(), Coarse(2, 1, 1e3, single=True)], ids=["one level", "two levels"]
-)
-def test_the_mean_of_the_stochastic_exponential_is_the_determinant_ratio(coarse):
-    links = oracle.random_links(SIZE, roughness=0.6)  # |x| of order 1, as in a confined box
-    trace, quadrature = loaded(links, Communicator(), subtraction=False)
-    recipe = Recipe(1, 1, 2, replace(quadrature, tolerance=1e-5), coarse)
-    estimates = [
-        noisy_exponential(trace, recipe, 2, 1, noise) for noise in range(3000 if coarse.noises else 1000)
-    ]
-    values = np.array([np.exp(e.real[0]) * e.real[1][1] for e in estimates])
-    expected, error = np.exp(oracle.difference(links, KAPPA, [np.pi])[0]), values.std() / np.sqrt(len(values))
-    assert abs(values.mean() - expected) < 4 * error < 0.05 * expected
-    if coarse.noises:
-        missed = difference_from(
-            np.vstack([e.solves.corrections for e in estimates]).mean(axis=0), np.array([np.pi])
-        )
-        assert abs(missed[0]) > 0.1
-
-
-def test_skipped_fine_solves_are_made_up_for_by_the_others():
-    links = oracle.random_links(SIZE, roughness=0.6)
-    trace, quadrature = loaded(links, Communicator(), subtraction=False)
-    recipes = (Recipe(2, 0, 1, quadrature, Coarse(1, 1, 1e3, fine_share=share)) for share in (1, 0.25))
-    every, some = (
-        [noisy_exponential(trace, recipe, 2, 1, noise) for noise in range(500)] for recipe in recipes
-    )
-    changes = np.vstack([a.harmonics - b.harmonics for a, b in zip(every, some, strict=True)])
-    corrections = np.vstack([e.solves.corrections for e in every])
-    assert abs(changes.mean()) < 4 * changes.std() / len(changes) ** 0.5 < 0.5 * abs(corrections.mean())
-    solved = sum(len(e.solves.fine) for e in some) / len(changes)
-    assert solved == pytest.approx(0.25, abs=4 * (0.25 * 0.75 / len(changes)) ** 0.5)
-    weights = np.array([e.solves.weight for e in some])
-    assert abs(weights.mean() - 1) < 4 * weights.std() / len(weights) ** 0.5
 
 
 def test_spread_of_one_noise_on_a_thermalised_field():

@@ -7,20 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from parlqcd import read_configuration, trlog_difference
-from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.reweighting import FLOOR_LARGE
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
-from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
+from parlqcd.sampling.one_field import project_field
+from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
 from parlqcd.sampling.sectors import default_sectors
-from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exponential import Coarse, Recipe, exact_exponential, noisy_exponential
-from parlqcd.trlog.noisy import NoisyTrace
+from parlqcd.trlog.exponential import exact_exponential
 from tests import oracle, precise
 from tools.validation.chains import FOUR
-from tools.validation.rows import Row, agreement, at_most
+from tools.validation.rows import Row, at_most
 
 _NOISES = 100
 _LARGEST_EXACT_SLICE = 6**3
@@ -61,18 +58,9 @@ def noise(output: Path) -> Iterator[Row]:
         0.7,
     )
 
-    layout = Layout(file.lattice)
-    trace = NoisyTrace(Bilinears(layout, kappa, 10_000), fold_links(layout, file.links))
-    # With so few noises, e^{mean of x} would be several per cent too large.
-    recipe = Recipe(1, 1, 2, Quadrature(*trace.spectrum(Stream(1, Purpose.SPECTRUM)), 1e-4))
-    estimates = (noisy_exponential(trace, recipe, 2, 1, i) for i in range(1500))
-    ratios = np.array([np.exp(e.real[0] - exact) * e.real[1][1] for e in estimates])
-    mean = Estimate(ratios.mean(), ratios.std(ddof=1) / np.sqrt(len(ratios)))
-    yield agreement("⟨f⟩ / e^{x(π)} on the last of them, with one flavour", mean, Estimate(1.0, 0.0))
-
 
 def far_sectors() -> Iterator[Row]:
-    """On 2³×2, against determinants with 120 digits: every B that fits, and all that noise reaches."""
+    """On 2³×2, against determinants with 120 digits: every B that fits, exact and noisy."""
     size, kappa = (2, 2, 2, 2), 0.15
     natural, layout = oracle.random_links(size, roughness=0.6), Layout(Lattice(size, Communicator()))
     expected, links = precise.sectors(natural, kappa), fold_links(layout, natural)
@@ -86,16 +74,13 @@ def far_sectors() -> Iterator[Row]:
     yield at_most(f"{what}: largest relative error", max(errors), 1e-4)
     yield at_most("The same: largest error over its estimate, `floor`", max(np.divide(errors, floors)), 1)
 
-    trace = NoisyTrace(Bilinears(layout, kappa, 1000), links)
-    quadrature = Quadrature(*trace.spectrum(Stream(1, Purpose.SPECTRUM)), 1e-13)
-    recipe = Recipe(3, 4, 24, quadrature, Coarse(2, 4, 1e-5, fine_share=0.5))
-    estimates, pulls = [noisy_exponential(trace, recipe, 120, 1, i) for i in range(600)], []
-    for n in range(3, 97, 3):
-        ratios, floors = np.array([precise.far_sector(e, n) for e in estimates]).T / expected[n]
-        if np.abs(floors).mean() > FLOOR_LARGE:
-            break
-        error = ratios.std(ddof=1) / np.sqrt(len(ratios))
-        pulls.append(abs(ratios.mean() - 1) / error)
-    last = f"{abs(expected[3 * len(pulls)]):.0e} ± {error:.0%}"
-    what = f"Noisy R_B there for B = 1 to {len(pulls)}, where `floor` ends it, down to {last}"
+    pulls, noisy = [], 0
+    for baryon_number in range(1, 33):
+        chain = ChainParameters(ActionParameters(0, kappa), ProjectionParameters(baryon_number))
+        found = project_field(layout.lattice, natural, chain, _NOISES)
+        ratio = np.exp(found.log_modulus + 1j * found.angle) / expected[3 * baryon_number]
+        if found.modes < 48:
+            pulls.append(abs(ratio - 1) / found.relative_error)
+            noisy = baryon_number
+    what = f"Noisy R_B there for B = 1 to {noisy}, beyond which the exact determinant takes over"
     yield at_most(f"{what}: largest deviation in σ", max(pulls), 4)

@@ -16,7 +16,7 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.trlog.inverse import InverseTrace
 
-_SITE_BYTES = 3500
+_SITE_BYTES = 6000
 
 
 def check(algorithm: str, chain: ChainParameters) -> None:
@@ -37,10 +37,9 @@ class Observable:
 
     def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
         assert average  # Only a chain has one.
-        trace = self._trace
-        trace.hopping.load(fold_links(trace.layout, links))
+        trace, folded = self._trace, fold_links(self._trace.layout, links)
 
         def at(theta: np.ndarray) -> np.ndarray:
-            return np.mean([trace.sample(streams(i), theta) for i in range(self._noises)], axis=0)
+            return np.mean([trace.sample(folded, streams(i), theta) for i in range(self._noises)], axis=0)
 
         return {"condensate": self._scale * average(at)}
