@@ -8,11 +8,11 @@ from parlqcd.errors import InputError, NumericalError, ParlqcdError, StorageErro
 from parlqcd.version import VERSION
 
 if TYPE_CHECKING:
-    from parlqcd.driver.configuration import read_configuration
-    from parlqcd.driver.results import analyze
-    from parlqcd.driver.reweight import reweight
-    from parlqcd.driver.runner import run
-    from parlqcd.driver.trlog import trlog_absolute, trlog_difference
+    from parlqcd.fields.read_field import read_configuration
+    from parlqcd.fields.trlog import trlog_absolute, trlog_difference
+    from parlqcd.results.analyze import analyze
+    from parlqcd.results.reweight import reweight
+    from parlqcd.runs.start_or_resume import run
 
 __version__ = VERSION
 __all__ = [
@@ -31,12 +31,12 @@ __all__ = [
 # Imported at first use, so that --help needs no numpy, and `analyze` no MPI or numba.
 _HOMES = MappingProxyType(
     {
-        "analyze": "results",
-        "read_configuration": "configuration",
-        "reweight": "reweight",
-        "run": "runner",
-        "trlog_absolute": "trlog",
-        "trlog_difference": "trlog",
+        "analyze": "results.analyze",
+        "read_configuration": "fields.read_field",
+        "reweight": "results.reweight",
+        "run": "runs.start_or_resume",
+        "trlog_absolute": "fields.trlog",
+        "trlog_difference": "fields.trlog",
     }
 )
 
@@ -44,7 +44,7 @@ _HOMES = MappingProxyType(
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'parlqcd' has no attribute {name!r}")
-    return getattr(import_module(f"parlqcd.driver.{_HOMES[name]}"), name)
+    return getattr(import_module(f"parlqcd.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

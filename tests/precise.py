@@ -3,7 +3,7 @@
 import flint
 import numpy as np
 
-from parlqcd.sampling.sectors import Sectors
+from parlqcd.sampling.weights.sectors import Sectors
 from tests import oracle
 
 

@@ -1,6 +1,8 @@
-"""Each package imports only from those below it."""
+"""The layout of docs/architecture.md: packages import only from those below, and nothing in a circle."""
 
 import ast
+import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -10,7 +12,12 @@ import parlqcd
 ROOT = Path(parlqcd.__file__).parent
 LAYERS = [
     {"cli"},
-    {"driver"},
+    {"runs"},
+    {"results"},
+    {"fields"},
+    {"report"},
+    {"inputs"},
+    {"observables"},
     {"analysis"},
     {"io"},
     {"sampling"},
@@ -21,23 +28,49 @@ LAYERS = [
     {"kernels", "parallel"},
     {"errors", "keys", "version"},
 ]
-OWNERS = {"numba": "kernels", "llvmlite": "kernels", "mpi4py": "parallel", "h5py": "io"}
+OWNERS = {
+    "numba": "kernels",
+    "llvmlite": "kernels",
+    "mpi4py": "parallel",
+    "h5py": "io",
+    "matplotlib": "report",
+}
+FOLDERS = sorted(str(file.parent.relative_to(ROOT)) for file in ROOT.rglob("*/__init__.py"))
 
 
-def imports(package):
-    for file in (ROOT / package).rglob("*.py"):
+def imports(folder):
+    """Each file with the parts of each name that it imports, also inside functions."""
+    for file in (ROOT / folder).rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.Import):
                 yield from ((file, alias.name.split(".")) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                yield file, node.module.split(".")
+                yield from ((file, [*node.module.split("."), alias.name]) for alias in node.names)
 
 
-@pytest.mark.parametrize("package", sorted(file.parent.name for file in ROOT.glob("*/__init__.py")))
+@pytest.mark.parametrize("package", [folder for folder in FOLDERS if "/" not in folder])
 def test_imports_point_downward(package):
     depth = next(i for i, layer in enumerate(LAYERS) if package in layer)
-    allowed = {package}.union(*LAYERS[depth + 1 :])
+    allowed = {package}.union(*LAYERS[depth + 1 :], parlqcd.__all__ if package == "cli" else ())
     for file, (top, *rest) in imports(package):
         assert OWNERS.get(top, package) == package, f"{file} imports {top}"
         if top == "parlqcd":
             assert rest[0] in allowed if rest else package == "cli", f"{file} imports {rest}"
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_no_modules_or_folders_import_each_other(folder):
+    prefix, order = ["parlqcd", *folder.split("/")], TopologicalSorter()
+    for file, name in imports(folder):
+        member = file.relative_to(ROOT / folder).parts[0].removesuffix(".py")
+        if name[: len(prefix)] == prefix and (other := name[len(prefix)]) != member:
+            order.add(member, other)
+    order.prepare()  # raises CycleError
+    assert order.is_active() or len(list((ROOT / folder).glob("*.py"))) < 4
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_folder_can_be_taken_in_at_a_glance_and_is_in_the_drawing(folder):
+    assert len([file for file in (ROOT / folder).glob("*.py") if file.stem != "__init__"]) <= 15
+    page = (Path(__file__).parents[1] / "docs/architecture.md").read_text()
+    assert re.search(rf"^[ │├└─]*(\w+/ )*{Path(folder).name}/", page, re.MULTILINE)

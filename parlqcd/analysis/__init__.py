@@ -1,1 +1,1 @@
-"""Averages, errors and plots from a run's history."""
+"""Averages and errors from a run's history."""

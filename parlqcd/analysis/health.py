@@ -7,7 +7,7 @@ import numpy as np
 
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.reweighting import History, observables
+from parlqcd.analysis.phase_averages import History, observables
 
 SIGMAS = 4
 STEPS_PER_TAU = 100

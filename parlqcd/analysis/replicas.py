@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from parlqcd.analysis import health
-from parlqcd.analysis.reweighting import History
+from parlqcd.analysis.phase_averages import History
 from parlqcd.analysis.summary import LABELS, Summary, summarize
 
 #: Warnings about the size of a signal hold for the replicas together, and a drift for each alone.

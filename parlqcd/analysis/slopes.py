@@ -14,7 +14,7 @@ import numpy as np
 
 from parlqcd.analysis import gamma, health
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.reweighting import History, floor_down, sector_below
+from parlqcd.analysis.phase_averages import History, floor_down, sector_below
 from parlqcd.analysis.summary import Summary
 
 #: A numerical floor rivals a statistical error from this share of it.

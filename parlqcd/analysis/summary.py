@@ -9,7 +9,7 @@ import numpy as np
 
 from parlqcd.analysis import gamma, health
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.reweighting import History, condensate, observables, reweight
+from parlqcd.analysis.phase_averages import History, condensate, observables, reweight
 
 # Plain ASCII, which every terminal and batch log can show.
 LABELS = {

@@ -3,7 +3,7 @@
 import argparse
 
 from parlqcd.cli import options
-from parlqcd.cli.report import Report
+from parlqcd.cli.output import Report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> Report:
-    from parlqcd.driver.results import results_of
+    from parlqcd.results.analyze import results_of
 
     results = results_of(arguments.folders, arguments.plot, arguments.csv, arguments.report)
     return Report(results.fields, results.text)

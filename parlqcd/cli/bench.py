@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from parlqcd.cli import options
-from parlqcd.cli.report import Report
+from parlqcd.cli.output import Report
 from parlqcd.keys import Key
 
 
@@ -28,9 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> Report:
-    from parlqcd.driver.benchmark import benchmark, benchmark_bytes
-    from parlqcd.driver.memory import require_memory
-    from parlqcd.kernels.target import describe
+    from parlqcd.fields.benchmark import benchmark, benchmark_bytes
+    from parlqcd.inputs.memory_check import require_memory
+    from parlqcd.kernels.compiler.cache import describe
     from parlqcd.lattice.geometry import Lattice, spell
     from parlqcd.parallel.world import world
 

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from parlqcd.cli import options
-from parlqcd.cli.report import Report
-from parlqcd.driver.values import choice
+from parlqcd.cli.output import Report
 from parlqcd.errors import InputError, StorageError
+from parlqcd.inputs.typed_values import choice
 from parlqcd.io.paths import followed, unwritable
 
 

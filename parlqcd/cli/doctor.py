@@ -5,7 +5,7 @@ import platform
 from importlib import metadata
 from typing import Any
 
-from parlqcd.cli.report import Report, Status, table
+from parlqcd.cli.output import Report, Status, table
 from parlqcd.errors import InputError
 from parlqcd.parallel.launcher import launcher
 from parlqcd.version import VERSION
@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> Report:
-    from parlqcd.driver.memory import memory_limits, spell_bytes
-    from parlqcd.kernels.target import describe
+    from parlqcd.inputs.memory_check import memory_limits, spell_bytes
+    from parlqcd.kernels.compiler.cache import describe
     from parlqcd.parallel.communicator import Communicator
     from parlqcd.parallel.cores import crowded_hosts
     from parlqcd.parallel.world import mpi_library, world

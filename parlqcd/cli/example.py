@@ -3,7 +3,7 @@
 import argparse
 from importlib.resources import files
 
-from parlqcd.cli.report import Report
+from parlqcd.cli.output import Report
 
 FOLDER = files("parlqcd.cli") / "examples"
 

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from parlqcd.cli.report import Status
+from parlqcd.cli.output import Status
 from parlqcd.errors import InputError, ParlqcdError
 from parlqcd.parallel.launcher import launcher
 

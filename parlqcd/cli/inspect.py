@@ -3,7 +3,7 @@
 import argparse
 
 from parlqcd.cli import options
-from parlqcd.cli.report import Report, table
+from parlqcd.cli.output import Report, table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,7 +16,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple, NoReturn
 
 from parlqcd.cli.failure import guard_alone, guard_ranks
-from parlqcd.cli.report import Report, Status
+from parlqcd.cli.output import Report, Status
 from parlqcd.errors import InputError, StorageError
 from parlqcd.parallel.launcher import launcher
 from parlqcd.version import VERSION
@@ -82,9 +82,9 @@ def _dispatch(argv: Sequence[str]) -> Status:
 
 
 def _on_all_ranks(arguments: argparse.Namespace) -> Status:
-    from parlqcd.driver.progress import make_progress
     from parlqcd.parallel.cores import crowded_hosts
     from parlqcd.parallel.world import world
+    from parlqcd.report.progress import make_progress
 
     try:
         comm = world()

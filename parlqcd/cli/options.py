@@ -5,11 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from parlqcd.driver.progress import STYLES
-from parlqcd.driver.text import parse_value
-from parlqcd.driver.values import EXTENT, convert, home_path
 from parlqcd.errors import InputError
+from parlqcd.inputs.toml_bytes import parse_value
+from parlqcd.inputs.typed_values import EXTENT, convert, home_path
 from parlqcd.keys import Key
+from parlqcd.report.progress import STYLES
 
 
 def checked(kind: Any, rules: Key) -> Callable[[str], Any]:

@@ -6,12 +6,12 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from parlqcd.cli import options
-from parlqcd.cli.report import Report, table
-from parlqcd.driver.stopping import StopRequests
+from parlqcd.cli.output import Report, table
 from parlqcd.keys import Key
+from parlqcd.runs.stopping import StopRequests
 
 if TYPE_CHECKING:
-    from parlqcd.driver.trial import Plan
+    from parlqcd.runs.trial import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     with StopRequests() as stop:
-        from parlqcd.driver.trial import Trial, make_plan
+        from parlqcd.runs.trial import Trial, make_plan
 
         trial = Trial(arguments.thermalization, arguments.steps, arguments.minutes, arguments.output)
         plan = make_plan(arguments.input, dict(arguments.set), trial, arguments.progress, stop)
@@ -48,7 +48,7 @@ def execute(arguments: argparse.Namespace) -> Report:
 
 def _cost(plan: "Plan", fields: dict[str, Any]) -> dict[str, str]:
     """Like the two below, it returns rows for people, and adds the same to `fields` for programs."""
-    from parlqcd.driver.memory import spell_bytes
+    from parlqcd.inputs.memory_check import spell_bytes
 
     prediction, summary, ranks = plan.prediction, plan.prediction.trial.summary, len(plan.memory)
     fields |= {"trial_steps": summary.steps, "ranks": ranks, "tuned": prediction.trial.tuned}

@@ -6,12 +6,12 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from parlqcd.cli import options
-from parlqcd.cli.report import Report
-from parlqcd.driver.chemical_potentials import chemical_potentials
-from parlqcd.driver.measure import MeasureParameters
-from parlqcd.driver.schema import build, rules_of
-from parlqcd.driver.values import SEED
+from parlqcd.cli.output import Report
 from parlqcd.errors import InputError
+from parlqcd.inputs.chemical_potentials import chemical_potentials
+from parlqcd.inputs.schema import build, rules_of
+from parlqcd.inputs.typed_values import SEED
+from parlqcd.observables.measurements import MeasureParameters
 from parlqcd.sampling.parameters import ActionParameters
 
 if TYPE_CHECKING:
@@ -63,10 +63,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     mus = chemical_potentials(arguments.mu)
-    from parlqcd.analysis.drawing import require_plottable
-    from parlqcd.driver.reweight import reweighted
-    from parlqcd.driver.sources import gauge_files, passed_over
     from parlqcd.parallel.world import world
+    from parlqcd.report.drawing import require_plottable
+    from parlqcd.results.find_ensembles import gauge_files, passed_over
+    from parlqcd.results.reweight import reweighted
 
     comm, paths = world(), arguments.paths
     if arguments.plot:  # before any gauge file is measured
@@ -84,10 +84,10 @@ def execute(arguments: argparse.Namespace) -> Report:
 
 
 def _measure(comm: "Communicator", files: list[Path], store: Path, arguments: argparse.Namespace) -> None:
-    from parlqcd.driver.measure_files import FileChain
-    from parlqcd.driver.progress import make_progress
-    from parlqcd.driver.selection import select
-    from parlqcd.driver.sources import Source
+    from parlqcd.fields.measure_windings import FileChain
+    from parlqcd.report.progress import make_progress
+    from parlqcd.results.find_ensembles import Source
+    from parlqcd.results.usable_chains import select
 
     parameters = build("measure", MeasureParameters, _given(arguments, _MEASURE_KEYS) | {"fugacity": True})
     seed = 1 if arguments.seed is None else arguments.seed

@@ -3,8 +3,8 @@
 import argparse
 
 from parlqcd.cli import options
-from parlqcd.cli.report import Report, Status
-from parlqcd.driver.stopping import StopRequests
+from parlqcd.cli.output import Report, Status
+from parlqcd.runs.stopping import StopRequests
 
 EXIT_STATUSES = "Exit status: 0 finished, 75 stopped early (run it again), 2 bad input, 1 other failure."
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     with StopRequests() as stop:
-        from parlqcd.driver.runner import conduct
+        from parlqcd.runs.start_or_resume import conduct
 
         outcome = conduct(arguments.input, arguments.output, dict(arguments.set), arguments.progress, stop)
     return Report(

@@ -6,13 +6,13 @@ import shlex
 from typing import TYPE_CHECKING
 
 from parlqcd.cli import options
-from parlqcd.cli.report import Report, Status
+from parlqcd.cli.output import Report, Status
 from parlqcd.cli.run import EXIT_STATUSES
-from parlqcd.driver.stopping import StopRequests
 from parlqcd.keys import Key
+from parlqcd.runs.stopping import StopRequests
 
 if TYPE_CHECKING:
-    from parlqcd.driver.tasks import Task
+    from parlqcd.runs.scan_tasks import Task
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     with StopRequests() as stop:
-        from parlqcd.driver.tasks import read_tasks
         from parlqcd.parallel.world import world
+        from parlqcd.runs.scan_tasks import read_tasks
 
         comm = world()
         lists = {name: getattr(arguments, name) for name in ("baryon_number", "beta", "replicas")}
@@ -49,7 +49,7 @@ def execute(arguments: argparse.Namespace) -> Report:
             rows = [task.as_json() | {"command": words} for task, words in zip(tasks, commands, strict=True)]
             return Report({"tasks": rows}, "\n".join(map(shlex.join, commands)))
 
-        from parlqcd.driver.scan import conduct_scan
+        from parlqcd.runs.scan import conduct_scan
 
         tasks = conduct_scan(tasks, arguments.progress, stop)
     finished = all(task.finished for task in tasks)

@@ -4,13 +4,13 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from parlqcd.cli import options
-from parlqcd.cli.report import Report, table
+from parlqcd.cli.output import Report, table
 from parlqcd.errors import InputError
 
 if TYPE_CHECKING:
-    from parlqcd.sampling.one_field import Projection
-    from parlqcd.trlog.absolute import Absolute
-    from parlqcd.trlog.measure import Difference
+    from parlqcd.sampling.weights.mean_projection import Projection
+    from parlqcd.trlog.absolute.precise_estimate import Absolute
+    from parlqcd.trlog.angle_scan import Difference
 
 #: The quantities that each of these options is for.
 _USERS = {
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd import read_configuration, trlog_absolute, trlog_difference
-    from parlqcd.driver.trlog import trlog_baryons
+    from parlqcd.fields.trlog import trlog_baryons
 
     quantity = "absolute" if arguments.absolute else "baryons" if arguments.angles is None else "angles"
     given = {name: value for name in _USERS if (value := getattr(arguments, name)) is not None}

@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
+from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.compiler.traffic import Traffic
 from parlqcd.kernels.linear import real_products
-from parlqcd.kernels.program import Program
-from parlqcd.kernels.traffic import Traffic
 from parlqcd.kernels.wilson import HALF_SPINOR, hop, pack_spinors
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.halo import Halo, Stencil, global_sum

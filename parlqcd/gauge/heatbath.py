@@ -11,9 +11,9 @@ import numpy as np
 from parlqcd.gauge.field import GaugeField
 from parlqcd.kernels import heatbath as kernels
 from parlqcd.kernels import staples
+from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.compiler.stencil import BACKWARD, FORWARD
 from parlqcd.kernels.gauge import LINK_HALO, pack_links
-from parlqcd.kernels.program import Program
-from parlqcd.kernels.stencil import BACKWARD, FORWARD
 from parlqcd.lattice.halo import Halo, Stencil
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Purpose, Stream

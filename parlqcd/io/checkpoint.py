@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 
 from parlqcd.errors import InputError
-from parlqcd.io.formats.base import Header, load_standard, store
-from parlqcd.io.formats.checksums import scidac_checksum
+from parlqcd.io.formats.common.base import Header, load_standard, store
+from parlqcd.io.formats.common.checksums import scidac_checksum
 from parlqcd.io.formats.hdf5 import DTYPE, locate_links, reserve_links
 from parlqcd.io.history import History
 from parlqcd.io.sealed import DamagedFileError, open_sealed, seal

@@ -10,7 +10,7 @@ import numpy as np
 
 from parlqcd.errors import InputError
 from parlqcd.io.atomic import write_file
-from parlqcd.io.formats.base import first_bytes
+from parlqcd.io.formats.common.base import first_bytes
 from parlqcd.io.sealed import SEAL, USER_BLOCK, open_sealed, seal
 
 

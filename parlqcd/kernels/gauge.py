@@ -9,11 +9,11 @@ from itertools import combinations
 
 import numpy as np
 
-from parlqcd.kernels.clock import Part
-from parlqcd.kernels.compiler import kernel
-from parlqcd.kernels.stencil import BACKWARD, FORWARD, Neighbours, pack
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.kernels.compiler.kernel import kernel
+from parlqcd.kernels.compiler.stencil import BACKWARD, FORWARD, Neighbours, pack
+from parlqcd.kernels.compiler.vector import Code, Index, matmul, real_dot, reals
 from parlqcd.kernels.su3 import algebra_part, dagger, exponential, link, unitarize
-from parlqcd.kernels.vector import Code, Index, matmul, real_dot, reals
 
 #: Complex numbers that cross a face: the three links, or their three shares, across the direction.
 LINK_HALO, SHARE_HALO = 27, 12

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parlqcd.kernels.clock import Part
-from parlqcd.kernels.compiler import kernel
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.kernels.compiler.kernel import kernel
+from parlqcd.kernels.compiler.vector import Code, Complex, Index, Real, Row, matmul, real_dot, reals
 from parlqcd.kernels.su3 import unitarize
-from parlqcd.kernels.vector import Code, Complex, Index, Real, Row, matmul, real_dot, reals
 
 SUBGROUPS = ([0, 1], [1, 2], [0, 2])
 #: Below this α a candidate from the Haar measure passes more often than Kennedy and Pendleton's.

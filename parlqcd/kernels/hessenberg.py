@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parlqcd.kernels.scalar import compiled
+from parlqcd.kernels.compiler.scalar import compiled
 
 
 @compiled("c16(c16[:, ::1], c16)")

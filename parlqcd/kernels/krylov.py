@@ -11,8 +11,8 @@ frozen, so its result does not depend on the others in its batch.
 import numpy as np
 from numba import njit
 
-from parlqcd.kernels.program import execute
-from parlqcd.kernels.scalar import compiled
+from parlqcd.kernels.compiler.program import execute
+from parlqcd.kernels.compiler.scalar import compiled
 
 _OPERATOR = "i8[:, ::1], i8[:, ::1], f8[:, ::1], f8[::1], f8, f8[::1]"
 

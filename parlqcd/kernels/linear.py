@@ -1,8 +1,8 @@
 """Linear algebra on batches of spinors, [site, member, spin, colour]."""
 
-from parlqcd.kernels.clock import Part
-from parlqcd.kernels.compiler import kernel
-from parlqcd.kernels.vector import Code, Index, real_dot, reals
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.kernels.compiler.kernel import kernel
+from parlqcd.kernels.compiler.vector import Code, Index, real_dot, reals
 
 
 @kernel(Part.KERNEL)

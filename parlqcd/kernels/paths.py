@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from parlqcd.kernels.clock import Part
-from parlqcd.kernels.compiler import kernel
-from parlqcd.kernels.stencil import ALL_SLOTS, Neighbours
-from parlqcd.kernels.vector import Code, Complex, Index, real_dot, reals
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.kernels.compiler.kernel import kernel
+from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours
+from parlqcd.kernels.compiler.vector import Code, Complex, Index, real_dot, reals
 from parlqcd.kernels.wilson import hop_terms
 
 

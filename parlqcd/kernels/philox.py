@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parlqcd.kernels.scalar import compiled
+from parlqcd.kernels.compiler.scalar import compiled
 
 
 @compiled("void(u4[:, ::1], u8, u8)")

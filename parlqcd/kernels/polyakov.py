@@ -1,10 +1,10 @@
 """Products of links along time, and the force of the Polyakov loop. Lines are [site, 3, 3]."""
 
-from parlqcd.kernels.clock import Part
-from parlqcd.kernels.compiler import kernel
-from parlqcd.kernels.stencil import Neighbours, pack
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.kernels.compiler.kernel import kernel
+from parlqcd.kernels.compiler.stencil import Neighbours, pack
+from parlqcd.kernels.compiler.vector import Code, Complex, Index, matmul
 from parlqcd.kernels.su3 import algebra_part
-from parlqcd.kernels.vector import Code, Complex, Index, matmul
 
 #: The slot of the step forward in time, and the complex numbers that cross it.
 UPWARD, LINE_HALO = 6, 9

@@ -6,9 +6,9 @@ lists them. The kernels are specialised for the doubles' shape.
 
 from llvmlite import ir
 
-from parlqcd.kernels.clock import Part
-from parlqcd.kernels.compiler import kernel
-from parlqcd.kernels.vector import Code, Index, Real
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.kernels.compiler.kernel import kernel
+from parlqcd.kernels.compiler.vector import Code, Index, Real
 
 
 def _singles(code: Code) -> ir.VectorType:

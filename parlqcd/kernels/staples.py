@@ -6,12 +6,12 @@ there. So no rank needs data from a diagonal neighbour.
 
 import numpy as np
 
-from parlqcd.kernels.clock import Part
-from parlqcd.kernels.compiler import kernel
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.kernels.compiler.kernel import kernel
+from parlqcd.kernels.compiler.stencil import BACKWARD, pack
+from parlqcd.kernels.compiler.vector import Code, Index, matmul
 from parlqcd.kernels.gauge import across, link_ahead, link_neighbours
-from parlqcd.kernels.stencil import BACKWARD, pack
 from parlqcd.kernels.su3 import dagger, link
-from parlqcd.kernels.vector import Code, Index, matmul
 
 #: Complex numbers that cross a face.
 STAPLE_HALO = 9

@@ -6,7 +6,7 @@ numbers: π₀₁, π₀₂, π₁₂ and d₀ + i d₁, where the diagonal is i
 
 import numpy as np
 
-from parlqcd.kernels.vector import Complex, Index, Row, dot, matmul, real_dot, reals
+from parlqcd.kernels.compiler.vector import Complex, Index, Row, dot, matmul, real_dot, reals
 
 _TAYLOR_ORDER = 24
 #: The series of `exponential` is exact to double precision for eigenvalues up to this size.

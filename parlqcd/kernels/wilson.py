@@ -11,12 +11,12 @@ links of successive directions lie `stride` vectors of sites apart.
 
 import numpy as np
 
-from parlqcd.kernels.clock import Part
-from parlqcd.kernels.compiler import kernel
-from parlqcd.kernels.stencil import ALL_SLOTS, Neighbours, pack
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.kernels.compiler.kernel import kernel
+from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours, pack
+from parlqcd.kernels.compiler.traffic import Prefetcher, Traffic, settled, stream
+from parlqcd.kernels.compiler.vector import Code, Index, Row, matmul, real_dot, reals
 from parlqcd.kernels.su3 import algebra_part, dagger, link
-from parlqcd.kernels.traffic import Prefetcher, Traffic, settled, stream
-from parlqcd.kernels.vector import Code, Index, Row, matmul, real_dot, reals
 
 PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 BLOCKS = np.array([*(-1j * PAULI), np.eye(2)])

@@ -1,12 +1,12 @@
-"""Neighbour tables and halo exchange. `kernels.stencil` describes the tables from the kernels' side."""
+"""Neighbour tables and halo exchange. `kernels.compiler.stencil` has the kernels' side of the tables."""
 
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from parlqcd.kernels.clock import Part
-from parlqcd.kernels.program import Program
-from parlqcd.kernels.stencil import ALL_SLOTS, halo_width
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.compiler.stencil import ALL_SLOTS, halo_width
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Message
 

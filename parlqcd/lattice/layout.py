@@ -15,9 +15,9 @@ from math import prod
 import numpy as np
 from numpy.typing import DTypeLike
 
-from parlqcd.kernels.clock import Clock
-from parlqcd.kernels.target import vector_bytes
-from parlqcd.kernels.vector import CACHE_LINE, Shape
+from parlqcd.kernels.compiler.clock import Clock
+from parlqcd.kernels.compiler.target import vector_bytes
+from parlqcd.kernels.compiler.vector import CACHE_LINE, Shape
 from parlqcd.lattice.geometry import Lattice
 
 EVEN, ODD = 0, 1

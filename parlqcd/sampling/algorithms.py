@@ -13,16 +13,17 @@ import numpy as np
 
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.sampling.determinant import Determinant
-from parlqcd.sampling.determinant_tuner import DeterminantRule
 from parlqcd.sampling.parameters import ChainParameters
-from parlqcd.sampling.projection import BaryonProjection
-from parlqcd.sampling.proposal_tuner import RangeRule, ShareRule
 from parlqcd.sampling.proposals import HeatbathProposal, HmcProposal, Proposal
-from parlqcd.sampling.step_tuner import TrajectoryRule
-from parlqcd.sampling.tuning import Rule, Schedule
-from parlqcd.sampling.weight import Factor
-from parlqcd.sampling.weight_tuner import ProjectionRule
+from parlqcd.sampling.tuned import Schedule
+from parlqcd.sampling.tuning.determinant_rule import DeterminantRule
+from parlqcd.sampling.tuning.projection_rule import ProjectionRule
+from parlqcd.sampling.tuning.proposal_rules import RangeRule, ShareRule
+from parlqcd.sampling.tuning.trajectory_rule import TrajectoryRule
+from parlqcd.sampling.tuning.tuner import Rule
+from parlqcd.sampling.weights.determinant import Determinant
+from parlqcd.sampling.weights.product import Factor
+from parlqcd.sampling.weights.projection import BaryonProjection
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from parlqcd.gauge.field import cold_links, hot_links, natural_links
 from parlqcd.gauge.su3 import unitarize
-from parlqcd.kernels.clock import Part
+from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
@@ -17,9 +17,10 @@ from parlqcd.sampling.algorithms import pair
 from parlqcd.sampling.metropolis import Metropolis
 from parlqcd.sampling.noisy_step import State, noisy_step
 from parlqcd.sampling.parameters import ChainParameters
-from parlqcd.sampling.projection import Projected
-from parlqcd.sampling.tuning import Outcome, Schedule, Tuner
-from parlqcd.sampling.weight import Product, ProductWeight
+from parlqcd.sampling.tuned import Schedule
+from parlqcd.sampling.tuning.tuner import Outcome, Tuner
+from parlqcd.sampling.weights.product import Product, ProductWeight
+from parlqcd.sampling.weights.projection import Projected
 
 #: Raised whenever a weight's estimator changes, so that stored chains are tuned again.
 WEIGHT_VERSION = 2

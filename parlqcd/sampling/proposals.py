@@ -6,16 +6,16 @@ import numpy as np
 
 from parlqcd.gauge.field import GaugeField
 from parlqcd.gauge.heatbath import Heatbath
-from parlqcd.kernels.clock import Part
+from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose
-from parlqcd.sampling.actions import PlaquetteAction
 from parlqcd.sampling.configuration import Configuration
-from parlqcd.sampling.hmc import HybridMonteCarlo
+from parlqcd.sampling.dynamics.actions import PlaquetteAction
+from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo
+from parlqcd.sampling.dynamics.strides import stride
 from parlqcd.sampling.metropolis import Metropolis
 from parlqcd.sampling.parameters import ChainParameters
-from parlqcd.sampling.strides import stride
-from parlqcd.sampling.tuning import Schedule, Tuned
+from parlqcd.sampling.tuned import Schedule, Tuned
 
 #: The new field, or None if it has failed a test of the proposal's own; and columns for the history.
 Proposed = tuple[Configuration | None, dict[str, Any]]

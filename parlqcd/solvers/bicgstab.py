@@ -9,8 +9,8 @@ import numpy as np
 
 from parlqcd.dirac.wilson import WilsonOperator, times_gamma5
 from parlqcd.errors import NumericalError
-from parlqcd.kernels.combination import combine
-from parlqcd.kernels.program import Program
+from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.complex_linear import combine
 from parlqcd.lattice.halo import global_sum
 
 #: Sleijpen and van der Vorst's bound. Without it the iteration stalls once eigenvalues cross Re z = 0.

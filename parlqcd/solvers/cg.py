@@ -6,9 +6,9 @@ import numpy as np
 
 from parlqcd.dirac.wilson import WilsonOperator
 from parlqcd.errors import NumericalError
+from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.krylov import conjugate_gradient
 from parlqcd.kernels.linear import advance
-from parlqcd.kernels.program import Program
 
 
 def not_converged(method: str, iterations: int, left: float, tolerance: float) -> NumericalError:

@@ -9,9 +9,9 @@ from math import ceil, log, sqrt
 import numpy as np
 
 from parlqcd.dirac.wilson import Hopping, WilsonOperator
-from parlqcd.kernels.compiler import Kernel
+from parlqcd.kernels.compiler.kernel import Kernel
+from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.precision import add_widened, narrow
-from parlqcd.kernels.program import Program
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.solvers.cg import ConjugateGradient, not_converged
 

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from parlqcd.dirac.wilson import WilsonOperator, times_gamma5
+from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.krylov import real_bicgstab
 from parlqcd.kernels.linear import blend, real_products
-from parlqcd.kernels.program import Program
 from parlqcd.lattice.halo import global_sum
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.solvers.cg import ConjugateGradient

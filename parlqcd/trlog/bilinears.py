@@ -10,7 +10,7 @@ import numpy as np
 from parlqcd.dirac.wilson import Hopping, WilsonOperator, spectral_bound
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links, natural_links
-from parlqcd.kernels.program import Program
+from parlqcd.kernels.compiler.program import Program
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.lattice.random import Stream

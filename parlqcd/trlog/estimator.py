@@ -14,12 +14,12 @@ import numpy as np
 
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.trlog.bilinears import Quadrature
-from parlqcd.trlog.boundary import BoundaryMatrix
 from parlqcd.trlog.exponential import Exponential, scaled
 from parlqcd.trlog.harmonics import angles, difference_from, harmonics_of
-from parlqcd.trlog.modes import Modes, sample_rest
-from parlqcd.trlog.noisy import STREAMS_EACH, NoisyTrace
-from parlqcd.trlog.series import Series, series_lengths
+from parlqcd.trlog.modes.boundary import BoundaryMatrix
+from parlqcd.trlog.modes.leading import Modes, sample_rest
+from parlqcd.trlog.noisy_trace import STREAMS_EACH, NoisyTrace
+from parlqcd.trlog.stochastic_series import Series, series_lengths
 
 #: The fewest harmonics that an estimate states.
 _STATED = 5

@@ -7,9 +7,9 @@ import numpy as np
 
 from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.layout import Layout
-from parlqcd.trlog.exact import EXACT_ERROR, ReducedDeterminant
+from parlqcd.trlog.exact.reduced import EXACT_ERROR, ReducedDeterminant
 from parlqcd.trlog.harmonics import angles, harmonics_of
-from parlqcd.trlog.noisy import Quarks
+from parlqcd.trlog.noisy_trace import Quarks
 
 #: e^{log_scale}·values, so that nothing overflows.
 Scaled = tuple[float, np.ndarray]

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from parlqcd.analysis import maxwell
-from parlqcd.analysis.curve_plots import study_figure
 from parlqcd.analysis.curves import Curve, Point, Study, Trust
 from parlqcd.analysis.replicas import Replica, merge
 from parlqcd.analysis.slopes import correlation
-from parlqcd.analysis.tables import as_csv, point_rows
+from parlqcd.report.curve_plot import study_figure
+from parlqcd.report.curve_tables import as_csv, point_rows
 from tests.analysis.histories import scan_history
 
 STEPS = 600

@@ -5,8 +5,8 @@ import pytest
 
 from parlqcd.cli.example import names
 from parlqcd.cli.main import COMMANDS
-from parlqcd.cli.report import Report
-from parlqcd.driver.input_file import read_settings
+from parlqcd.cli.output import Report
+from parlqcd.inputs.input_file import read_settings
 from tests.processes import assert_refused, call, call_json
 
 HEAVY = {"mpi4py", "numba", "llvmlite"}

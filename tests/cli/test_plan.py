@@ -3,7 +3,7 @@ import tempfile
 import pytest
 
 from tests.cli.runs import STEPS, THERMALIZATION, assert_same_chain
-from tests.driver.folders import command
+from tests.results.folders import command
 
 
 def test_the_trial_is_the_run_itself_made_shorter(input_file, finished, folder, capsys):

@@ -9,11 +9,11 @@ import pytest
 
 import parlqcd
 from parlqcd.cli.main import main
-from parlqcd.driver.chemical_potentials import chemical_potentials
-from parlqcd.driver.reweight import reweight
+from parlqcd.inputs.chemical_potentials import chemical_potentials
 from parlqcd.io.formats import write_gauge
 from parlqcd.io.measured import read_measured
 from parlqcd.io.store import read_run
+from parlqcd.results.reweight import reweight
 from tests import oracle
 from tests.processes import call, call_json
 

@@ -6,7 +6,7 @@ from parlqcd import NumericalError
 from parlqcd.io.store import read_run
 from parlqcd.sampling.chain import Chain
 from tests.cli.runs import assert_same_chain, steps_saved
-from tests.driver.folders import command
+from tests.results.folders import command
 
 INPUT = """\
 [lattice]

@@ -64,6 +64,6 @@ def test_wrong_arguments(finished, tmp_path, monkeypatch, capsys, options, cause
 
 @pytest.mark.parametrize("method", ["noisy", "exact"])
 def test_too_little_memory(finished, monkeypatch, method):
-    monkeypatch.setattr("parlqcd.driver.memory.memory_limits", lambda: {"the node": 10_000})
+    monkeypatch.setattr("parlqcd.inputs.memory_check.memory_limits", lambda: {"the node": 10_000})
     with pytest.raises(parlqcd.InputError, match=r"on 2x2x2x4 .*needs about"):
         parlqcd.trlog_absolute(parlqcd.read_configuration(finished), 0.15, method=method)

@@ -4,7 +4,7 @@ import pytest
 from parlqcd.dirac.wilson import Hopping, WilsonOperator
 from parlqcd.gauge.field import fold_links
 from parlqcd.gauge.su3 import unitarize
-from parlqcd.kernels.traffic import Traffic
+from parlqcd.kernels.compiler.traffic import Traffic
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from tests import oracle

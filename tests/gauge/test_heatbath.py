@@ -11,7 +11,7 @@ from parlqcd.gauge.su3 import dagger, unitarize
 from parlqcd.kernels.heatbath import heatbath
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.sampling.actions import PlaquetteAction
+from parlqcd.sampling.dynamics.actions import PlaquetteAction
 from tests import oracle
 
 SIZE, SMALL = (4, 4, 4, 4), (2, 2, 2, 4)

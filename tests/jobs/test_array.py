@@ -3,8 +3,8 @@ import sys
 import pytest
 
 from tests.cli.runs import INPUT
-from tests.driver.folders import command
 from tests.jobs.test_chain import STEP
+from tests.results.folders import command
 
 ARGUMENTS = ["in put.toml", "it's $HOME", "-B", "0..2", "--beta", "5.1", "5.2", "--set", "run.start=a b"]
 

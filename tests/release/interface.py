@@ -10,8 +10,13 @@ from importlib import import_module
 
 import parlqcd
 from parlqcd.cli.main import COMMANDS, main
-from parlqcd.driver.input_file import ScanParameters
-from parlqcd.driver.settings import SECTIONS
+
+try:
+    from parlqcd.inputs.input_file import ScanParameters
+    from parlqcd.inputs.settings import SECTIONS
+except ModuleNotFoundError:  # release 0.1.0
+    from parlqcd.driver.input_file import ScanParameters
+    from parlqcd.driver.settings import SECTIONS
 
 
 def command(*words, status=0):

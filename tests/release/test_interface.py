@@ -6,7 +6,7 @@ from operator import attrgetter
 import pytest
 
 import parlqcd
-from parlqcd.driver.input_file import read_settings
+from parlqcd.inputs.input_file import read_settings
 from tests.release import interface
 from tests.release.conftest import FACTS, RELEASE
 

@@ -21,9 +21,8 @@ from parlqcd.sampling.parameters import (
     ProjectionParameters,
     RhmcParameters,
 )
-from parlqcd.sampling.recipes import Calibration
-from parlqcd.sampling.tuning import Tuned
-from parlqcd.sampling.weight import ProductWeight
+from parlqcd.sampling.tuned import Calibration, Tuned
+from parlqcd.sampling.weights.product import ProductWeight
 from parlqcd.trlog.harmonics import angles
 from tests import oracle
 from tests.sampling.test_chain import ACTION, SMALL, agrees, history_of

@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 import parlqcd
-from tests.driver.test_start import INPUT
 from tests.processes import call
+from tests.runs.test_first_field import INPUT
 from tools.kill_study.lives import StudyError
 from tools.kill_study.rounds import compare
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from parlqcd.driver.input_file import read_settings
+from parlqcd.inputs.input_file import read_settings
 from tests.jobs.slurm import CHECKOUT, Slurm
 from tests.processes import call
 from tools.scaling_study.measurement import Measurement

@@ -7,12 +7,12 @@ import pytest
 
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.trlog.boundary import BoundaryMatrix
 from parlqcd.trlog.estimator import Estimator, Recipe, Solve
 from parlqcd.trlog.harmonics import angles, harmonics_of
-from parlqcd.trlog.modes import ModeSearch
+from parlqcd.trlog.modes.boundary import BoundaryMatrix
+from parlqcd.trlog.modes.leading import ModeSearch
 from tests import oracle
-from tests.trlog.test_noisy import KAPPA, SIZE, loaded
+from tests.trlog.test_noisy_trace import KAPPA, SIZE, loaded
 
 
 def estimator_for(links):

@@ -8,9 +8,9 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.trlog.boundary import BoundaryMatrix
-from parlqcd.trlog.modes import ModeSearch, sample_rest
-from parlqcd.trlog.ritz import lambdas
+from parlqcd.trlog.modes.boundary import BoundaryMatrix
+from parlqcd.trlog.modes.leading import ModeSearch, sample_rest
+from parlqcd.trlog.modes.ritz import lambdas
 from tests import oracle, precise
 
 NOISE = Stream(1, Purpose.SURVEY_NOISE)

@@ -8,9 +8,9 @@ import numpy as np
 
 import parlqcd
 from parlqcd.gauge.field import natural_links
-from parlqcd.sampling.noisy_projection import NoisyProjection, Preparation
-from parlqcd.sampling.recipes import Calibration
-from parlqcd.trlog.ritz import lambdas
+from parlqcd.sampling.tuned import Calibration
+from parlqcd.sampling.weights.noisy_projection import NoisyProjection, Preparation
+from parlqcd.trlog.modes.ritz import lambdas
 
 KAPPA, SIZE = 0.158, (4, 4, 4, 4)
 POINTS, SEEDS, HARDEST = ((5.2, 5), (5.3, 6), (5.3, 12)), (1, 2, 3), 20

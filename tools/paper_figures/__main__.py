@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from parlqcd.cli.failure import guard_alone, guard_ranks
-from parlqcd.cli.report import Status
+from parlqcd.cli.output import Status
 from parlqcd.io.atomic import writing
 from parlqcd.parallel.world import world
 

@@ -9,9 +9,9 @@ import numpy as np
 
 import parlqcd
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.trlog_plots import draw_period, panels
 from parlqcd.io.atomic import atomic_write
 from parlqcd.parallel.world import world
+from parlqcd.report.trlog_plots import draw_period, panels
 
 
 @dataclass(frozen=True)

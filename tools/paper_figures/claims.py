@@ -10,7 +10,7 @@ from typing import Any
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.summary import summarize
 from parlqcd.cli.example import FOLDER
-from parlqcd.driver.input_file import read_settings
+from parlqcd.inputs.input_file import read_settings
 from parlqcd.io.atomic import write_file
 from parlqcd.io.store import latest_links
 from parlqcd.parallel.world import world

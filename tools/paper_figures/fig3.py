@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 import parlqcd
-from parlqcd.analysis.drawing import BLUE, GREEN, GREY, ORANGE
-from parlqcd.analysis.trlog_plots import panels
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.world import world
-from parlqcd.trlog.whole import WholeTrace
+from parlqcd.report.drawing import BLUE, GREEN, GREY, ORANGE
+from parlqcd.report.trlog_plots import panels
+from parlqcd.trlog.absolute.chain_estimates import WholeTrace
 from tools.paper_figures.finished import finished_run
 
 BOX = {"lattice.size": [8, 8, 8, 8], "action.beta": 5.5, "action.kappa": 0.155}

@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from parlqcd.analysis.drawing import BLUE, ORANGE, new_figure, save_figure
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.grand.fugacity import Fugacity
+from parlqcd.analysis.grand.methods.fugacity import Fugacity
 from parlqcd.analysis.grand.point import Row, effective_samples
 from parlqcd.analysis.grand.pool import Pool
 from parlqcd.analysis.summary import summarize
-from parlqcd.driver.sources import Source, read_sources
+from parlqcd.report.drawing import BLUE, ORANGE, new_figure, save_figure
+from parlqcd.results.find_ensembles import Source, read_sources
 from tools.physics_study.runs import BARYON_NUMBERS, SCAN, ZERO, processor_seconds
 from tools.physics_study.tables import header, line
 from tools.validation.chains import FOUR

@@ -10,8 +10,8 @@ from scipy.optimize import curve_fit
 
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.summary import Summary
-from parlqcd.driver.results import summarize_folder
 from parlqcd.io.store import read_run
+from parlqcd.results.analyze import summarize_folder
 from tools.autocorrelation import plaquette_tau
 from tools.physics_study.runs import BASELINES, DENSE, EXACT, SCAN, VOLUMES, processor_seconds
 from tools.validation.same_fields import compare

@@ -11,9 +11,9 @@ from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.sampling.one_field import project_field
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
-from parlqcd.sampling.sectors import default_sectors
+from parlqcd.sampling.weights.mean_projection import project_field
+from parlqcd.sampling.weights.sectors import default_sectors
 from parlqcd.trlog.exponential import exact_exponential
 from tests import oracle, precise
 from tools.validation.chains import FOUR

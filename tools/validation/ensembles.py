@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.driver.results import summarize_folder
+from parlqcd.results.analyze import summarize_folder
 from tools.validation.rows import Row, agreement, at_least, at_most
 from tools.validation.same_fields import compare
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.driver.results import summarize_folder
+from parlqcd.results.analyze import summarize_folder
 from tools.validation.chains import FOUR, SMALL, Keys
 from tools.validation.ensembles import NAMES, OPENQCD, REWEIGHTED
 from tools.validation.rows import Row, agreement

@@ -8,10 +8,10 @@ import numpy as np
 
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.grand.report import Reweighted
-from parlqcd.driver.results import summarize_folder
-from parlqcd.driver.reweight import reweighted
 from parlqcd.io.store import read_run
+from parlqcd.report.reweight_tables import Reweighted
+from parlqcd.results.analyze import summarize_folder
+from parlqcd.results.reweight import reweighted
 from parlqcd.trlog.harmonics import difference_from
 from tools.validation.chains import SMALL, Keys
 from tools.validation.ensembles import REWEIGHTED

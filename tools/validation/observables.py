@@ -8,7 +8,7 @@ import numpy as np
 from parlqcd import read_configuration
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.driver.results import summarize_folder
+from parlqcd.results.analyze import summarize_folder
 from tests import oracle, precise
 from tools.validation.chains import SMALL, beside
 from tools.validation.rows import Row, agreement

@@ -13,15 +13,15 @@ import numpy as np
 from parlqcd import read_configuration
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.driver.input_file import read_settings
 from parlqcd.gauge.field import fold_links
+from parlqcd.inputs.input_file import read_settings
 from parlqcd.io.store import Run, read_run
 from parlqcd.lattice.layout import Layout
 from parlqcd.sampling.configuration import Configuration
-from parlqcd.sampling.guide import log_centre_factor
-from parlqcd.sampling.projection import BaryonProjection
-from parlqcd.sampling.sectors import Sectors
-from parlqcd.sampling.tuning import Tuned
+from parlqcd.sampling.dynamics.guide import log_centre_factor
+from parlqcd.sampling.tuned import Tuned
+from parlqcd.sampling.weights.projection import BaryonProjection
+from parlqcd.sampling.weights.sectors import Sectors
 from parlqcd.trlog.exponential import exact_exponential
 from tools.validation.chains import beside
 

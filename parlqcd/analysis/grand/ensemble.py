@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parlqcd.analysis.reweighting import History
+from parlqcd.analysis.phase_averages import History
 from parlqcd.errors import InputError
 
 COLUMNS = ("plaquette", "polyakov", "harmonics", "harmonics_error", "harmonics_noises")

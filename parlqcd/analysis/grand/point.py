@@ -11,7 +11,7 @@ import numpy as np
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.grand.average import Average, Samples
 from parlqcd.analysis.grand.pool import Pool
-from parlqcd.analysis.reweighting import SIGNAL
+from parlqcd.analysis.phase_averages import SIGNAL
 
 Row = Mapping[str, Estimate | float]
 

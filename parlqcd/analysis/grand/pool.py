@@ -20,7 +20,7 @@ from parlqcd.analysis.grand.average import Average, Samples
 from parlqcd.analysis.grand.ensemble import Ensemble
 from parlqcd.analysis.grand.normalization import Normalization
 from parlqcd.analysis.grand.windings import Windings, exponent
-from parlqcd.analysis.reweighting import observables
+from parlqcd.analysis.phase_averages import observables
 
 #: μ_B/T of the three centre images.
 IMAGES = 2j * np.pi * np.arange(3)

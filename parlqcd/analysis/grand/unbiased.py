@@ -13,7 +13,8 @@ from math import factorial
 
 import numpy as np
 
-from parlqcd.analysis.grand import series
+from parlqcd.analysis.grand import power_series
+from parlqcd.trlog.product_means import product_means
 
 #: One more would be less likely than the smallest uniform random number, 2⁻⁵³.
 MOST_EXTRA = 17
@@ -27,7 +28,7 @@ def extra_noises(uniform: float) -> int:
 def unbiased_exponential(x: np.ndarray, noises: int) -> np.ndarray:
     """From x[sample, power, ...]: `noises` samples and the extra ones, or one exact sample if it is 0."""
     if noises == 0:
-        return series.exponential(x[0])
+        return power_series.exponential(x[0])
     first, second, extra = np.split(x, [noises // 2, noises])
     return (_about(first.mean(axis=0), second, extra) + _about(second.mean(axis=0), first, extra)) / 2
 
@@ -37,11 +38,13 @@ def _reach(extra: int) -> float:
 
 
 def _about(pilot: np.ndarray, half: np.ndarray, extra: np.ndarray) -> np.ndarray:
-    # terms[k] is m_k/k! among the first i noises.
-    terms = np.zeros((len(half) + len(extra) + 1, *pilot.shape), pilot.dtype)
-    terms[0, 0] = 1
-    for i, y in enumerate(np.concatenate([half, extra]) - pilot, start=1):
-        for k in range(i, 0, -1):
-            terms[k] += (series.product(y, terms[k - 1]) - k * terms[k]) / i
-    total = sum(term / _reach(k - len(half)) for k, term in enumerate(terms))
-    return series.product(series.exponential(pilot), np.asarray(total))
+    y, one = np.concatenate([half, extra]) - pilot, np.zeros_like(pilot)
+    one[0] = 1
+
+    def times(sample: np.ndarray, stack: np.ndarray) -> np.ndarray:
+        return power_series.product(sample[:, None], stack.swapaxes(0, 1)).swapaxes(0, 1)
+
+    taylor = np.cumprod([1, *(1 / np.arange(1, len(y) + 1))])
+    coefficients = taylor / [_reach(k - len(half)) for k in range(len(y) + 1)]
+    total = np.tensordot(coefficients, product_means(y, len(y) + 1, one, times), axes=1)
+    return power_series.product(power_series.exponential(pilot), total)

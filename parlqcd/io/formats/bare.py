@@ -9,7 +9,7 @@ import numpy as np
 
 from parlqcd.errors import InputError
 from parlqcd.gauge.su3 import dagger, trace_product
-from parlqcd.io.formats.base import Header, starts_with_unit_row
+from parlqcd.io.formats.common.base import Header, starts_with_unit_row
 from parlqcd.lattice.geometry import Extents, spell
 
 SAMPLES = 512

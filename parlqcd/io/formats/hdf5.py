@@ -18,8 +18,16 @@ import numpy as np
 
 from parlqcd.errors import InputError, StorageError
 from parlqcd.io.atomic import writing
-from parlqcd.io.formats.base import LINE_ENDS, STRAY_LINE_END, Checksum, Format, Header, Metadata, first_bytes
-from parlqcd.io.formats.checksums import scidac_checksum
+from parlqcd.io.formats.common.base import (
+    LINE_ENDS,
+    STRAY_LINE_END,
+    Checksum,
+    Format,
+    Header,
+    Metadata,
+    first_bytes,
+)
+from parlqcd.io.formats.common.checksums import scidac_checksum
 from parlqcd.io.sites import write_sites
 from parlqcd.lattice.geometry import Extents, Lattice
 from parlqcd.version import VERSION

@@ -10,12 +10,28 @@ import numpy as np
 
 from parlqcd.errors import InputError
 from parlqcd.gauge.observables import plaquette
-from parlqcd.io.formats import lime, scidac
+from parlqcd.io.formats import scidac
 from parlqcd.io.formats.bare import describe_bare
-from parlqcd.io.formats.base import Format, Header, Metadata, extent, first_bytes, hexadecimal, parsed, store
-from parlqcd.io.formats.checksums import scidac_checksum
-from parlqcd.io.formats.lime import element
-from parlqcd.io.formats.metadata import TEXT_LIMIT, from_entries, parse_entries, spell_entries, to_entries
+from parlqcd.io.formats.common import lime
+from parlqcd.io.formats.common.base import (
+    Format,
+    Header,
+    Metadata,
+    extent,
+    first_bytes,
+    hexadecimal,
+    parsed,
+    store,
+)
+from parlqcd.io.formats.common.checksums import scidac_checksum
+from parlqcd.io.formats.common.lime import element
+from parlqcd.io.formats.common.metadata import (
+    TEXT_LIMIT,
+    from_entries,
+    parse_entries,
+    spell_entries,
+    to_entries,
+)
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.version import VERSION
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from parlqcd.errors import InputError
-from parlqcd.io.formats.base import Format, Header, Metadata, first_bytes, store
-from parlqcd.io.formats.checksums import milc_checksum
+from parlqcd.io.formats.common.base import Format, Header, Metadata, first_bytes, store
+from parlqcd.io.formats.common.checksums import milc_checksum
 from parlqcd.lattice.geometry import Lattice
 
 MAGIC = 20103

@@ -9,7 +9,7 @@ import numpy as np
 
 from parlqcd.errors import InputError
 from parlqcd.gauge.observables import link_trace, plaquette
-from parlqcd.io.formats.base import (
+from parlqcd.io.formats.common.base import (
     Format,
     Header,
     Metadata,
@@ -20,8 +20,14 @@ from parlqcd.io.formats.base import (
     starts_with_unit_row,
     store,
 )
-from parlqcd.io.formats.checksums import nersc_checksum, spell_checksum
-from parlqcd.io.formats.metadata import TEXT_LIMIT, from_entries, parse_entries, spell_entries, to_entries
+from parlqcd.io.formats.common.checksums import nersc_checksum, spell_checksum
+from parlqcd.io.formats.common.metadata import (
+    TEXT_LIMIT,
+    from_entries,
+    parse_entries,
+    spell_entries,
+    to_entries,
+)
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.version import VERSION
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from parlqcd.gauge.observables import plaquette
-from parlqcd.io.formats.base import Format, Header, Metadata, first_bytes, load_standard, store
+from parlqcd.io.formats.common.base import Format, Header, Metadata, first_bytes, load_standard, store
 from parlqcd.lattice.geometry import TIME, Extents, Lattice
 
 #: Lt, Lx, Ly, Lz, and the mean of Re Tr U_p.

@@ -11,12 +11,12 @@ import numpy as np
 from parlqcd.errors import InputError
 from parlqcd.gauge import observables
 from parlqcd.gauge.su3 import complete, unitarize
-from parlqcd.io.formats.base import Format, Header, Metadata
-from parlqcd.io.formats.checksums import spell_checksum
-from parlqcd.io.formats.compression import first_plain_bytes, unpacked
-from parlqcd.io.formats.metadata import with_side_file
+from parlqcd.io.formats.common.base import Format, Header, Metadata
+from parlqcd.io.formats.common.checksums import spell_checksum
+from parlqcd.io.formats.common.compression import first_plain_bytes, unpacked
+from parlqcd.io.formats.common.metadata import with_side_file
+from parlqcd.io.formats.common.other_files import START_BYTES, stranger
 from parlqcd.io.formats.registry import FORMATS
-from parlqcd.io.formats.strangers import START_BYTES, stranger
 from parlqcd.io.limits import memory_left, memory_limits
 from parlqcd.io.paths import cause_of
 from parlqcd.lattice.geometry import Lattice, spell

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from parlqcd.io.formats.base import Format
+from parlqcd.io.formats.common.base import Format
 from parlqcd.io.formats.hdf5 import HDF5
 from parlqcd.io.formats.ildg import ILDG
 from parlqcd.io.formats.milc import MILC

@@ -1,8 +1,8 @@
 """SciDAC, as QIO writes it: the links and checksum of ILDG, described by other records. It is only read."""
 
 from parlqcd.errors import InputError
-from parlqcd.io.formats.base import Header, extent
-from parlqcd.io.formats.lime import element
+from parlqcd.io.formats.common.base import Header, extent
+from parlqcd.io.formats.common.lime import element
 
 DATA, FILE, RECORD = "scidac-binary-data", "scidac-private-file-xml", "scidac-private-record-xml"
 DTYPES = {"F": ">c8", "D": ">c16"}

@@ -8,7 +8,7 @@ import numpy as np
 
 from parlqcd.errors import InputError
 from parlqcd.io.atomic import atomic_write
-from parlqcd.io.formats.metadata import side_file_of, write_side_file
+from parlqcd.io.formats.common.metadata import side_file_of, write_side_file
 from parlqcd.io.formats.registry import FORMATS
 from parlqcd.lattice.geometry import Lattice
 

@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
-from parlqcd.analysis.grand.canonical import CanonicalRun
 from parlqcd.analysis.grand.ensemble import Ensemble
+from parlqcd.analysis.grand.methods.canonical import CanonicalRun
 from parlqcd.analysis.grand.pool import Pool
 from parlqcd.analysis.grand.unbiased import MOST_EXTRA, extra_noises
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from numpy.polynomial import polynomial
 
-from parlqcd.analysis.grand.canonical import Canonical
-from parlqcd.analysis.grand.fugacity import Fugacity
-from parlqcd.analysis.grand.imaginary import Imaginary
-from parlqcd.analysis.grand.multi import Multi
+from parlqcd.analysis.grand.methods.canonical import Canonical
+from parlqcd.analysis.grand.methods.fugacity import Fugacity
+from parlqcd.analysis.grand.methods.imaginary import Imaginary
+from parlqcd.analysis.grand.methods.multi import Multi
+from parlqcd.analysis.grand.methods.taylor import Taylor
 from parlqcd.analysis.grand.point import Fault
-from parlqcd.analysis.grand.taylor import Taylor
 from parlqcd.errors import InputError
 from tests.analysis.grand import model
 from tests.analysis.grand.model import assert_agrees, ensemble, pool

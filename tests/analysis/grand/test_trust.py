@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from parlqcd.analysis.grand.average import Average, Samples
-from parlqcd.analysis.grand.fugacity import Fugacity
-from parlqcd.analysis.grand.lee_yang import PartitionFunction
-from parlqcd.analysis.grand.multi import Multi
+from parlqcd.analysis.grand.methods.fugacity import Fugacity
+from parlqcd.analysis.grand.methods.lee_yang import PartitionFunction
+from parlqcd.analysis.grand.methods.multi import Multi
+from parlqcd.analysis.grand.methods.taylor import Taylor
 from parlqcd.analysis.grand.point import Fault
-from parlqcd.analysis.grand.taylor import Taylor
 from tests.analysis.grand import model
 from tests.analysis.grand.model import assert_agrees, ensemble, pool
 

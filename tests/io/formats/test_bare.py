@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from parlqcd.io.formats import lime, read_gauge
+from parlqcd.io.formats import read_gauge
+from parlqcd.io.formats.common import lime
 from tests.io.formats.samples import NO_CHECKSUM, assert_refused, field, placed
 
 

@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parlqcd.errors import InputError
-from parlqcd.io.formats import FORMATS, lime, read_gauge, write_gauge
-from parlqcd.io.formats.base import LINE_ENDS
+from parlqcd.io.formats import FORMATS, read_gauge, write_gauge
+from parlqcd.io.formats.common import lime
+from parlqcd.io.formats.common.base import LINE_ENDS
 from parlqcd.lattice.geometry import Lattice
 from tests.io.formats.samples import ALONE, NO_CHECKSUM, SIZE, assert_refused, field, placed
 

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parlqcd.errors import InputError, StorageError
-from parlqcd.io.formats import FORMATS, lime, read_gauge, write_gauge
+from parlqcd.io.formats import FORMATS, read_gauge, write_gauge
+from parlqcd.io.formats.common import lime
 from parlqcd.lattice.geometry import Lattice
 from tests.io.formats.samples import ALONE, METADATA, field, own_notes, write_alone
 from tests.io.limits import file_size_limit

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 from parlqcd.errors import StorageError
-from parlqcd.io.formats import FORMATS, lime, read_gauge
-from parlqcd.io.formats.base import LINE_ENDS, STRAY_LINE_END
+from parlqcd.io.formats import FORMATS, read_gauge
+from parlqcd.io.formats.common import lime
+from parlqcd.io.formats.common.base import LINE_ENDS, STRAY_LINE_END
 from tests.io.formats.samples import ALONE, METADATA, assert_refused, field, own_notes, placed, write_alone
 from tests.io.limits import file_size_limit
 

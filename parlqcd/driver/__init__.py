@@ -1,1 +1,0 @@
-"""A run from its input file to its last checkpoint."""

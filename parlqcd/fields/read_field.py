@@ -1,0 +1,54 @@
+"""A configuration from a gauge file, or the latest one of a run."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from parlqcd.errors import InputError
+from parlqcd.fields.saved_fields import describe
+from parlqcd.gauge import observables
+from parlqcd.inputs.typed_values import EXTENT, convert, home_path
+from parlqcd.io.formats import GaugeFile, read_gauge
+from parlqcd.io.store import latest_links
+from parlqcd.lattice.geometry import Extents, spell
+from parlqcd.parallel.communicator import Communicator
+from parlqcd.parallel.world import world
+
+
+def read_configuration(path: str | os.PathLike[str], *, size: Sequence[int] | str | None = None) -> GaugeFile:
+    """Read and verify a gauge file, or the latest configuration in the folder of a run.
+
+    `size` gives the extents x, y, z, t of a file that does not state them.
+    """
+    return load_configuration(home_path(path), world(), convert("size", size, Extents | None, EXTENT))
+
+
+def load_configuration(
+    path: Path, comm: Communicator, size: Extents | None = None, grid: Extents | None = None
+) -> GaugeFile:
+    """The configuration, which must have the extents `size`, divided by `grid`. Collective."""
+    if not comm.on_root(os.path.isdir, path):
+        return read_gauge(path, comm, size=size, grid=grid)
+    lattice, links, run = latest_links(path, comm)
+    if size not in (None, lattice.size):
+        raise InputError(
+            f"{path} holds a {spell(lattice.size)} lattice, but {spell(size or ())} is asked for"
+        )
+    if grid not in (None, lattice.grid):
+        raise InputError(
+            f"{path} is a run, which is read on the default grid only: `parlqcd convert` it first"
+        )
+    steps = len(run.history.get("plaquette", ()))
+    last = {name: column[-1] for name, column in run.history.items() if steps}
+    seeds = run.state.get("input_seeds", ())
+    return GaugeFile(
+        lattice=lattice,
+        links=links,
+        format="run",
+        checksum="ok",
+        plaquette=observables.plaquette(lattice, links),
+        link_trace=observables.link_trace(lattice, links),
+        polyakov=observables.polyakov_loop(lattice, links),
+        notes=tuple(run.notes),
+        metadata=comm.on_root(describe, steps, last, run.input, seeds),  # Only rank 0 has the history.
+    )

@@ -1,0 +1,90 @@
+"""An input file and its overrides become Settings."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from parlqcd.errors import InputError
+from parlqcd.inputs.schema import Tables, known_tables
+from parlqcd.inputs.settings import NAMED_STARTS, SECTIONS, Settings, make_settings
+from parlqcd.inputs.toml_bytes import parse, read_text
+from parlqcd.inputs.typed_values import home_path, show
+from parlqcd.keys import key
+
+
+@dataclass(frozen=True)
+class ScanParameters:
+    """[scan]: the runs that `parlqcd scan` makes of the input."""
+
+    baryon_number: tuple[int, ...] | None = key(None)
+    beta: tuple[float, ...] | None = key(None)
+    replicas: int = key(1, minimum=1, maximum=10_000)
+
+
+@dataclass(frozen=True)
+class Input:
+    """Tables whose names are right and whose values are not yet checked, and the text that they came from."""
+
+    tables: Tables
+    text: str = ""
+
+    def changed(self, overrides: Mapping[str, Any]) -> "Input":
+        """This input with other values. `overrides` maps "section.key" to a value."""
+        tables, text = {name: dict(table) for name, table in self.tables.items()}, self.text
+        for name, value in overrides.items():
+            section, dot, key = name.partition(".")
+            for known, table in _located({section: {key: value} if dot else value}, Path()).items():
+                tables.setdefault(known, {}).update(table)
+            text = text.removesuffix("\n") + f"\n# --set {name}={show(value)}\n"
+        return Input(tables, text)
+
+    def without_scan(self) -> "Input":
+        """The input of one run."""
+        return Input({name: table for name, table in self.tables.items() if name != "scan"}, self.text)
+
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Input
+
+
+def read_input(source: Source, overrides: Mapping[str, Any] | None = None) -> Input:
+    """Read a file, or tables such as a file holds, and apply the `overrides`."""
+    if isinstance(source, Mapping):
+        source = Input(_located(source, Path()))
+    elif not isinstance(source, Input):
+        path = home_path(source)
+        text = read_text(path)
+        try:
+            source = Input(_located(parse(text), path.parent), text)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        if not source.tables and not overrides:
+            raise InputError(f"{path} sets nothing: `parlqcd example` prints an input to start from")
+    return source.changed(overrides or {})
+
+
+def read_settings(source: Source, overrides: Mapping[str, Any] | None = None) -> Settings:
+    """The checked settings of one run."""
+    given = read_input(source, overrides)
+    if "scan" not in given.tables:
+        return make_settings(given.tables, given.text)
+    note = "this is a single run, and only `parlqcd scan` reads the lists in [scan]"
+    try:
+        settings = make_settings(given.without_scan().tables, given.text)
+    except InputError as error:
+        raise InputError(f"{error}\nNote that {note}.") from None
+    return replace(settings, notes=(*settings.notes, note))
+
+
+def _located(written: Mapping[str, Any], folder: Path) -> Tables:
+    """The known tables, with a start file found from `folder`."""
+    tables = known_tables(written, {**SECTIONS, "scan": ScanParameters})
+    start = tables.get("run", {}).get("start")
+    if isinstance(start, str) and start.strip().lower() in NAMED_STARTS:
+        tables["run"]["start"] = start.strip().lower()
+    elif isinstance(start, os.PathLike) or (isinstance(start, str) and start.strip() and "\0" not in start):
+        if "\ufffd" in str(start) and not os.path.lexists(folder / home_path(start)):
+            raise InputError("run.start has letters of an unknown encoding: save the file as UTF-8")
+        tables["run"]["start"] = str((folder / home_path(start)).absolute())
+    return tables

@@ -1,0 +1,131 @@
+"""The input of a run: its sections and their keys (see docs/input.md)."""
+
+from dataclasses import asdict, dataclass, is_dataclass, replace
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, get_args, get_type_hints
+
+from parlqcd.errors import InputError
+from parlqcd.inputs.key_conflicts import check_combination, unused_sections, without_ignored
+from parlqcd.inputs.schema import Sections, Tables, build, fixed_changes
+from parlqcd.inputs.typed_values import EXTENT, SEED, choice
+from parlqcd.io.formats import FORMATS
+from parlqcd.io.store import Run
+from parlqcd.keys import key
+from parlqcd.observables.measurements import MeasureParameters
+from parlqcd.sampling.parameters import Algorithm, ChainParameters
+
+NAMED_STARTS = ("hot", "cold")
+
+
+@dataclass(frozen=True)
+class LatticeParameters:
+    """[lattice]: the extents, and their division among the ranks."""
+
+    size: tuple[int, ...] = key(minimum=2, maximum=EXTENT.maximum)
+    grid: tuple[int, ...] | None = key(None, minimum=1, maximum=EXTENT.maximum, fixed=False)
+
+
+@dataclass(frozen=True)
+class ParallelParameters:
+    """[parallel]: groups of ranks that share the noisy estimator's solves."""
+
+    groups: int = key(1, minimum=1, fixed=False)
+
+
+@dataclass(frozen=True)
+class RunParameters:
+    """[run]: which chain, how long, and what is kept of it."""
+
+    steps: int = key(minimum=0, maximum=10**12, fixed=False)
+    algorithm: Algorithm | None = key(None)  # noqa: RUF009 (ruff does not see the Literal)
+    thermalization: int = key(100, minimum=0, maximum=10**12)
+    seed: int = key(1, minimum=SEED.minimum, maximum=SEED.maximum)
+    start: str = key("hot", fixed=False)
+    minutes: float | None = key(None, above=0, fixed=False)
+    checkpoint_seconds: float = key(3.0, minimum=0, fixed=False)
+    save_every: int = key(0, minimum=0, fixed=False)
+    save_format: str = key("nersc", fixed=False)
+
+
+def _chain_sections() -> Sections:
+    hints = get_type_hints(ChainParameters).items()
+    kinds = ((name, kind) for name, hint in hints for kind in get_args(hint) or [hint])
+    return {name: kind for name, kind in kinds if isinstance(kind, type) and is_dataclass(kind)}
+
+
+SECTIONS: Sections = MappingProxyType(
+    {"lattice": LatticeParameters, **_chain_sections()}
+    | {"measure": MeasureParameters, "parallel": ParallelParameters, "run": RunParameters}
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A checked input, the `text` that it came from, and `notes` that the user should see."""
+
+    lattice: LatticeParameters
+    chain: ChainParameters
+    run: RunParameters
+    parallel: ParallelParameters
+    measure: MeasureParameters
+    text: str = ""
+    notes: tuple[str, ...] = ()
+    #: If the chain starts from another: `run.seed` in the inputs of its forerunners, then in its own.
+    input_seeds: tuple[int, ...] = ()
+
+    def seeded(self, seed: int) -> "Settings":
+        """These settings with other random numbers."""
+        return replace(self, run=replace(self.run, seed=seed), chain=replace(self.chain, seed=seed))
+
+    def tables(self) -> Tables:
+        """Every key of the sections in use with its value, defaults included."""
+        parts: dict[str, Any] = vars(self.chain) | vars(self)
+        return {name: asdict(parts[name]) for name in SECTIONS if name not in unused_sections(self.chain)}
+
+    def continuing(self, earlier: Run, folder: Path) -> "Settings":
+        """These settings with the seed that they gave the run in `folder`, which they must describe."""
+        settings = replace(self, input_seeds=tuple(earlier.state.get("input_seeds", ())))
+        if settings.input_seeds[-1:] == (self.run.seed,):
+            settings = settings.seeded(earlier.input["run"]["seed"])
+        settings.require_same_chain(earlier.input, folder)
+        return settings
+
+    def require_same_chain(self, stored: Tables, folder: Path) -> None:
+        """Raise unless these settings continue the run in `folder`, which has the `stored` ones."""
+        if changes := fixed_changes(stored, self.tables(), SECTIONS):
+            raise InputError(
+                f"{folder} holds another chain: {'; '.join(changes)}.\n"
+                "Restore that to resume it, or choose another output folder."
+            )
+
+
+def make_settings(tables: Tables, text: str = "") -> Settings:
+    """Check tables whose names are known to be right."""
+
+    def section(name: str) -> Any:
+        return build(name, SECTIONS[name], tables.get(name, {}))
+
+    lattice = section("lattice")
+    if any(extent % 2 for extent in lattice.size):
+        raise InputError(f"lattice.size must have even extents, not {list(lattice.size)}")
+    run = section("run")
+    run = replace(
+        run,
+        algorithm=run.algorithm or ("hnmc" if "projection" in tables else "hmc"),
+        save_format=choice("run.save_format", run.save_format, tuple(FORMATS)),
+    )
+    tables, notes = without_ignored(tables, run.algorithm)
+    parts = {name: section(name) for name in _chain_sections() if name != "projection" or name in tables}
+    chain = ChainParameters(
+        **parts, thermalization=run.thermalization, seed=run.seed, algorithm=run.algorithm
+    )
+    check_combination(chain, tables, lattice.size)
+    parallel = section("parallel")
+    if parallel.groups > 1 and not (chain.projection and chain.projection.estimator == "noisy"):
+        raise InputError(
+            "parallel.groups shares out the noisy estimator of a [projection], and this run has none"
+        )
+    measure = section("measure")
+    measure.check(run.algorithm, chain)
+    return Settings(lattice, chain, run, parallel, measure, text, notes)

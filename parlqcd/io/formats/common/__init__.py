@@ -1,0 +1,1 @@
+"""What the gauge file formats share."""

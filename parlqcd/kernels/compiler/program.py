@@ -1,0 +1,85 @@
+"""Lists of native calls with their arguments bound, which compiled loops can run without Python.
+
+A call is a kernel or an MPI function. It is one row of integers: the function's address, the `Part` that
+its time is charged to, and six arguments. Surplus arguments are harmless, since they go in registers.
+"""
+
+import ctypes
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from parlqcd.kernels.compiler.clock import Clock, Part
+from parlqcd.kernels.compiler.scalar import compiled
+
+_ARGUMENTS = 6
+_WORD = ir.IntType(64)
+
+
+class Program:
+    """Calls to be made in order. `a + b` runs one program after the other."""
+
+    def __init__(self, rows: Iterable[Sequence[int]] = (), keep: Any = None) -> None:
+        self.rows = np.array(list(rows), np.int64).reshape(-1, 2 + _ARGUMENTS)
+        self._keep = keep  # the rows hold bare addresses, so their owners must stay alive
+
+    @classmethod
+    def call(cls, part: Part, function: int, arguments: Sequence[int], keep: Any) -> "Program":
+        """One call of the function at an address."""
+        words = [ctypes.c_int64(word).value for word in (function, part, *arguments)]  # handles come unsigned
+        return cls([words + [0] * (_ARGUMENTS - len(arguments))], keep)
+
+    def __add__(self, other: "Program") -> "Program":
+        return Program([*self.rows, *other.rows], (self, other))
+
+    def run(self, clock: Clock) -> None:
+        """Make the calls."""
+        run_program(self.rows, clock.seconds)
+
+
+@intrinsic
+def _call(typing: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(row)(context, builder, args[0]).data
+        function, _, *arguments = (builder.load(builder.gep(data, [_WORD(i)])) for i in range(2 + _ARGUMENTS))
+        kind = ir.FunctionType(ir.VoidType(), [_WORD] * _ARGUMENTS)
+        builder.call(builder.inttoptr(function, kind.as_pointer()), arguments)
+        return context.get_dummy_value()
+
+    return types.void(row), emit
+
+
+@intrinsic
+def _nanoseconds(typing: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        now = cgutils.alloca_once(builder, _WORD, size=2)
+        kind = ir.FunctionType(ir.IntType(32), [ir.IntType(32), now.type])
+        read = cgutils.get_or_insert_function(builder.module, kind, "clock_gettime")
+        builder.call(read, [ir.IntType(32)(time.CLOCK_MONOTONIC), now])
+        whole, fraction = builder.load(now), builder.load(builder.gep(now, [_WORD(1)]))
+        return builder.add(builder.mul(whole, _WORD(10**9)), fraction)
+
+    return types.int64(), emit
+
+
+@njit
+def execute(rows: np.ndarray, seconds: np.ndarray) -> None:
+    """Run a program's rows from compiled code."""
+    before = _nanoseconds()
+    for i in range(len(rows)):
+        _call(rows[i])
+        after = _nanoseconds()
+        seconds[rows[i, 1]] += 1e-9 * (after - before)
+        before = after
+
+
+@compiled("void(i8[:, ::1], f8[::1])")
+def run_program(rows: np.ndarray, seconds: np.ndarray) -> None:
+    """Run a program's rows from Python."""
+    execute(rows, seconds)

@@ -1,0 +1,81 @@
+"""Hints about caches, which change a kernel's speed and never its result.
+
+A stencil reads a dozen streams in short bursts, which the processor's own prefetching does not follow.
+"""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from llvmlite import ir
+
+from parlqcd.kernels.compiler.vector import CACHE_LINE, INT, WORD, Code, Complex, Index, Real, Row, reals
+
+#: A core's own cache, and the one that it shares, hold about this much.
+_OWN, _SHARED = 1.5 * 2**20, 24 * 2**20
+#: The cores that share one.
+_SHARERS = 8
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """How a sweep moves its data. The default suits fields that stay in the core's own cache."""
+
+    #: The neighbours to prefetch: those that the sweep has not met for longest.
+    slots: tuple[int, ...] = ()
+    #: The members of the batch, which share the prefetching of the links.
+    members: int = 1
+    #: Whether to start where the last sweep ended, among data that are still near.
+    backwards: bool = False
+    #: Whether the result goes straight to memory.
+    streaming: bool = False
+
+    @classmethod
+    def choose(cls, size: int, batch: int, parity: int, ranks: int) -> "Traffic":
+        """For fields of `size` bytes on each rank, in sweeps of alternating parity."""
+        if size <= _OWN:
+            return cls()
+        if size * min(ranks, _SHARERS) <= _SHARED:
+            return cls((6 + parity,), batch, backwards=bool(parity))
+        return cls((6, 7, 4) if batch > 1 else (6,), batch, streaming=True)
+
+
+class Prefetcher:
+    """Cache lines to be asked for, a few at a time between pieces of arithmetic."""
+
+    def __init__(self, code: Code) -> None:
+        self._code = code
+        self._lines: list[tuple[ir.Value, int]] = []
+
+    def want(self, row: Row, *, keep: bool, part: Index | None = None, parts: int = 1) -> None:
+        """Add a row, or one of its `parts`. Unless it is one to `keep`, it displaces nothing else."""
+        code = self._code
+        vectors = -(-2 * prod(row.shape) // parts)
+        start = code.ir.gep(row.start, [(part * vectors).value]) if part else row.start
+        for offset in range(0, vectors, max(1, CACHE_LINE // code.shape.vector_bytes)):
+            line = code.ir.bitcast(code.ir.gep(start, [WORD(offset)]), ir.IntType(8).as_pointer())
+            self._lines.append((line, 2 if keep else 0))
+
+    def ask(self, turn: int, turns: int) -> None:
+        """Prefetch the share of one turn."""
+        count = len(self._lines)
+        for line, locality in self._lines[turn * count // turns : (turn + 1) * count // turns]:
+            self._code.call("llvm.prefetch.p0i8", ir.VoidType(), line, INT(0), INT(locality), INT(1))
+
+
+def stream(row: Row, first: int, values: np.ndarray) -> None:
+    """Store complex values from element `first` on, past the caches. The row must be aligned."""
+    code = row.code
+    for offset, value in enumerate(reals(values), start=2 * first):
+        store = code.ir.store(value.value, code.ir.gep(row.start, [WORD(offset)]), code.shape.vector_bytes)
+        store.set_metadata("nontemporal", code.ir.module.add_metadata([INT(1)]))
+
+
+def settled(values: np.ndarray) -> np.ndarray:
+    """The same values, computed here. LLVM would put off a sum, and spill all its terms meanwhile."""
+    code = values[0].re.code
+    if code.shape.vector_bytes < 64:  # Only AVX-512 has the registers to hold them.
+        return values
+    kind = ir.FunctionType(code.vector, [code.vector])
+    held = [Real(code, code.ir.asm(kind, "", "=v,0", [part.value], True)) for part in reals(values)]
+    return np.array(list(map(Complex, held[::2], held[1::2])))

@@ -1,0 +1,1 @@
+"""What a run measures beside its own weight, one module each."""

@@ -1,0 +1,71 @@
+"""The winding harmonics c_w of x(θ) = 2 Re Σ_w c_w (e^{iwθ} − 1), which give det M†M at any fugacity.
+
+Each noise's own estimate is kept, because only distinct noises can be multiplied without bias.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from parlqcd.analysis.grand.ensemble import require_two_flavours
+from parlqcd.analysis.grand.unbiased import MOST_EXTRA, extra_noises
+from parlqcd.gauge.field import fold_links
+from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.layout import Layout
+from parlqcd.observables.measurements import Average, MeasureParameters, Streams
+from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.trlog.bilinears import Bilinears, Quadrature
+from parlqcd.trlog.exact.reduced import EXACT_ERROR, exact_bytes, exact_difference
+from parlqcd.trlog.harmonics import angles, harmonics_of
+from parlqcd.trlog.noisy_trace import NoisyTrace
+
+#: Up to this spatial volume an exact determinant costs no more than the default noises.
+_SMALL_BOX = 64
+#: With these, the number of angles is a multiple of 3, and aliasing keeps the centre symmetry.
+_EXACT_HARMONICS, _NOISY_HARMONICS = 16, 7
+_TOLERANCE = 1e-9
+_NOISY_SITE_BYTES = 4000
+
+
+def check(algorithm: str, chain: ChainParameters) -> None:
+    require_two_flavours("measure.fugacity", algorithm, asdict(chain.action))
+
+
+def bytes_needed(lattice: Lattice, parameters: MeasureParameters) -> int:
+    if _is_exact(lattice, parameters):
+        return exact_bytes(lattice.size) * (lattice.comm.rank == 0)
+    return _NOISY_SITE_BYTES * lattice.local_volume
+
+
+def _is_exact(lattice: Lattice, parameters: MeasureParameters) -> bool:
+    return parameters.estimator == "exact" if parameters.estimator else lattice.spatial_volume <= _SMALL_BOX
+
+
+class Observable:
+    """Gives `harmonics` [sample, w], their numerical error, and `measure.noises`, which is 0 if exact."""
+
+    def __init__(self, lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> None:
+        self._lattice, self._kappa, self._noises = lattice, chain.action.kappa, parameters.noises
+        exact = _is_exact(lattice, parameters)
+        harmonics = parameters.harmonics or (_EXACT_HARMONICS if exact else _NOISY_HARMONICS)
+        self._theta = angles(2 * harmonics + 1)
+        self._bilinears = (
+            None if exact else Bilinears(Layout(lattice), self._kappa, chain.solver.max_iterations)
+        )
+
+    def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
+        if self._bilinears is None:
+            x = exact_difference(self._lattice, links, self._kappa, self._theta)
+            return _columns(harmonics_of(x)[None], EXACT_ERROR, 0)
+        trace = NoisyTrace(self._bilinears, fold_links(self._bilinears.layout, links))
+        quadrature = Quadrature(*trace.spectrum(streams(0)), _TOLERANCE)
+        count = self._noises + extra_noises(streams(1).uniform()[0])
+        x = trace.sample([streams(2 + i) for i in range(count)], self._theta, quadrature)
+        # All steps have one shape, so that any HDF5 reader can show them as one dataset.
+        unused = (0, self._noises + MOST_EXTRA - count), (0, 0)
+        return _columns(np.pad(harmonics_of(x), unused, constant_values=np.nan), _TOLERANCE, self._noises)
+
+
+def _columns(harmonics: np.ndarray, error: float, noises: int) -> dict[str, Any]:
+    return {"harmonics": harmonics, "harmonics_error": error, "harmonics_noises": float(noises)}

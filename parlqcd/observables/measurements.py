@@ -1,0 +1,96 @@
+"""What a run measures beside its own weight.
+
+An observable is a switch in `MeasureParameters`, and the module of the same name in this package, which has
+
+    check(algorithm, chain)                 raises InputError if the observable makes no sense for the chain
+    bytes_needed(lattice, parameters)       the memory of this rank
+    Observable(lattice, chain, parameters)  called with (links, streams, average), returns its columns
+
+An observable must be a function of those arguments alone, so that a resumed run repeats it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Literal
+
+from parlqcd.keys import key
+from parlqcd.sampling.parameters import ChainParameters
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from parlqcd.lattice.geometry import Lattice
+    from parlqcd.lattice.random import Stream
+
+#: Gives an observable its independent streams 0, 1, 2, ... for one configuration.
+Streams = Callable[[int], "Stream"]
+#: `Chain.average`: takes a real function of θ to the chain's θ, or through its projection.
+Average = Callable[[Callable[["np.ndarray"], "np.ndarray"]], complex]
+_STREAMS_EACH = 2**20
+
+
+@dataclass(frozen=True)
+class MeasureParameters:
+    """[measure]: extra observables, which never change the chain."""
+
+    # An observable's place among the switches picks its random numbers, so new ones come last.
+    fugacity: bool = key(False, fixed=False)
+    condensate: bool = key(False, fixed=False)
+
+    every: int = key(1, minimum=1, fixed=False)
+    estimator: Literal["noisy", "exact"] | None = key(None, fixed=False)
+    noises: int = key(12, minimum=2, maximum=10_000, fixed=False)
+    harmonics: int | None = key(None, minimum=3, maximum=1000, fixed=False)
+    condensate_noises: int = key(1, minimum=1, maximum=10_000, fixed=False)
+
+    def modules(self) -> dict[int, ModuleType]:
+        """The observables that are switched on, by their place among the switches."""
+        switches = [(name, value) for name, value in vars(self).items() if isinstance(value, bool)]
+        return {
+            place: import_module(f"parlqcd.observables.{name}")
+            for place, (name, on) in enumerate(switches)
+            if on
+        }
+
+    def check(self, algorithm: str, chain: ChainParameters) -> None:
+        """Refuse what this chain cannot measure."""
+        for module in self.modules().values():
+            module.check(algorithm, chain)
+
+    def bytes_needed(self, lattice: "Lattice") -> int:
+        """The memory that this rank needs for measuring."""
+        return sum(module.bytes_needed(lattice, self) for module in self.modules().values())
+
+
+class Measurements:
+    """All observables that are switched on."""
+
+    def __init__(self, lattice: "Lattice", chain: ChainParameters, parameters: MeasureParameters) -> None:
+        self._chain, self._every = chain, parameters.every
+        self._observables = {
+            place: module.Observable(lattice, chain, parameters)
+            for place, module in parameters.modules().items()
+        }
+
+    def is_due(self, steps_done: int) -> bool:
+        """Whether the configuration after this many steps is one to measure."""
+        step = steps_done - self._chain.thermalization
+        return bool(self._observables) and step > 0 and step % self._every == 0
+
+    def __call__(
+        self, links: "np.ndarray", steps_done: int, average: Average | None = None
+    ) -> dict[str, Any]:
+        """The history's columns for links in natural order. Collective."""
+        columns: dict[str, Any] = {}
+        for place, observable in self._observables.items():
+            columns |= observable(links, partial(self._stream, steps_done, place), average)
+        return columns
+
+    def _stream(self, steps_done: int, place: int, index: int) -> "Stream":
+        from parlqcd.lattice.random import Purpose, Stream  # This loads numba, which reading an input avoids.
+
+        assert index < _STREAMS_EACH
+        return Stream(self._chain.seed, Purpose.MEASUREMENT, steps_done, place * _STREAMS_EACH + index)

@@ -1,0 +1,1 @@
+"""What people see: progress, tables, CSV, figures and the web page."""

@@ -1,0 +1,119 @@
+"""The figures of one point in the HTML report."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from parlqcd.analysis import gamma
+from parlqcd.analysis.phase_averages import History
+from parlqcd.analysis.replicas import Replica, pooled
+from parlqcd.analysis.summary import LABELS
+from parlqcd.report.drawing import (
+    BLUE,
+    GREY,
+    draw_autocorrelation,
+    draw_histogram,
+    draw_history,
+    new_figure,
+    thinned,
+    zoom,
+)
+from parlqcd.trlog.harmonics import difference_from
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BOOKKEEPING = ("seconds", "floor", "harmonics", "ratio_down", "log_weight", "static")
+_NAMES = {"delta_h": "ΔH", "ratio_up": "Re R(B+1)/|R(B)|", "polyakov": "|Polyakov loop|"}
+
+
+def point_figures(replicas: Sequence[Replica]) -> Iterator[tuple[str, str, "Figure"]]:
+    """The heading, caption and figure of each view that the history has the columns for."""
+    measured = pooled(replicas)
+    if series := _series(measured or replicas[0].history):
+        yield (
+            "Histories and autocorrelations",
+            "Before reweighting. Thermalization is grey, and each replica has a colour.",
+            _histories(replicas, list(series), _series(measured)),
+        )
+    if "phase" in measured:
+        yield (
+            "Phase distribution",
+            "The flatter the distribution of the angle, the worse the sign problem.",
+            _phases(measured["phase"]),
+        )
+    if "harmonics" in measured and np.isfinite(measured["harmonics"]).any():
+        yield (
+            "x(θ)",
+            "x(θ) = Tr ln M†M[θ] − Tr ln M†M[0] over the measured steps, before reweighting, and the sizes "
+            "of its Fourier coefficients. With the noisy estimator, the spread includes its noise.",
+            _difference(measured["harmonics"]),
+        )
+
+
+def _series(history: History) -> dict[str, np.ndarray]:
+    """Every column of measured numbers, whoever recorded it, as a real series."""
+    return {
+        name: np.abs(column) if name == "polyakov" else column.real
+        for name, column in sorted(
+            history.items(), key=lambda item: (item[0] == "delta_h", item[0] != "plaquette")
+        )
+        if column.ndim == 1 and column.dtype.kind in "fc" and not name.startswith(_BOOKKEEPING)
+    }
+
+
+def _panels(rows: int, height: float, widths: Sequence[float]) -> tuple["Figure", np.ndarray]:
+    figure = new_figure(9, rows * height + 0.4)
+    return figure, figure.subplots(rows, len(widths), width_ratios=widths, squeeze=False)
+
+
+def _histories(replicas: Sequence[Replica], names: list[str], measured: History) -> "Figure":
+    figure, axes = _panels(len(names), 1.5, (3, 1))
+    for (left, right), name in zip(axes, names, strict=True):
+        for number, replica in enumerate(r for r in replicas if name in r.history):
+            draw_history(left, _series(replica.history)[name], replica.thermalization, f"C{number % 10}")
+        complex_column = any(np.iscomplexobj(replica.history.get(name, 0)) for replica in replicas)
+        left.set_ylabel(_NAMES.get(name) or "Re " * complex_column + LABELS.get(name, name), size=9)
+        values = measured.get(name, np.empty(0))
+        values = values[np.isfinite(values)]
+        if zoom(left, values):
+            tau_int = gamma.mean(values).tau_int
+            draw_autocorrelation(right, values, tau_int, BLUE)
+            text = rf"$\tau_\mathrm{{int}}$ = {tau_int:.1f}"
+            right.text(1, 1, text, transform=right.transAxes, ha="right", va="top")
+        else:
+            right.axis("off")
+    axes[-1, 0].set_xlabel("step")
+    axes[-1, 1].set_xlabel("lag in measurements")
+    figure.align_ylabels()
+    return figure
+
+
+def _phases(phase: np.ndarray) -> "Figure":
+    figure, ((angle, cosine),) = _panels(1, 2.4, (1, 1))
+    draw_histogram(angle, np.angle(phase) / np.pi, "arg(phase) / π", (-1, 1))
+    draw_histogram(cosine, np.clip(phase.real, -1, 1), "Re phase", (-1, 1))
+    return figure
+
+
+def _difference(harmonics: np.ndarray) -> "Figure":
+    figure, ((curve, decay),) = _panels(1, 2.8, (3, 2))
+    # The column is [step, w] or [step, noise, w], with NaN for the steps, noises and harmonics that it lacks.
+    harmonics = harmonics.reshape(len(harmonics), -1, harmonics.shape[-1])
+    noises = np.isfinite(harmonics[..., 0]).sum(axis=1)
+    harmonics = np.nansum(harmonics[noises > 0], axis=1) / noises[noises > 0, None]
+    theta = np.linspace(-np.pi, np.pi, 121)
+    x = difference_from(thinned(harmonics), theta)
+    low, median, high = np.quantile(x, [0.16, 0.5, 0.84], axis=0)
+    curve.plot(theta / np.pi, median, label="median")
+    curve.fill_between(theta / np.pi, low, high, alpha=0.2, linewidth=0, label="68% of the steps")
+    samples = curve.plot(theta / np.pi, x[:: 1 + len(x) // 5].T, color=GREY, linewidth=0.6)
+    samples[0].set_label("single steps")
+    curve.set(xlabel="θ / π", ylabel="x(θ)")
+    curve.legend(frameon=False, fontsize=9)
+    sizes = np.sqrt(np.mean(np.abs(harmonics) ** 2, axis=0))
+    decay.semilogy(np.flatnonzero(sizes) + 1, sizes[sizes > 0], "o")
+    decay.xaxis.get_major_locator().set_params(integer=True)
+    decay.set(xlabel="winding number w", ylabel="r.m.s. $|c_w|$")
+    return figure

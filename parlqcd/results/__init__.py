@@ -1,0 +1,1 @@
+"""Finding stored runs, and handing them to the analysis. Needs neither MPI nor numba."""

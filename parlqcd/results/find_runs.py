@@ -1,0 +1,118 @@
+"""Finds runs, and sorts them into replicas, points and curves. Needs neither MPI nor numba."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from parlqcd.analysis.curves import Curve, Physics, Point, Study
+from parlqcd.analysis.replicas import Replica, independent, merge
+from parlqcd.errors import InputError
+from parlqcd.inputs.schema import Tables
+from parlqcd.inputs.settings import SECTIONS
+from parlqcd.io.store import NEWEST, PREVIOUS, Run, read_run
+from parlqcd.lattice.geometry import spell
+
+#: The only keys of these sections that tell ensembles apart. In any other section, each fixed key does.
+_PHYSICS_IN = {"run": ("algorithm",), "projection": ("estimator", "sectors")}
+_TECHNICAL = ("hmc", "heatbath", "solver")
+_SELF_EXPLAINING = ("lattice.size", "run.algorithm", "projection.estimator")
+
+
+def is_run(folder: Path) -> bool:
+    """Whether a folder has a checkpoint, good or not."""
+    return any(os.path.lexists(folder / name) for name in (NEWEST, PREVIOUS))
+
+
+def read_study(folders: Sequence[Path]) -> Study:
+    """The runs that `folders` are, or hold at any depth."""
+    warnings: list[str] = []
+    groups: dict[tuple[Any, ...], dict[Any, list[Replica]]] = defaultdict(lambda: defaultdict(list))
+    for folder, run in _runs(folders, warnings):
+        baryons = run.input.get("projection", {}).get("baryon_number")
+        groups[tuple(_physics(run.input).items())][baryons].append(replica_of(folder, run))
+    if not groups:
+        raise InputError("\n".join(["none of the runs can be read:", *warnings]))
+
+    warnings.sort()
+    shared = set.intersection(*map(set, groups))
+    curves = []
+    for physics in sorted(groups):
+        chains = {baryons: independent(found, warnings) for baryons, found in sorted(groups[physics].items())}
+        points = [Point(baryons, replicas, merge(replicas)) for baryons, replicas in chains.items()]
+        label = _describe({name: value for name, value in physics if (name, value) not in shared})
+        curves.append(Curve(label, dict(physics), points))
+        curves[-1].warnings.extend(_shared_seeds(points))
+    title = _describe({name: value for name, value in next(iter(groups)) if (name, value) in shared})
+    return Study(title, curves, warnings)
+
+
+def replica_of(folder: Path, run: Run) -> Replica:
+    """What the analysis needs of a run."""
+    seed, thermalization = run.input["run"]["seed"], run.input["run"]["thermalization"]
+    return Replica(str(folder), seed, run.history, thermalization, run.notes, run.input_text, run.tuned)
+
+
+def _runs(folders: Sequence[Path], warnings: list[str]) -> Iterator[tuple[Path, Run]]:
+    """Each run once. One that was named must be readable; one that was found may be left out."""
+    seen: set[str] = set()
+    for named in folders:
+        for folder in list(_below(named, set())) or [named]:
+            if (real := os.path.realpath(folder)) in seen:
+                continue
+            seen.add(real)
+            try:
+                yield folder, read_run(folder)
+            except InputError as error:
+                if folder == named:
+                    raise
+                warnings.append(f"left out: {error}")
+
+
+def _below(folder: Path, visited: set[str]) -> Iterator[Path]:
+    """Links are followed, so `visited` guards against circles."""
+    broken = os.path.islink(folder) and not os.path.exists(folder)
+    closed = os.path.isdir(folder) and not os.access(folder, os.R_OK | os.X_OK)
+    if is_run(folder) or os.path.isfile(folder / "lock") or broken or closed:  # The last two get a warning.
+        yield folder
+    elif os.path.isdir(folder) and (real := os.path.realpath(folder)) not in visited:
+        visited.add(real)
+        for child in sorted(folder.glob("[!.]*")):
+            yield from _below(child, visited)
+
+
+def _physics(tables: Tables) -> Physics:
+    """All that is set and defines the ensemble, but B. A key that an older run lacks had its default."""
+    physics = {}
+    for section in (name for name in SECTIONS if name in tables and name not in _TECHNICAL):
+        for field in fields(SECTIONS[section]):
+            value = tables[section].get(field.name, field.default)
+            counts = field.metadata["key"].fixed and field.name in _PHYSICS_IN.get(section, [field.name])
+            if counts and value is not None:
+                physics[f"{section}.{field.name}"] = tuple(value) if isinstance(value, list) else value
+    return physics
+
+
+def _describe(physics: Physics) -> str:
+    """Such as "4x4x4x4, beta = 5.2, hnmc". A θ or κ of zero goes without saying."""
+    words = []
+    for name, value in physics.items():
+        text = spell(value) if name == "lattice.size" else str(value)
+        if value != 0 or name not in ("action.theta", "action.kappa"):
+            words.append(text if name in _SELF_EXPLAINING else f"{name.partition('.')[2]} = {text}")
+    return ", ".join(words)
+
+
+def _shared_seeds(points: Sequence[Point]) -> Iterator[str]:
+    users = defaultdict(list)
+    for point in points:
+        for replica in point.replicas:
+            users[replica.seed].append(str(point.baryon_number))
+    for seed, baryons in users.items():
+        if len(baryons) > 1:
+            yield (
+                f"shared seed: the runs at B = {', '.join(baryons)} all have run.seed = {seed}, so they may "
+                "be correlated, which a fit or a Maxwell construction does not allow for"
+            )

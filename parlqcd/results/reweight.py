@@ -1,0 +1,93 @@
+"""From stored runs to a real chemical potential. Needs neither MPI nor numba."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from math import isnan, prod
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from parlqcd.analysis import health
+from parlqcd.analysis.grand.methods.canonical import Canonical
+from parlqcd.analysis.grand.methods.fugacity import Fugacity
+from parlqcd.analysis.grand.methods.imaginary import Imaginary
+from parlqcd.analysis.grand.methods.multi import Multi
+from parlqcd.analysis.grand.methods.taylor import Taylor
+from parlqcd.analysis.grand.point import Method
+from parlqcd.analysis.grand.pool import Pool
+from parlqcd.inputs.chemical_potentials import chemical_potentials
+from parlqcd.inputs.typed_values import choice, home_path
+from parlqcd.lattice.geometry import spell
+from parlqcd.report.drawing import save_figure
+from parlqcd.report.reweight_plot import reweighting_figure
+from parlqcd.report.reweight_tables import Reweighted
+from parlqcd.results.find_ensembles import Source, read_sources
+from parlqcd.results.usable_chains import select
+
+METHODS: Mapping[str, Callable[[Pool], Method]] = MappingProxyType(
+    {"fugacity": Fugacity, "multi": Multi, "taylor": Taylor, "imaginary": Imaginary}
+)
+#: A plot of one μ shows the way there in this many points.
+_CURVE = 13
+#: The fewest configurations that can join two ensembles.
+_BRIDGE = 10
+
+PathLike = str | os.PathLike[str]
+
+
+def reweight(
+    *folders: PathLike, method: str, mu: Any, beta: float | None = None, plot: PathLike | None = None
+) -> dict[str, Any]:
+    """What `parlqcd reweight --json` gives. `mu` is μ_B/T: a number, a list, or a range such as "0:3:0.5"."""
+    paths = [home_path(folder) for folder in folders]
+    return reweighted(
+        paths, method, chemical_potentials(mu), beta, None if plot is None else home_path(plot)
+    ).as_json()
+
+
+def reweighted(
+    paths: Sequence[Path],
+    name: str,
+    mus: Sequence[float],
+    beta: float | None = None,
+    plot: Path | None = None,
+) -> Reweighted:
+    """The work of `reweight`."""
+    name, warnings = choice("method", name, tuple(METHODS)), list[str]()
+    sources, beta = select(read_sources(paths, warnings), name, beta)
+    with np.errstate(all="ignore"):  # What overflows has no signal, and is withheld.
+        method, samples = _method(sources, name, beta, warnings)
+        warnings += [f"{source.name}: {text}" for source in sources for text in source.warnings]
+        points, tables = [method.at(mu) for mu in mus], method.tables()
+        title, warnings = _title(sources[0], beta), [*method.warnings, *warnings]
+        found = Reweighted(title, name, beta, samples, method.z_ratio, points, tables, warnings)
+        if plot:
+            way = np.linspace(0, mus[0], _CURVE if len(mus) == 1 and mus[0] else 1)[:-1]
+            save_figure(reweighting_figure(replace(found, points=[*map(method.at, way), *points])), plot)
+    return found
+
+
+def _method(sources: list[Source], name: str, beta: float, warnings: list[str]) -> tuple[Method, int]:
+    """The method, and the number of its samples."""
+    if sources[0].baryon_number is not None:
+        runs = [source.canonical() for source in sources]
+        return Canonical(runs), sum(len(run.steps) for run in runs)
+    ensembles, volume = [source.ensemble() for source in sources], prod(sources[0].physics["lattice.size"])
+    pool = Pool(ensembles, volume, ensembles[0].beta if isnan(beta) else beta)
+    if (samples := len(pool.state)) < health.FEWEST_STEPS:
+        warnings.append(f"too short: reliable errors need {health.FEWEST_STEPS} measurements, not {samples}")
+    else:
+        # Runs bring their own warnings. Gauge files know nothing of the steps between them.
+        for source in (source for source in sources if "gauge_accepted" not in source.history):
+            warnings += [f"{source.name}: {text}" for text in health.too_short(source.history, {})]
+    if pool.normalization.bridge < _BRIDGE:
+        warnings.append("poor overlap between the ensembles: to join them reliably, add some in between")
+    return METHODS[name](pool), samples
+
+
+def _title(source: Source, beta: float) -> str:
+    coupling = "" if isnan(beta) else f", beta = {beta:g}"
+    return f"{spell(source.physics['lattice.size'])}{coupling}, kappa = {source.physics['action.kappa']:g}"

@@ -1,0 +1,163 @@
+"""A run from its input to its summary: check everything, then start or resume the chain."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from parlqcd.analysis.summary import Summary
+from parlqcd.fields.saved_fields import Ensemble
+from parlqcd.inputs.input_file import Source, read_settings
+from parlqcd.inputs.memory_check import require_memory
+from parlqcd.inputs.settings import Settings
+from parlqcd.inputs.typed_values import home_path, show
+from parlqcd.io.store import Run, RunStore
+from parlqcd.lattice.geometry import Lattice, spell
+from parlqcd.lattice.layout import Layout
+from parlqcd.parallel.communicator import Communicator
+from parlqcd.parallel.cores import crowded_hosts
+from parlqcd.parallel.groups import divide, follow, lead
+from parlqcd.parallel.world import world
+from parlqcd.report.progress import Progress, make_progress
+from parlqcd.results.analyze import summarize_folder
+from parlqcd.runs.first_field import read_start
+from parlqcd.runs.step_loop import Simulation
+from parlqcd.runs.stopping import StopRequests
+from parlqcd.sampling.chain import Chain
+from parlqcd.sampling.memory_estimate import bytes_per_rank
+from parlqcd.sampling.retuning import Retuning
+from parlqcd.sampling.weights.noisy_projection import bilinears_for
+from parlqcd.version import VERSION
+
+_RETUNING = (
+    "note: the weight's estimator and its tuning have changed since this run was saved. It is tuned again "
+    "first, in {} steps that are not recorded. Its earlier steps stay; with noisy weights at μ_B/T above 4 "
+    "they can be biased, and a new run is safer"
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The results so far, and whether all steps are done."""
+
+    summary: Summary
+    finished: bool
+
+    def as_json(self) -> dict[str, Any]:
+        return self.summary.as_json() | {"finished": self.finished}
+
+
+def run(
+    input: Source,
+    output: str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    progress: str = "auto",
+) -> dict[str, Any]:
+    """Run or resume the simulation of an input file, or of a dict of its sections, in the folder `output`.
+
+    `overrides` maps "section.key" to a value. Returns what `analyze` does, with "finished" added.
+    """
+    with StopRequests() as stop:
+        for text in crowded_hosts(world()):
+            make_progress(progress, world().rank).note(f"warning: {text}")
+        return conduct(input, home_path(output), overrides or {}, progress, stop).as_json()
+
+
+def conduct(
+    source: Source, folder: Path, overrides: Mapping[str, Any], style: str, stop: StopRequests
+) -> Outcome:
+    """The work of `run`. Collective."""
+    comm = world()
+    progress = make_progress(style, comm.rank)
+    settings = comm.on_root(read_settings, source, overrides)
+    group, peers = divide(comm, settings.parallel.groups)
+    lattice = Lattice(settings.lattice.size, group, settings.lattice.grid)
+    _require_memory(comm, lattice, settings)
+    for note in settings.notes:
+        progress.note(f"note: {note}")
+    with threadpool_limits(1):
+        if peers.rank > 0:
+            return follow(peers, bilinears_for(Layout(lattice), settings.chain, peers))
+        return lead(peers, lambda: _simulate(lattice, peers, settings, folder, progress, stop))
+
+
+def _simulate(
+    lattice: Lattice,
+    peers: Communicator,
+    settings: Settings,
+    folder: Path,
+    progress: Progress,
+    stop: StopRequests,
+) -> Outcome:
+    comm = lattice.comm
+    # A bad start file must leave no folder behind, yet a run that resumes does not need the file.
+    start = None if comm.on_root(os.path.exists, folder) else read_start(lattice, settings, progress)
+    with RunStore(folder, comm) as store:
+        if earlier := store.resume():
+            settings = _continued(settings, earlier, folder, progress)
+            kind = Retuning if Retuning.is_needed(settings.chain, earlier.state) else Chain
+            chain = kind(lattice, settings.chain, store.links(lattice), earlier.state, peers)
+            simulation = Simulation(chain, lattice, settings, store, folder)
+            comm.on_root(simulation.ensemble.discard_after, chain.steps_done)
+        else:
+            comm.on_root(Ensemble(folder, lattice, settings).require_empty)
+            start = start or read_start(lattice, settings, progress)
+            settings = start.settings
+            chain = Chain(lattice, settings.chain, start.links, peers=peers)
+            simulation = Simulation(chain, lattice, settings, store, folder)
+            simulation.checkpoint()
+        progress.note(_headline(simulation, folder))
+        if isinstance(chain, Retuning) and chain.steps_done < simulation.total:
+            progress.note(_RETUNING.format(chain.length))
+        del start, chain
+        reason = simulation.advance(stop, progress)
+        if reason:
+            progress.note(
+                f"stopped by {reason} with a checkpoint at step {simulation.chain.steps_done} of "
+                f"{simulation.total}: "
+                "the same command goes on from there"
+            )
+        return Outcome(comm.on_root(summarize_folder, folder), finished=reason is None)
+
+
+def _require_memory(comm: Communicator, lattice: Lattice, settings: Settings) -> None:
+    each, root_extra = bytes_per_rank(lattice, settings.chain)
+    measuring, advice = settings.measure.bytes_needed(lattice), "use more nodes, or a smaller lattice"
+    exact = {"projection": root_extra, "measure": measuring * (settings.measure.estimator == "exact")}
+    if exact[section := max(exact, key=exact.__getitem__)] > each:
+        advice = f'exact determinants are computed on one rank, so use {section}.estimator = "noisy"'
+    needed = each + root_extra * (comm.rank == 0) + measuring
+    require_memory(comm, needed, f"this run on {spell(lattice.size)}", advice)
+
+
+def _continued(settings: Settings, earlier: Run, folder: Path, progress: Progress) -> Settings:
+    """The settings with which to resume, which must describe the same chain."""
+    settings = settings.continuing(earlier, folder)
+    for note in earlier.notes:
+        progress.note(f"note: {note}")
+    if earlier.version != VERSION:
+        progress.note(f"note: this run was last saved by parlqcd {earlier.version}")
+    start = earlier.input["run"]["start"]
+    if start != settings.run.start:
+        progress.note(
+            f"note: run.start is ignored, because the chain has started already, from {show(start)}"
+        )
+    return replace(settings, run=replace(settings.run, start=start))
+
+
+def _headline(simulation: Simulation, folder: Path) -> str:
+    lattice, done, total = simulation.lattice, simulation.chain.steps_done, simulation.total
+    ranks = "1 rank" if lattice.comm.size == 1 else f"{lattice.comm.size} ranks (grid {spell(lattice.grid)})"
+    if (groups := simulation.settings.parallel.groups) > 1:
+        ranks = f"{groups} groups of {ranks}"
+    state = "a new chain" if done == 0 else f"resuming after step {done} of {total}"
+    if done >= total:
+        state = f"nothing to do, with {done} steps made and {total} asked for"
+    return (
+        f"parlqcd {VERSION}: {simulation.settings.run.algorithm} on {spell(lattice.size)}, {ranks}, "
+        f"in {folder}: {state}"
+    )

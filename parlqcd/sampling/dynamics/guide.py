@@ -1,0 +1,115 @@
+"""A model m of the baryon weight, which guides the molecular dynamics.
+
+With the first harmonic alone, c₁ = cP, the weight is |R_B| = I_{3|B|}(2c|P|) e^{−2c Re P}. It is steep at
+large B, where a trajectory that knows nothing of it is nearly always rejected. So HMC samples p(U) m(U),
+and the Metropolis steps take |R̂_B| g/m. Any m leaves the chain exact. In dense matter the Bessel function
+rises too fast, since it lacks Pauli blocking. So ln m has two more terms, which are linear in |c₁| and in
+the plaquette.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from math import hypot, log, sqrt
+
+import numpy as np
+
+from parlqcd.gauge.field import GaugeField
+from parlqcd.gauge.su3 import CENTRE
+from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.polyakov import LINE_HALO, UPWARD, extend_lines, loop_force, pack_lines
+from parlqcd.lattice.geometry import TIME
+from parlqcd.lattice.halo import Halo, Stencil
+from parlqcd.lattice.layout import EVEN, ODD
+from parlqcd.lattice.random import Stream
+
+_SOFTNESS = 0.0025
+
+
+def log_centre_factor(polyakov: complex, centre: float) -> float:
+    """ln g, where g = w(P) / Σ_j w(P e^{2πij/3}) and w(P) = e^{2c Re P}.
+
+    det M†M[0] prefers one Z(3) sector by about w(P), and R_B takes that preference back at a cost in
+    acceptance. g restores it. Its three images sum to 1, so centre-invariant averages are unchanged.
+    """
+    exponents = 2 * centre * (polyakov * CENTRE).real
+    return float(exponents[0] - np.logaddexp.reduce(exponents))
+
+
+@dataclass(frozen=True)
+class Guide:
+    """The model, for `quarks` = 3|B| and c₁ = slope·P ± spread, with g at `centre`."""
+
+    quarks: int
+    slope: float
+    spread: float
+    centre: float
+    #: The coefficients in ln m of |c₁| and of the plaquette.
+    blocking: float = 0.0
+    stiffness: float = 0.0
+
+    def log_weight(self, polyakov: complex, plaquette: float = 0.0) -> float:
+        """ln m, with Debye's leading form of the Bessel function, made finite at zero."""
+        size = self.size(polyakov)
+        root = hypot(self.quarks, 2 * size)
+        bessel = root + self.quarks * log(2 * size / (root + self.quarks)) - log(root + 0.25) / 2
+        fitted = self.blocking * size + self.stiffness * plaquette
+        return bessel - 2 * self.slope * polyakov.real + log_centre_factor(polyakov, self.centre) + fitted
+
+    def gradient(self, polyakov: complex) -> complex:
+        """d in δ ln m = Re(d·δP)."""
+        size, exponents = self.size(polyakov), 2 * self.centre * (polyakov * CENTRE).real
+        root = hypot(self.quarks, 2 * size)
+        by_size = root / size - 2 * size / (root * (root + 0.25)) + self.blocking
+        shares = np.exp(exponents - np.logaddexp.reduce(exponents))
+        radial = by_size * self.slope**2 * polyakov.conjugate() / size
+        return complex(radial - 2 * self.slope + 2 * self.centre * (1 - shares @ CENTRE))
+
+    def size(self, polyakov: complex) -> float:
+        """|c₁|. The last term keeps m smooth at P = 0, where other harmonics take over."""
+        return sqrt(abs(self.slope * polyakov) ** 2 + self.spread**2 + _SOFTNESS)
+
+
+class GuideAction:
+    """S = −ln m for the `guide` that is set at the time, less the plaquette's term: that changes β."""
+
+    guide: Guide
+
+    def __init__(self, field: GaugeField) -> None:
+        self._layout = layout = field.layout
+        shape, upward = layout.shape, field.links[:, TIME]
+        halos = [Halo(Stencil(layout, parity), LINE_HALO, [UPWARD]) for parity in (EVEN, ODD)]
+        buffers, lines = layout.zeros(2, 2, layout.sites, 3, 3), upward
+        self._close, self._scale = Program(), np.zeros(2)
+        for length in range(1, layout.lattice.size[TIME]):
+            longer = buffers[length % 2]
+            for parity, halo in enumerate(halos):
+                self._close += halo.sweep(
+                    partial(pack_lines, shape, lines=lines[1 - parity]),
+                    partial(
+                        extend_lines, shape, out=longer[parity], links=upward[parity], lines=lines[1 - parity]
+                    ),
+                )
+            lines = longer
+        #: The closed loop from each site.
+        self._loops = lines
+        forces = (
+            loop_force(shape, field.momenta[p, TIME], lines[p], layout.sites, self._scale)
+            for p in (EVEN, ODD)
+        )
+        self._kick = sum(forces, Program())
+
+    def _polyakov(self) -> complex:
+        lattice = self._layout.lattice
+        self._close.run(self._layout.clock)
+        return lattice.comm.sum(complex(*np.einsum("psaacl->c", self._loops))) / (3 * lattice.volume)
+
+    def refresh(self, stream: Stream) -> float:
+        return self.value()
+
+    def value(self) -> float:
+        return -self.guide.log_weight(self._polyakov())
+
+    def kick(self, step: float) -> None:
+        scale = -step * self.guide.gradient(self._polyakov()) / (12 * self._layout.lattice.spatial_volume)
+        self._scale[:] = scale.real, scale.imag
+        self._kick.run(self._layout.clock)

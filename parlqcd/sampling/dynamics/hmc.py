@@ -1,0 +1,74 @@
+"""Hybrid Monte Carlo for e^{−S_g} times det M†M for a pair of flavours, and |det M| for a single one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlqcd.gauge.field import GaugeField
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.lattice.layout import Layout
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.dynamics.actions import Action, PlaquetteAction, TwoFlavourAction
+from parlqcd.sampling.dynamics.guide import GuideAction
+from parlqcd.sampling.dynamics.integrator import SCHEMES, Level, integrate
+from parlqcd.sampling.dynamics.one_flavour import OneFlavourAction
+from parlqcd.sampling.parameters import ChainParameters
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """How far the molecular dynamics goes, and in how many steps of the quark force."""
+
+    length: float
+    steps: int
+    #: How many are made, each with its own Metropolis test, for one evaluation of the weight.
+    trajectories: int = 1
+
+
+class HybridMonteCarlo:
+    """Molecular dynamics with the quark force on the outer level, and the gauge force on the inner."""
+
+    def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
+        action = parameters.action
+        self.field, self._parameters = GaugeField(layout, links), parameters
+        self.gauge = PlaquetteAction(self.field, action.beta)
+        quarks, rest = parameters.dynamical_quarks, (action.theta, parameters.solver)
+        self._pairs = [TwoFlavourAction(self.field, kappa, *rest) for kappa, power in quarks if power == 1]
+        self.singles = [OneFlavourAction(self.field, kappa, *rest) for kappa, power in quarks if power != 1]
+        self._quarks: list[Action] = [*self._pairs, *self.singles]
+        self.guide = GuideAction(self.field) if parameters.guided else None
+        self._outer = [*self._quarks, self.guide] if self.guide else self._quarks
+        self._actions = [*self._outer, self.gauge]
+
+    @property
+    def iterations(self) -> int:
+        """The solvers' iterations so far."""
+        return sum(pair.solver.iterations for pair in self._pairs) + sum(
+            one.iterations for one in self.singles
+        )
+
+    def configuration(self) -> Configuration:
+        """A copy of where the field is now."""
+        return Configuration.of(self.field, self.gauge.plaquette())
+
+    def evolve(self, trajectory: Trajectory) -> None:
+        """Move the field along a trajectory, from its present momenta."""
+        hmc = self._parameters.hmc
+        scheme = SCHEMES[hmc.integrator]
+        levels = Level(self._outer, scheme, trajectory.steps), Level([self.gauge], scheme, hmc.gauge_steps)
+        integrate(self.field, levels, trajectory.length)
+
+    def run(self, start: Configuration, trajectory: Trajectory, step: int, repeat: int = 0) -> float:
+        """Take the field from `start` along a trajectory, with all else drawn anew. Returns ΔH."""
+        field, seed = self.field, self._parameters.seed
+        with field.layout.clock.remainder(Part.FORCES):
+            field.links[...] = start.links
+            field.refresh_momenta(Stream(seed, Purpose.MOMENTA, step, repeat))
+            count = len(self._actions)
+            streams = (Stream(seed, Purpose.PSEUDOFERMION, step, repeat * count + i) for i in range(count))
+            before = field.kinetic_energy() + sum(
+                a.refresh(s) for a, s in zip(self._actions, streams, strict=True)
+            )
+            self.evolve(trajectory)
+            return field.kinetic_energy() + sum(action.value() for action in self._actions) - before

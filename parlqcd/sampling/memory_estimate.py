@@ -1,0 +1,32 @@
+"""How much memory a chain needs, known before anything is allocated."""
+
+from parlqcd.lattice.geometry import TIME, Lattice
+from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.trlog.exact.dense import dense_bytes
+from parlqcd.trlog.exact.reduced import exact_bytes
+
+#: Python, numpy, numba and MPI.
+_INTERPRETER = 250 * 2**20
+#: Measured peak bytes for each local site: of the links alone, and what each part adds.
+_GAUGE, _PAIR, _SINGLE_FLAVOUR, _PROJECTION, _DETERMINANT = 3000, 1800, 7000, 8500, 6600
+#: The vectors of the search for leading modes, for each baryon, and the bytes of one for each spatial site.
+_VECTORS, _VECTOR = 20, 192
+
+
+def bytes_per_rank(lattice: Lattice, parameters: ChainParameters) -> tuple[int, int]:
+    """What every rank needs, and what rank 0 needs on top of that."""
+    site = _GAUGE + sum(_PAIR if power == 1 else _SINGLE_FLAVOUR for _, power in parameters.dynamical_quarks)
+    root = 0
+    if parameters.projection and parameters.projection.estimator == "exact":
+        root += exact_bytes(lattice.size)
+    elif parameters.projection:
+        # Only the ranks at the time boundary hold them.
+        baryons = min(abs(parameters.projection.baryon_number), 300)
+        site += _PROJECTION + _VECTORS * baryons * _VECTOR // (
+            lattice.local[TIME] * min(2, lattice.grid[TIME])
+        )
+    if parameters.exact_determinant:
+        root += dense_bytes(lattice.size)
+    elif parameters.weighted_quarks:
+        site += _DETERMINANT
+    return _INTERPRETER + site * lattice.local_volume, root

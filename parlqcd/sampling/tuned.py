@@ -1,0 +1,86 @@
+"""The values that thermalization tunes, and when it does so.
+
+In the first quarter of thermalization the proposal runs alone, which is cheap and cannot get stuck on a
+poorly tuned weight. The weight is then tuned a few times. A chain that adapts is not a Markov chain, and a
+new weight changes its distribution. So a chain with a weight is frozen for the last fifth.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from parlqcd.sampling.dynamics.guide import Guide
+from parlqcd.sampling.dynamics.hmc import Trajectory
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The stages of `thermalization` steps. Steps count from 0."""
+
+    thermalization: int
+    has_weight: bool = True
+
+    @property
+    def frozen(self) -> int:
+        """The first step whose settings are final."""
+        return 4 * self.thermalization // 5 if self.has_weight else self.thermalization
+
+    def forced(self, step: int) -> bool:
+        """Whether to skip HMC's test. Far from equilibrium ΔH is of the order of the volume."""
+        return step < min(10, (self.thermalization + 2) // 4)
+
+    def weighted(self, step: int) -> bool:
+        """Whether the weight acts."""
+        return step >= min(100, (self.thermalization + 2) // 4)
+
+    def explores(self, step: int) -> bool:
+        """Whether enough steps are left to find out that a bolder setting fails."""
+        return 4 * step < 3 * self.frozen
+
+    def retunes(self, step: int) -> bool:
+        """Whether the weight is tuned before this step."""
+        left, interval = self.frozen - step, max(5, self.thermalization // 10)
+        return self.weighted(step) and (not self.weighted(step - 1) or (left >= 0 and left % interval == 0))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What all noisy projections share: the ends of the spectrum of M̂†M̂, and one noise's variance in c_1."""
+
+    lowest: float
+    highest: float
+    variance: float
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """The settings in force. None is for a part that the algorithm lacks, or that does not act yet."""
+
+    trajectory: Trajectory | None = None
+    #: The lower end of the rational approximation.
+    lowest: float | None = None
+    #: The share of the links that a heatbath proposal changes.
+    share: float | None = None
+    #: The projection's settings.
+    centre: float | None = None
+    calibration: Calibration | None = None
+    guide: Guide | None = None
+    #: The typical work of a step's estimates in solver iterations, and the last tuned field's recipe.
+    work: float = 0.0
+    typical: dict[str, Any] | None = None
+    #: The determinant's: what the proposal adds to β, the constant shift, and the fractional flavours.
+    beta_shift: float = 0.0
+    shift: float | None = None
+    flavours: int | None = None
+    #: In their place, the terms of a long series, the noises in each, and the pilots.
+    series: list[int] | None = None
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Tuned":
+        """The inverse of `dataclasses.asdict`. What only an earlier release tuned is left out."""
+        values = {
+            field.name: stored[field.name] for field in fields(cls) if stored.get(field.name) is not None
+        }
+        for name, kind in (("trajectory", Trajectory), ("calibration", Calibration), ("guide", Guide)):
+            if name in values:
+                values[name] = kind(**values[name])
+        return cls(**values)

@@ -1,0 +1,1 @@
+"""The rules that choose the settings while a chain thermalises."""

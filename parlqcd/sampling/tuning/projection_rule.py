@@ -1,0 +1,94 @@
+"""Tunes the baryon weight and its guide while the chain thermalises."""
+
+from dataclasses import dataclass, replace
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from parlqcd.lattice.geometry import TIME
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.dynamics.guide import Guide, log_centre_factor
+from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.tuned import Schedule, Tuned
+from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
+from parlqcd.sampling.weights.projection import BaryonProjection, Projected
+
+#: What the guide's fit expects beforehand: of the scatter of ln |R̂_B| about it, of its `blocking` over the
+#: fugacity, and of the change of β.
+_SCATTER, _BLOCKING, _BETA = 0.5, 0.15, 0.02
+
+
+@dataclass(frozen=True)
+class ProjectionRule(Rule):
+    """The centre factor and the guide, from the later two thirds of the estimates so far; the calibration."""
+
+    projection: BaryonProjection
+    chain: ChainParameters
+
+    def begin(self, tuned: Tuned) -> Tuned:
+        # The guide acts from the start, since the weight would never let go of a field far from its peak.
+        return replace(tuned, guide=self._bessel_model([]) if self.chain.guided else None)
+
+    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+        if not Schedule(self.chain.thermalization).retunes(step):
+            return tuned
+        if noisy := self.projection.noisy:
+            calibration = noisy.calibrate(configuration.links, step, tuned.calibration)
+            typical = noisy.prepare(configuration.links, calibration).settings()
+            tuned = replace(tuned, calibration=calibration, typical=typical or tuned.typical)
+        rows = notes["weights"][len(notes["weights"]) // 3 :]
+        rows = rows or [_row(self.projection(configuration, replace(tuned, centre=0.0), 0), configuration)]
+        model, work = self._fitted_model(rows), float(np.median([row[-1] for row in rows]))
+        return replace(tuned, centre=model.centre, guide=model if self.chain.guided else None, work=work)
+
+    def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
+        if estimate := outcome.estimates.get(self.projection):
+            remember(notes["weights"], *_row(estimate, outcome.configuration))
+        return tuned
+
+    def _bessel_model(self, rows: list[list[float]]) -> Guide:
+        """The fit of c₁ = c·P. The leading order in κ, with a spread of a third, counts as one more field."""
+        lattice, given = self.projection.layout.lattice, self.projection.parameters
+        hops = sum(power * (2 * kappa) ** lattice.size[TIME] for kappa, power in self.projection.quarks)
+        leading, typical = 12 * lattice.spatial_volume * hops, 1 / (9 * lattice.spatial_volume)
+        prior = [typical, leading * typical, 1.1 * leading**2 * typical]
+        products = [(x * x + y * y, u * x + v * y, u * u + v * v) for x, y, u, v, *_ in rows]
+        norm, overlap, square = map(float, np.mean([prior, *products], axis=0))
+        slope = overlap / norm
+        centre = slope if given.centre is None else given.centre
+        return Guide(3 * abs(given.baryon_number), slope, sqrt(square - slope * overlap), centre)
+
+    def _fitted_model(self, rows: list[list[float]]) -> Guide:
+        """That model with its two linear terms, from a least-squares fit that is damped towards none."""
+        model = self._bessel_model(rows)
+        x, y, _, _, plaquette, log_weight, _ = np.transpose(rows)
+        loops = [complex(p) for p in x + 1j * y]
+        left = log_weight + [log_centre_factor(p, model.centre) - model.log_weight(p) for p in loops]
+        sizes = np.array([model.size(p) for p in loops])
+        volume, fugacity = self.projection.layout.lattice.volume, 1 + model.quarks / sizes.mean()
+        expected = np.array([_BLOCKING * fugacity, _BETA * 6 * volume])
+        design = np.transpose([sizes - sizes.mean(), plaquette - plaquette.mean()]) * expected
+        fit = np.linalg.solve(design.T @ design + _SCATTER**2 * np.eye(2), design.T @ left) * expected
+        return replace(model, blocking=float(fit[0]), stiffness=float(fit[1]))
+
+    def report(self, tuned: Tuned) -> dict[str, Any]:
+        projection, values = self.projection, dict(tuned.typical or {})
+        if tuned.centre is not None:
+            values |= {"projection.sectors": projection.sectors, "projection.centre": tuned.centre}
+        if tuned.guide:
+            names = "slope", "spread", "blocking", "stiffness"
+            values |= {f"guide.{name}": getattr(tuned.guide, name) for name in names}
+        if projection.noisy:
+            values["estimator.batch"] = projection.noisy.bilinears.batch
+        if calibration := tuned.calibration:
+            values |= {"spectrum.lowest": calibration.lowest, "spectrum.highest": calibration.highest}
+        return values
+
+
+def _row(estimate: Projected, field: Configuration) -> list[float]:
+    """The real and imaginary parts of P and of c₁, the plaquette, ln |R̂_B| and the work."""
+    sectors, polyakov = estimate.sectors, field.polyakov
+    first = complex(sectors.exponential.harmonics[0])
+    log_weight = float(sectors.log_scale + np.log(sectors.size(estimate.quarks)))
+    return [polyakov.real, polyakov.imag, first.real, first.imag, field.plaquette, log_weight, estimate.work]

@@ -1,0 +1,63 @@
+"""Tunes the range of the rational approximation, and the share of the links that a heatbath redraws."""
+
+from dataclasses import dataclass, replace
+from math import floor, log2
+from typing import Any
+
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo
+from parlqcd.sampling.tuned import Schedule, Tuned
+from parlqcd.sampling.tuning.trajectory_rule import AcceptanceModel
+from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule
+
+#: The range reaches this far below every eigenvalue seen. Its degree grows only as the logarithm of this.
+_MARGIN, _SINGULAR = 100, 1e-12
+#: A random walk is fastest at an acceptance of 0.23, and hardly slower at this one, which sticks less.
+_ACCEPTANCE = 0.4
+#: Links in the first proposal, and the fewest in any.
+_FIRST_LINKS, _FEWEST_LINKS = 200, 4
+
+
+@dataclass(frozen=True)
+class RangeRule(Rule):
+    """The range covers the spectrum of every single flavour on every field of the thermalization."""
+
+    hmc: HybridMonteCarlo
+    given: float | None
+    seed: int
+
+    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+        self.hmc.field.links[...] = configuration.links
+        stream = Stream(self.seed, Purpose.SPECTRUM, step)
+        wanted = min(single.lowest_eigenvalue(stream) for single in self.hmc.singles) / _MARGIN
+        return replace(tuned, lowest=min(tuned.lowest or 1.0, 2.0 ** floor(log2(max(wanted, _SINGULAR)))))
+
+    def report(self, tuned: Tuned) -> dict[str, Any]:
+        lowest = self.given or tuned.lowest
+        return {"rhmc.lowest": lowest} if lowest else {}
+
+
+@dataclass(frozen=True)
+class ShareRule(Rule):
+    """The share follows the weight's test, whose log ratio has a spread ∝ √share."""
+
+    given: float | None
+    volume: int
+    schedule: Schedule
+
+    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+        if tuned.share or not self.schedule.weighted(step):
+            return tuned
+        return replace(tuned, share=self.given or min(1.0, _FIRST_LINKS / (4 * self.volume)))
+
+    def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
+        if self.given or not tuned.share:
+            return tuned
+        model = AcceptanceModel(0.5, notes["shares"])
+        model.record(tuned.share, outcome.log_ratios[Purpose.GAUGE_TEST])
+        share = min(2 * tuned.share, max(tuned.share / 2, model.size_for(_ACCEPTANCE, 0.3)))
+        return replace(tuned, share=min(1.0, max(share, _FEWEST_LINKS / (4 * self.volume))))
+
+    def report(self, tuned: Tuned) -> dict[str, Any]:
+        return {"heatbath.share": tuned.share} if tuned.share else {}

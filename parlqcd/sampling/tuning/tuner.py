@@ -1,0 +1,94 @@
+"""Applies the rules that find the `Tuned` values."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from parlqcd.lattice.random import Purpose
+from parlqcd.parallel.communicator import Communicator
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.tuned import Schedule, Tuned
+
+#: What the rules have observed: tables of numbers, by name.
+Notes = defaultdict[str, list[list[float]]]
+_MEMORY = 400
+
+
+def remember(table: list[list[float]], *row: float) -> None:
+    """Add a row to one of the notes, and forget the oldest."""
+    table[:] = [*table[-_MEMORY:], list(row)]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished step: where it ended, what its tests were given, and each weight factor's estimate."""
+
+    step: int
+    configuration: Configuration
+    log_ratios: Mapping[Purpose, float]
+    estimates: Mapping[Any, Any]
+
+
+class Rule:
+    """How some of the `Tuned` values are found. A rule keeps nothing but its notes."""
+
+    def begin(self, tuned: Tuned) -> Tuned:
+        """The settings of a new chain."""
+        return tuned
+
+    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+        """The settings for a step that starts from `configuration`, up to the first frozen one."""
+        return tuned
+
+    def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
+        """The settings after an earlier step. Only this may add to the notes."""
+        return tuned
+
+    def report(self, tuned: Tuned) -> dict[str, Any]:
+        """The rule's settings, under the names of their input keys."""
+        return {}
+
+
+class Tuner:
+    """Applies the rules while the chain thermalises. Rank 0's choices hold for all."""
+
+    def __init__(
+        self, comm: Communicator, schedule: Schedule, rules: Sequence[Rule], stored: dict[str, Any] | None
+    ) -> None:
+        self._comm, self._frozen, self._rules = comm, schedule.frozen, rules
+        self._tuned = Tuned()
+        for rule in rules:
+            self._tuned = rule.begin(self._tuned)
+        self._notes: Notes = defaultdict(list, stored or {})
+        if stored:
+            self._tuned = Tuned.from_dict(stored["tuned"])
+            del self._notes["tuned"]
+
+    def state(self) -> dict[str, Any]:
+        """What has been learnt, as plain values."""
+        return {"tuned": asdict(self._tuned), **self._notes}
+
+    def report(self) -> dict[str, Any]:
+        """The settings in force, under the names of their input keys."""
+        return {name: value for rule in self._rules for name, value in rule.report(self._tuned).items()}
+
+    def settings_for(self, step: int, configuration: Configuration) -> Tuned:
+        """The settings for a step that starts from `configuration`. Changes nothing."""
+        tuned = self._tuned
+        if step > self._frozen:
+            return tuned
+        notes = self._notes.copy()  # Looking up a new table would add it.
+        for rule in self._rules:
+            tuned = rule.prepare(step, configuration, tuned, notes)
+        return self._comm.broadcast(tuned)
+
+    def learn(self, outcome: Outcome, tuned: Tuned) -> None:
+        """Take in a step that ran with `tuned`. If this raises, nothing has changed."""
+        notes: Notes = defaultdict(list)
+        if outcome.step < self._frozen:
+            notes.update({name: list(table) for name, table in self._notes.items()})
+            for rule in self._rules:
+                tuned = rule.learn(outcome, tuned, notes)
+            tuned = self._comm.broadcast(tuned)
+        self._tuned, self._notes = tuned, notes

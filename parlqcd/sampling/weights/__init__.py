@@ -1,0 +1,1 @@
+"""The parts of the distribution that the proposal lacks: the baryon projection and whole determinants."""

@@ -1,0 +1,106 @@
+"""The weight e^x with x = Σ_f power_f Tr ln M†M(κ_f): the whole determinant, or R_ud = |det M_u / det M_d|.
+
+x is extensive, and three tricks of Kentucky Noisy Monte Carlo (Joó, Horváth and Liu) keep its series short:
+
+- Its part that follows the plaquette goes into the proposal, as a shift Δβ of the coupling.
+- A constant is taken out, which changes no average.
+- What is left, y = x − 6VΔβ·plaquette − shift, is split over N fractional flavours: e^y = Π e^{y/N}.
+
+A constant cannot follow the field. So by default the mean ȳ of pilot noises, which are used nowhere else,
+is taken out too, and e^{y − ȳ} comes from one long series. Fractional flavours would be far too large
+whenever the pilots are far off.
+"""
+
+from dataclasses import dataclass
+from math import copysign, log, nan
+from typing import Any
+
+import numpy as np
+
+from parlqcd.gauge.field import natural_links
+from parlqcd.kernels.compiler.clock import Part
+from parlqcd.lattice.geometry import TIME
+from parlqcd.lattice.layout import Layout
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.tuned import Tuned
+from parlqcd.trlog.absolute.chain_estimates import WholeTrace
+from parlqcd.trlog.exact.dense import dense_trlog
+from parlqcd.trlog.stochastic_series import Series, series_lengths, signed_exponential
+
+
+@dataclass(frozen=True)
+class Exponentiated:
+    """The estimate of e^y on one configuration."""
+
+    #: Each noise's estimate of x, or the exact value.
+    samples: np.ndarray
+    log_weight: float
+    sign: float = 1.0
+    #: The largest argument of a series, in modulus.
+    exponent: float = 0.0
+
+    def columns(self) -> dict[str, Any]:
+        """For the history."""
+        return {"phase": complex(self.sign), "exponent": self.exponent}
+
+
+class Determinant:
+    """e^y as a `Factor` of the weight."""
+
+    def __init__(self, layout: Layout, chain: ChainParameters) -> None:
+        self.layout, self.quarks, self.parameters = layout, chain.weighted_quarks, chain.determinant
+        self._seed, self._theta, self._trace = chain.seed, chain.action.theta, None
+        if not chain.exact_determinant:
+            limits = self.parameters.tolerance, chain.solver.max_iterations
+            self._trace = WholeTrace(layout, self.quarks, self._theta, *limits)
+        self.lanczos = self._trace.lanczos if self._trace else None
+
+    def __call__(self, configuration: Configuration, tuned: Tuned, noise: int) -> Exponentiated:
+        assert tuned.shift is not None
+        shift = tuned.shift + 6 * self.layout.lattice.volume * tuned.beta_shift * configuration.plaquette
+        lengths = Stream(self._seed, Purpose.DETERMINANT_LENGTH, noise)
+        if tuned.series:
+            return self._long(
+                configuration, noise, shift, Series.long(lengths, tuned.series[0]), *tuned.series[1:]
+            )
+        if tuned.flavours:
+            return self._fractional(configuration, noise, shift, series_lengths(lengths, tuned.flavours))
+        x = self.sample(configuration, noise, 1)
+        return Exponentiated(x, float(x[0] - shift))
+
+    def _long(
+        self, configuration: Configuration, noise: int, shift: float, series: Series, each: int, pilots: int
+    ) -> Exponentiated:
+        x = self.sample(configuration, noise, pilots + series.terms * each)
+        centre = float(x[:pilots].mean())
+        y = x[pilots:].reshape(series.terms, each).mean(axis=1) - centre
+        value = float(series(y))
+        return Exponentiated(x, centre - shift + log(abs(value)), copysign(1, value), float(np.abs(y).max()))
+
+    def _fractional(
+        self, configuration: Configuration, noise: int, shift: float, lengths: np.ndarray
+    ) -> Exponentiated:
+        pilots = self.parameters.pilots
+        x = self.sample(configuration, noise, pilots + lengths.sum())
+        centre = float(x[:pilots].mean()) if pilots else shift
+        y = x[pilots:] - centre
+        sign, logarithm = signed_exponential(y, lengths)
+        return Exponentiated(x, centre - shift + logarithm, sign, float(np.abs(y).max()) / len(lengths))
+
+    def blank_columns(self) -> dict[str, Any]:
+        return {"phase": complex(nan, nan), "exponent": nan, "log_weight": nan}
+
+    def sample(self, configuration: Configuration, noise: int, count: int) -> np.ndarray:
+        """`count` independent estimates of x from the noise ξ = `noise`, or else the one exact value."""
+        lattice = self.layout.lattice
+        with self.layout.clock.remainder(Part.ESTIMATOR):
+            if self._trace:
+                streams = [Stream(self._seed, Purpose.DETERMINANT_NOISE, noise, i) for i in range(count)]
+                return self._trace.sample(configuration.links, streams)
+            links = natural_links(self.layout, configuration.links)
+            links[..., TIME, :, :] *= np.exp(1j * self._theta / lattice.size[TIME])
+            return np.array(
+                [sum(2 * power * dense_trlog(lattice, links, kappa) for kappa, power in self.quarks)]
+            )

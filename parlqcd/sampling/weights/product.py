@@ -1,0 +1,89 @@
+"""A weight as a product of factors. Each has its own noise, so the product of the estimates is unbiased."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any, Protocol
+
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.tuned import Tuned
+from parlqcd.solvers.lanczos import Lanczos
+
+#: The columns that are a value of the weight over |R̂|, and so take the phases of all factors.
+SIGNED = ("phase", "ratio_up", "ratio_down", "static_quark", "static_antiquark")
+
+
+class FactorEstimate(Protocol):
+    """One factor at one U and ξ."""
+
+    @property
+    def log_weight(self) -> float:
+        """The logarithm of its modulus."""
+
+    def columns(self) -> dict[str, Any]:
+        """For the history: its "phase", and whatever else it has to say."""
+
+
+class Factor(Protocol):
+    """A part of the target distribution that the proposal lacks."""
+
+    #: The solver of its noises, or None if it is exact.
+    lanczos: Lanczos | None
+
+    def __call__(self, configuration: Configuration, tuned: Tuned, noise: int) -> FactorEstimate:
+        """An unbiased estimate, which depends on these arguments alone."""
+
+    def blank_columns(self) -> dict[str, Any]:
+        """The columns for the steps of thermalization before the weight acts."""
+
+
+@dataclass(frozen=True)
+class Product:
+    """R̂(U, ξ)."""
+
+    estimates: Mapping[Factor, FactorEstimate]
+    #: ln m, the part of the weight that the proposal has sampled already.
+    log_guide: float = 0.0
+
+    @property
+    def log_weight(self) -> float:
+        """ln(|R̂|/m)."""
+        return sum(estimate.log_weight for estimate in self.estimates.values()) - self.log_guide
+
+    def columns(self) -> dict[str, Any]:
+        """For the history."""
+        parts, columns = [estimate.columns() for estimate in self.estimates.values()], dict[str, Any]()
+        for part in parts:
+            others = prod(other["phase"] for other in parts if other is not part)
+            columns |= {name: value * others if name in SIGNED else value for name, value in part.items()}
+        return columns | {"log_weight": self.log_weight + self.log_guide}
+
+
+@dataclass(frozen=True)
+class ProductWeight:
+    """R̂ as a function of U and ξ."""
+
+    factors: Sequence[Factor]
+    tuned: Tuned
+
+    @property
+    def noisy(self) -> bool:
+        """False if R̂ does not depend on ξ."""
+        return any(factor.lanczos for factor in self.factors)
+
+    @property
+    def iterations(self) -> int:
+        """The Lanczos iterations so far."""
+        return sum(factor.lanczos.iterations for factor in self.factors if factor.lanczos)
+
+    def __call__(self, configuration: Configuration, noise: int) -> Product:
+        estimates = {factor: factor(configuration, self.tuned, noise) for factor in self.factors}
+        if guide := self.tuned.guide:
+            return Product(estimates, guide.log_weight(configuration.polyakov, configuration.plaquette))
+        return Product(estimates)
+
+    def columns(self, estimate: Product | None) -> dict[str, Any]:
+        """The history's columns, which are blank without an estimate."""
+        if estimate:
+            return estimate.columns()
+        return {name: value for factor in self.factors for name, value in factor.blank_columns().items()}

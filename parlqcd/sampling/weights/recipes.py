@@ -1,0 +1,141 @@
+"""Chooses from a field's survey how R_B is estimated on it: how many noises, and how they are solved."""
+
+from dataclasses import replace
+from math import ceil, e, floor, log10, sqrt
+
+import numpy as np
+
+from parlqcd.lattice.geometry import TIME, Lattice
+from parlqcd.sampling.parameters import ProjectionParameters
+from parlqcd.sampling.weights.survey import Survey, mode_residual
+from parlqcd.trlog.bilinears import Quadrature
+from parlqcd.trlog.estimator import Recipe, Solve
+
+#: What the first harmonic, and all the others together, may add to the variance of ln R̂_B. The noise
+#: acceptance is then about 0.85.
+_VARIANCE, _HIGHER_VARIANCE = 0.1, 0.04
+#: About the most that one of the rare, reweighted pieces of work may change ln R̂_B.
+_JUMP = 0.25
+#: Further noises are averaged within the terms of the series.
+_TERMS = 4, 16
+_TOLERANCE = 1e-13, 1e-3
+#: The true error of a solve is about this share of its tolerance, which is a bound.
+_TRUE_ERROR = 0.02
+#: What that error may be in ln R̂_B for a coarse solve.
+_COARSE_ERROR = 0.08
+#: Relative to |η|²: the loosest coarse tolerance, and the tightest that single precision meets.
+_LOOSEST, _SINGLE = 1e-3, 1e-5
+#: The rounding error of a Padé-Z₂ harmonic for each spatial site.
+_ROUNDING = 6e-15
+#: What 2w Arnoldi steps still lack of the w-th harmonic, and the fastest that the chance to go on may fall.
+_UNRESOLVED, _FALL = 0.3, 0.2
+#: Solver iterations for one coarse solve, fine solve and boundary solve, and what single precision leaves.
+_COARSE, _FINE, _BOUNDARY, _IN_SINGLE = 16, 25, 26, 0.5
+#: What Python adds to a boundary solve, in iterations times sites.
+_OVERHEAD = 3000
+
+
+def pilot_solve(spectrum: tuple[float, float], lattice: Lattice, single: bool) -> Quadrature:
+    """The loosest kind of solve."""
+    return Quadrature(*spectrum, _LOOSEST * 6 * lattice.spatial_volume, None, single)
+
+
+def choose_recipe(
+    survey: Survey, loosest: Quadrature, given: ProjectionParameters, lattice: Lattice
+) -> Recipe | None:
+    """The user's settings, or else those that the field needs. None if the harmonics do not converge."""
+    sensitivity = survey.sensitivity
+    misses = survey.misses(len(sensitivity.error))
+    # What is lost if the harmonics end before each.
+    lost = np.cumsum((misses * sensitivity.error)[::-1])[::-1]
+    if not lost[-1] < given.accuracy / 100:
+        return None
+    last = max(3, int(np.argmax(lost < given.accuracy / 10)))
+
+    fine, solved, error = _fine_solve(survey, replace(loosest, single=False), given, lattice)
+    coarse, correction = _coarse_solve(sensitivity.noise[0], loosest, fine, lattice)
+
+    def recipe(kept: int) -> Recipe:
+        """With this many harmonics from Padé-Z₂ solves."""
+        spreads = np.append(misses[0] * sqrt(sensitivity.first), (misses * sensitivity.noise)[1:last])
+        visits = _boundary_visits(spreads, kept)
+        terms, noises = _terms(bool(kept) * survey.variance * sensitivity.first / _VARIANCE, visits[0], given)
+        used = (e - 1) * terms if given.flavours else terms
+        each, share = max(1, ceil(visits[0] / used)), given.fine_share or min(1.0, correction / _JUMP / used)
+        errors = np.zeros(max(kept, last + 1))
+        errors[last], errors[:kept] = misses[last], error
+        errors[0] += bool(survey.modes) * mode_residual(given.accuracy, sensitivity.fugacity)
+        reach = np.minimum(1.0, visits / (used * each))
+        return Recipe(terms, bool(given.flavours), fine, coarse, noises, share, kept, each, reach, errors)
+
+    # The leading modes stay in the noise of Padé-Z₂ solves, and boundary noises are then often quieter.
+    free = survey.modes and given.coarse_noises is None and not (given.flavours or given.harmonics)
+    return min(map(recipe, (solved, 0) if free else (solved,)), key=lambda one: noisy_work(one, lattice))
+
+
+def _terms(needed: float, boundary_noises: float, given: ProjectionParameters) -> tuple[int, int]:
+    """The terms of the series, or its flavours, and the coarse solves in each."""
+    if given.coarse_noises is not None or given.flavours:
+        noises = 1 + given.coarse_noises if given.coarse_noises else 0
+        return given.flavours or max(_TERMS[0], ceil(needed / max(1, noises))), noises
+    noises = max(1, ceil(needed / _TERMS[1]))
+    return max(_TERMS[0], round(needed / noises), min(_TERMS[1], round(boundary_noises))), noises
+
+
+def _fine_solve(
+    survey: Survey, quadrature: Quadrature, given: ProjectionParameters, lattice: Lattice
+) -> tuple[Solve, int, float]:
+    """The solve, the number of harmonics that are kept of it, and the error of each."""
+    harmonics, kept = given.harmonics or 1, 1
+    sensitivity = survey.sensitivity.error[:harmonics]
+    tolerance = given.tolerance or _rounded(np.clip(given.accuracy / 3 / sensitivity[0], *_TOLERANCE))
+    quadrature = replace(quadrature, tolerance=tolerance, order=given.pade_order)
+    error = survey.estimator.trace.error(quadrature) + _ROUNDING * lattice.spatial_volume
+    if given.one_level and not survey.modes:
+        # As in the paper, all that are solved for, unless this sector would magnify their errors too much.
+        kept = int(np.sum(np.maximum.accumulate(sensitivity) <= 30 * sensitivity[0]))
+    return Solve(harmonics, quadrature), kept, error
+
+
+def _coarse_solve(
+    sensitivity: float, loosest: Quadrature, fine: Solve, lattice: Lattice
+) -> tuple[Solve, float]:
+    """The solve, and about how much a fine solve corrects in ln R̂_B."""
+    wanted, tightest = _COARSE_ERROR / _TRUE_ERROR / sensitivity, fine.quadrature.tolerance
+    tolerance = _rounded(np.clip(wanted, tightest, max(tightest, loosest.tolerance)))
+    single = loosest.single and tolerance >= _SINGLE * 6 * lattice.spatial_volume
+    solve = Solve(fine.harmonics, replace(loosest, tolerance=tolerance, single=single))
+    return solve, max(_COARSE_ERROR / 4, _TRUE_ERROR * tolerance * sensitivity)
+
+
+def _boundary_visits(spreads: np.ndarray, kept: int) -> np.ndarray:
+    """How many of an estimate's boundary noises should get as far as each harmonic.
+
+    `spreads` are what each harmonic of one noise adds to ln R̂_B. Visits in proportion to them cost least.
+    """
+    spreads = spreads * (np.arange(len(spreads)) >= kept)
+    spreads = np.hypot(spreads, _UNRESOLVED * np.append(0, spreads[:-1]))
+    allowed = _HIGHER_VARIANCE + (0 if kept else _VARIANCE)
+    visits = np.maximum.accumulate(spreads[::-1])[::-1] * max(1 / _JUMP, spreads.sum() / allowed)
+    for w in range(1, len(visits)):
+        visits[w] = max(visits[w], _FALL * visits[w - 1])
+    return visits
+
+
+def _rounded(tolerance: float) -> float:
+    """Down to a quarter power of ten, so that rounding errors do not change it."""
+    return 10 ** (floor(4 * log10(tolerance) + 1e-9) / 4)
+
+
+def noisy_work(recipe: Recipe, lattice: Lattice) -> float:
+    """Roughly, the work of one estimate in solver iterations. Unlike a time, it is reproducible."""
+    coarse = recipe.noises * _COARSE * (_IN_SINGLE if recipe.coarse.quadrature.single else 1)
+    fine = (recipe.fine_share if recipe.noises else 1) * _FINE
+    pade = bool(recipe.kept) * lattice.size[TIME] * (2 * recipe.fine.harmonics + 1) * (coarse + fine)
+    solve = _BOUNDARY * (_IN_SINGLE if recipe.coarse.quadrature.single else 1) + _OVERHEAD / lattice.volume
+    return float(recipe.mean_terms * (pade + recipe.boundary_noises * 2 * recipe.reach.sum() * solve))
+
+
+def exact_work(lattice: Lattice) -> float:
+    """The same for an exact determinant."""
+    return 32 * lattice.spatial_volume**2 / lattice.size[TIME]

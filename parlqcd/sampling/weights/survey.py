@@ -1,0 +1,159 @@
+"""A first look at a field, which tells how to estimate R_B on it.
+
+All of it depends on the field and on noises that no estimate uses. So whatever is chosen from it, the
+estimates stay unbiased, and one survey serves every ξ.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+from math import hypot, sqrt
+
+import numpy as np
+
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.sampling.weights.sectors import Sectors, default_sectors
+from parlqcd.trlog.bilinears import Quadrature
+from parlqcd.trlog.estimator import Estimator
+from parlqcd.trlog.exponential import Exponential, Scaled, scaled
+from parlqcd.trlog.harmonics import angles, difference_from
+from parlqcd.trlog.modes.boundary import BoundaryMatrix
+from parlqcd.trlog.modes.leading import ModeSearch
+from parlqcd.trlog.modes.ritz import lambdas
+from parlqcd.trlog.noisy_trace import STREAMS_EACH, NoisyTrace
+
+#: Modes are sought if the largest |λz| at the saddle point exceeds the first of these, and if the standard
+#: deviations that one noise's higher harmonics add to ln R_B sum to more than the second.
+_LARGEST, _LOAD = 0.55, 1.3
+#: They are then taken down to this |λz|, which costs about as much as the noises for the rest.
+_SMALLEST = 0.3
+#: The sector beyond B enters only μ_B, and may have this many times the standard deviation of R_B.
+_OUTER_NOISE = 3.0
+#: About what a mode and its antiquark each add to the variance of a Padé-Z₂ noise, over |λ|³.
+_MODE_NOISE = 0.35
+_FEWEST_PILOTS, _MOST_HARMONICS = 2, 100
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """How a change of the harmonics c_1, c_2, ... reaches ln R_B, or the next sector if that is more."""
+
+    #: The variance of ln R_B over that of c_1.
+    first: float
+    #: The most that a change of 1 in each can do: where it is noise, and where it is a numerical error.
+    noise: np.ndarray
+    error: np.ndarray
+    #: |z| at the saddle point, which is about e^{|μ_B|/3T}.
+    fugacity: float
+
+
+class Survey:
+    """The pilots, the leading modes and the `sensitivity` of the field of `trace`, at `quarks` = 3B.
+
+    One Padé-Z₂ noise at the `pilot_solve` has the `variance` in c_1 on an ordinary field.
+    """
+
+    def __init__(
+        self,
+        trace: NoisyTrace,
+        matrix: BoundaryMatrix,
+        quarks: int,
+        pilot_solve: Quadrature,
+        variance: float,
+        seed: int,
+    ) -> None:
+        self._trace, self._matrix, self._quarks, self._seed = trace, matrix, abs(quarks), seed
+        self._pilot_solve, self._variance, self._samples = pilot_solve, variance, np.zeros((0, 3))
+        self._searches = []
+        for flavour, (kappa, _) in enumerate(trace.quarks):
+            matrix.load(trace.links, kappa)
+            noise = Stream(seed, Purpose.SURVEY_NOISE, index=flavour * STREAMS_EACH)
+            self._searches.append(ModeSearch(matrix, noise))
+        self.estimator = self._estimator()
+        #: About the size of c_1 by chance alone.
+        self._chance = float(self.misses(1)[0])
+        self.add_pilots(_FEWEST_PILOTS)
+
+    @property
+    def modes(self) -> int:
+        """The number of modes that are taken exactly, of the flavour with the most."""
+        return max(modes.count for _, modes in self.estimator.flavours)
+
+    @property
+    def variance(self) -> float:
+        """About that of one Padé-Z₂ noise's c_1 on this field, to which large leading modes add."""
+        leading = sum(p**2 * np.sum(abs(lambdas(own.eigenvalues)) ** 3) for p, own in self.estimator.flavours)
+        return self._variance + _MODE_NOISE * float(leading)
+
+    @property
+    def pilots(self) -> int:
+        """The number of pilot noises."""
+        return len(self._samples)
+
+    def misses(self, count: int) -> np.ndarray:
+        """About how far one boundary noise's harmonics lie from the estimator's guess."""
+        return reduce(np.hypot, (power * modes.misses(count) for power, modes in self.estimator.flavours))
+
+    def add_pilots(self, count: int) -> None:
+        """Solve further pilot noises until there are this many."""
+        if noises := [Stream(self._seed, Purpose.PILOT_NOISE, 0, i) for i in range(self.pilots, count)]:
+            self._samples = np.vstack(
+                [self._samples, self._trace.sample(noises, angles(3), self._pilot_solve)]
+            )
+            self._assess()
+
+    def take_modes(self, accuracy: float, most: int) -> None:
+        """Find the modes that this field needs, up to `most` for each flavour, and end the search."""
+        comm = self._matrix.layout.lattice.comm
+        for (kappa, power), search in zip(self._trace.quarks, self._searches, strict=True):
+            while comm.broadcast(search.modes.count < most and self._needs_more(search, power)):
+                self._matrix.load(self._trace.links, kappa)
+                fugacity = self.sensitivity.fugacity
+                if not search.deepen(_SMALLEST / fugacity, mode_residual(accuracy, fugacity), most):
+                    break
+                self.estimator = self._estimator()
+                self._assess()
+        self._searches = []
+
+    def _needs_more(self, search: ModeSearch, power: float) -> bool:
+        sensitivity = self.sensitivity
+        load = power * search.modes.misses(len(sensitivity.noise))[1:] @ sensitivity.noise[1:]
+        return search.modes.largest * sensitivity.fugacity > _LARGEST and load > _LOAD
+
+    def _estimator(self) -> Estimator:
+        return Estimator(self._trace, self._matrix, [search.modes for search in self._searches], self._seed)
+
+    def _assess(self) -> None:
+        #: c_1 of the rest, from the pilots.
+        self.pilot = complex(self.estimator.rest(self._samples.mean(axis=0)[None], angles(3)[None], 1)[0, 0])
+        self.sensitivity: Sensitivity = self._matrix.layout.lattice.comm.on_root(self._sensitivity)
+
+    def _sensitivity(self) -> Sensitivity:
+        # A c_1 that is small by chance makes the next sector tiny, and of no interest. So it is widened more.
+        n, own = self._quarks, self._model(self._quarks, sqrt(self.variance / self.pilots))
+        outer = self._model(n + 3, self._chance)
+        count = min(_MOST_HARMONICS, own.count // 2)
+        # R_B can also vanish between the centre sectors, where no number of noises would resolve it.
+        size = max(own.size(n), sqrt(own.size(n - 1) * own.size(n + 1)) / 4)
+        first = (abs(own[n - 1] - own[n]) ** 2 + abs(own[n + 1] - own[n]) ** 2) / size**2
+        inner, beyond = own.sensitivity(n, count) / size, outer.sensitivity(n + 3, count) / outer.size(n + 3)
+        fugacity = max(1.0, (outer.size(n) / outer.size(n + 3)) ** (1 / 3))
+        return Sensitivity(
+            first, np.maximum(inner, beyond / _OUTER_NOISE), np.maximum(inner, beyond), fugacity
+        )
+
+    def _model(self, quarks: int, width: float) -> Sectors:
+        """The sectors if the rest had its first harmonic alone, and that were larger by `width`."""
+        first = np.array([hypot(abs(self.pilot), width) * np.exp(1j * np.angle(self.pilot))])
+
+        def at(theta: np.ndarray) -> Scaled:
+            return scaled(self.estimator.exact_part(theta) + difference_from(first, theta))
+
+        count = 3 * default_sectors(self._quarks // 3, self._matrix.layout.lattice.spatial_volume)
+        sectors = Sectors(Exponential(at(angles(count)), at, first, np.zeros(0)))
+        sectors.sharpen(quarks, 1e-3)
+        return sectors
+
+
+def mode_residual(accuracy: float, fugacity: float) -> float:
+    """How well the modes must be converged. The residual acts as an error of that size in c_1."""
+    return accuracy / (3 * fugacity)

@@ -1,0 +1,1 @@
+"""Noisy estimates of Tr ln M itself, not of its difference between two angles."""

@@ -1,0 +1,100 @@
+"""Exact traces of the first powers of K = κ² H_eo H_oe.
+
+Tr K^n is a sum over closed paths of 2n steps. Cut each in the middle: by γ5-hermiticity the way back is the
+conjugate of a way out, so
+
+    Tr K^n = κ^{2n} Σ_{x even} Σ_d tr γ5 G† γ5 G,        G = H^n(x + d, x).
+
+G is built one step at a time, for all x at once, as one field for each displacement d. Displacements are
+taken on the torus, so the loops that close through a boundary are counted too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parlqcd.dirac.wilson import Hopping
+from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.paths import extend_paths
+from parlqcd.lattice.geometry import Extents
+
+#: For each slot of the stencil, the move of a path that arrives from that neighbour.
+_MOVES = np.kron(np.eye(4, dtype=int), [[-1], [1]])
+
+
+class _Reach(NamedTuple):
+    """Where the paths of one length end."""
+
+    #: [member, mu]
+    displacements: np.ndarray
+    #: [member, slot]: the member from which the last step came, or −1 if none did.
+    parents: np.ndarray
+
+
+class HoppingTraces:
+    """The fields and programs for Tr K^n with n = 1 ... powers, on the links that `hopping` has then."""
+
+    def __init__(self, hopping: Hopping, powers: int) -> None:
+        self._layout = layout = hopping.layout
+        self._chiralities, self._steps = np.zeros((powers, 1)), Program()
+        self._source = paths = layout.spinors(1)
+        for n, reach in enumerate(_reaches(layout.lattice.size, powers), start=1):
+            longer = layout.spinors(len(reach.parents) if n < powers else 0)
+            self._steps += _step(hopping, longer, paths, n % 2, reach, self._chiralities[n - 1])
+            paths = longer
+
+    def __call__(self, kappa: float) -> np.ndarray:
+        """The traces, which are real. Collective."""
+        source, chiralities, traces = self._source, self._chiralities, np.zeros(len(self._chiralities))
+        for spin, colour in np.ndindex(4, 3):
+            source[...], chiralities[...] = 0, 0
+            source[:, 0, spin, colour, 0] = 1
+            self._steps.run(self._layout.clock)
+            traces += chiralities[:, 0] if spin < 2 else -chiralities[:, 0]
+        return kappa ** (2 * np.arange(1, len(traces) + 1)) * self._layout.lattice.comm.sum(traces)
+
+
+def path_bytes_per_site(size: Extents, powers: int) -> int:
+    """The memory of `HoppingTraces`: a spinor on every other site for each member, up to the last step."""
+    return 96 * (1 + sum(len(reach.parents) for reach in _reaches(size, powers - 1)))
+
+
+def _reaches(size: Extents, steps: int) -> list[_Reach]:
+    reaches, ends = [], np.zeros((1, 4), int)
+    for _ in range(steps):
+        moved = (ends[:, None] + _MOVES) % size
+        ends, children = np.unique(moved.reshape(-1, 4), axis=0, return_inverse=True)
+        parents = np.full((len(ends), len(_MOVES)), -1, np.int32)
+        parent, slot = np.indices(moved.shape[:2]).reshape(2, -1)
+        parents[children.ravel(), slot] = parent
+        reaches.append(_Reach(ends, parents))
+    return reaches
+
+
+def _step(
+    hopping: Hopping, out: np.ndarray, paths: np.ndarray, parity: int, reach: _Reach, chirality: np.ndarray
+) -> Program:
+    """Extend `paths` onto `parity`. If `out` is empty, only their `chirality` is kept."""
+    layout, batch, members = hopping.layout, paths.shape[1], len(reach.parents)
+
+    def work(order: np.ndarray, count: int, table: np.ndarray, halo: np.ndarray) -> Program:
+        # The paths from one x share their parents. Taken together, they find them in the cache.
+        starts = layout.position(layout.coordinates[parity, order[:count], :1] - reach.displacements)
+        site, member = np.divmod(np.argsort(layout.site_at[starts].ravel(), kind="stable"), members)
+        pairs = np.stack([order[site], member], axis=1, dtype=np.int32)
+        fields = out, paths, hopping.links[parity], hopping.links[1 - parity]
+        sizes = hopping.stride, batch, members
+        return extend_paths(
+            layout.shape,
+            pairs,
+            len(pairs),
+            table,
+            halo,
+            *fields,
+            *sizes,
+            reach.parents,
+            out.size > 0,
+            chirality,
+        )
+
+    return hopping.halos(batch)[parity].sweep(hopping.pack(paths, parity), work)

@@ -1,0 +1,49 @@
+"""x(θ) on one configuration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlqcd.gauge.field import fold_links
+from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.layout import Layout
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.trlog import harmonics
+from parlqcd.trlog.bilinears import Bilinears, Quadrature
+from parlqcd.trlog.exact.reduced import exact_difference
+from parlqcd.trlog.noisy_trace import NoisyTrace
+
+_TOLERANCE = 1e-9
+_MAX_ITERATIONS = 10_000
+
+
+@dataclass(frozen=True)
+class Difference:
+    """x(θ) = Tr ln M†M[θ] − Tr ln M†M[0], with the standard error of the mean over noises."""
+
+    theta: np.ndarray
+    difference: np.ndarray
+    error: np.ndarray
+
+
+def measure_difference(
+    lattice: Lattice,
+    links: np.ndarray,
+    kappa: float,
+    angles: int,
+    method: str = "noisy",
+    noises: int = 32,
+    seed: int = 1,
+) -> Difference:
+    """x(2πk/angles) for links in natural order. Every angle is solved for; none is interpolated."""
+    theta = harmonics.angles(angles)
+    if method == "exact":
+        return Difference(theta, exact_difference(lattice, links, kappa, theta), np.zeros(angles))
+    layout = Layout(lattice)
+    trace = NoisyTrace(Bilinears(layout, kappa, _MAX_ITERATIONS), fold_links(layout, links))
+    quadrature = Quadrature(*trace.spectrum(Stream(seed, Purpose.SPECTRUM)), _TOLERANCE)
+    streams = [Stream(seed, Purpose.SERIES_NOISE, index=i) for i in range(noises)]
+    samples = trace.sample(streams, theta, quadrature)
+    samples -= samples[:, :1]
+    error = samples.std(axis=0, ddof=1) / np.sqrt(noises) if noises > 1 else np.full(angles, np.nan)
+    return Difference(theta, samples.mean(axis=0), error)

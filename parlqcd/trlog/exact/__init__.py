@@ -1,0 +1,1 @@
+"""Determinants without noise, from dense matrices on one rank."""

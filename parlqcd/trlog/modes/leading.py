@@ -1,0 +1,141 @@
+"""The leading quark modes of a field, which are taken exactly, and noisy estimates for all the others.
+
+det M[z] ∝ Π (1 + λz)(1 + λ*/z). The series of its logarithm in z diverges once one |λz| exceeds 1, so the
+modes of largest |λ| are found by Arnoldi's iteration. They span an invariant subspace of the boundary
+matrix S. The determinant is therefore their factors, times that of S in the orthogonal complement.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.solvers.arnoldi import Arnoldi
+from parlqcd.trlog.modes.boundary import BoundaryMatrix
+from parlqcd.trlog.modes.ritz import Ritz, lambdas
+
+#: The first look at the remaining modes takes this many solves, and measures this many harmonics.
+_FIRST_STEPS, _SEEN = 12, 5
+#: Arnoldi takes about this many steps for each pair of modes.
+_STEPS_A_MODE = 5
+
+
+@dataclass(frozen=True)
+class Modes:
+    """The modes that are taken exactly, and what is known of the rest. All harmonics are of two flavours."""
+
+    #: Orthonormal rows that span the modes, and their eigenvalues of S: two for each quark mode.
+    basis: np.ndarray
+    eigenvalues: np.ndarray
+    #: A guess at the first harmonics of the rest, and the standard deviations of one noise's estimates.
+    guess: np.ndarray
+    spreads: np.ndarray
+    #: About the largest |λ| of the rest.
+    largest: float
+
+    @property
+    def count(self) -> int:
+        """The number of quark modes."""
+        return len(self.eigenvalues) // 2
+
+    def difference(self, theta: np.ndarray) -> np.ndarray:
+        """The modes' part of x(θ), up to multiples of 4πi. θ may be complex."""
+        factors = 1 + np.outer(np.exp(1j * theta) - 1, self.eigenvalues)
+        return 2 * (np.log(factors).sum(axis=1) - 1j * self.count * theta)
+
+    def harmonics(self, count: int) -> np.ndarray:
+        """The modes' part of c_1 ... c_count."""
+        values, w = lambdas(self.eigenvalues), np.arange(1, count + 1)
+        values = np.where(self.eigenvalues.real < 0.5, values, values.conj())
+        return -np.sum((-values[:, None]) ** w, axis=0) / w
+
+    def misses(self, count: int) -> np.ndarray:
+        """About how far one noise's c_1 ... c_count of the rest lie from the `guess`."""
+        w = np.arange(_SEEN + 1, count + 1)
+        last = np.hypot(self.spreads[-1], abs(self.guess[-1]))
+        return np.concatenate([1.2 * self.spreads, last * _SEEN / w * self.largest ** (w - _SEEN)])[:count]
+
+
+class ModeSearch:
+    """Finds the `modes` of the field that `matrix` has loaded, as a function of it and the `noise` alone.
+
+    It starts with none. Each round uses a new start vector, and so also finds degenerate modes in the end.
+    """
+
+    def __init__(self, matrix: BoundaryMatrix, noise: Stream) -> None:
+        self._matrix, self._noise, self._comm = matrix, noise, matrix.layout.lattice.comm
+        self.modes = self._look(np.zeros((0, len(matrix.gamma_t)), complex), np.zeros(0, complex))
+
+    def deepen(self, smallest: float, residual: float, most: int) -> bool:
+        """Take the modes with |λ| above `smallest`, up to about `most` in all. Returns whether it found any.
+
+        Their subspace is invariant to within `residual`.
+        """
+        arnoldi, old = self._arnoldi, self.modes
+        limit = min(2 * _FIRST_STEPS + _STEPS_A_MODE * (most - old.count), self._matrix.order - 2 * most)
+        steps = 2 * _FIRST_STEPS
+        while True:
+            arnoldi.extend(min(steps, limit))
+            values, vectors, wanted = self._comm.on_root(_converged, arnoldi.hessenberg, smallest, residual)
+            if len(values) >= wanted - 1 or arnoldi.steps >= limit:
+                break
+            steps = 2 * (max(steps + 8 + steps // 8, _STEPS_A_MODE * wanted // 2 + _FIRST_STEPS) // 2)
+        if len(values):
+            basis = np.vstack([old.basis, vectors.T @ arnoldi.basis])
+            self.modes = self._look(basis, np.concatenate([old.eigenvalues, values]))
+        return bool(len(values))
+
+    def _look(self, basis: np.ndarray, eigenvalues: np.ndarray) -> Modes:
+        noise = replace(self._noise, index=self._noise.index + len(eigenvalues))
+        self._arnoldi = arnoldi = self._matrix.arnoldi(noise, basis).extend(_FIRST_STEPS)
+        return Modes(basis, eigenvalues, *self._comm.on_root(_first_look, arnoldi.hessenberg, arnoldi.norm))
+
+
+def _first_look(hessenberg: np.ndarray, norm: float) -> tuple[np.ndarray, np.ndarray, float]:
+    ritz = Ritz(hessenberg, norm)
+    found, spreads = ritz.harmonics(_SEEN), ritz.spreads(_SEEN) + 1e-300
+    # One noise is a better guess than zero only where it stands out of its own spread.
+    guess = found * (1 - (spreads / np.maximum(np.abs(found), spreads)) ** 2)
+    sizes, growth = np.abs(lambdas(ritz.values)), spreads[-1] / spreads[-2] * _SEEN / (_SEEN - 1)
+    return guess, spreads, float(sizes[ritz.residuals < sizes / 2].max(initial=1.1 * growth))
+
+
+def _converged(
+    hessenberg: np.ndarray, smallest: float, residual: float
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The Ritz values that are done, orthonormal columns that span their vectors, and how many are wanted."""
+    ritz = Ritz(hessenberg)
+    sizes = np.abs(lambdas(ritz.values))
+    done = np.flatnonzero((sizes > smallest) & (ritz.residuals < residual))
+    if not len(done):
+        return ritz.values[done], ritz.vectors[:, done], 2 * bool(np.any(sizes > smallest))
+    # A stray Ritz value can lie between the quarks and the antiquarks, far beyond all true ones.
+    wanted = np.sum((sizes > smallest) & (sizes < 1.5 * sizes[done].max()))
+    # A mode is taken only together with its antiquark. One with |λ| = 1 is its own, and counts half.
+    apart = np.abs(ritz.values[done, None] - (1 - ritz.values[done].conj()))
+    partner, own = apart.argmin(axis=1), np.arange(len(done))
+    paired = (partner[partner] == own) & (apart[own, partner] < 30 * residual)
+    if paired.sum() % 2:
+        paired &= partner != own
+    return ritz.values[done[paired]], np.linalg.qr(ritz.vectors[:, done[paired]])[0], int(wanted)
+
+
+def sample_rest(matrix: BoundaryMatrix, modes: Modes, noise: Stream, reach: np.ndarray) -> np.ndarray:
+    """An unbiased estimate of the rest's harmonics less their `guess`, as far as `reach` is long.
+
+    The Arnoldi run goes on to the w-th harmonic with the probability reach[w − 1], which must not rise with
+    w. What those steps change is divided by it (Russian roulette).
+    """
+    count, depth_stream = len(reach), replace(noise, purpose=Purpose.BOUNDARY_DEPTH)
+    depth = int(np.sum(depth_stream.uniform()[0] < reach))
+    total, before = np.zeros((2, count), complex)
+    if not depth:
+        return total
+    arnoldi: Arnoldi = matrix.arnoldi(noise, modes.basis).extend(2 * depth)
+    guess = np.pad(modes.guess, (0, count))
+    for w in range(1, depth + 1):
+        if w == depth or reach[w] < reach[w - 1]:
+            found = Ritz(arnoldi.hessenberg[: 2 * w + 1, : 2 * w], arnoldi.norm).harmonics(w) - guess[:w]
+            total[:w] += (found - before[:w]) / reach[w - 1]
+            before[:w] = found
+    return total

@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from parlqcd.gauge.field import natural_links
+from parlqcd.gauge.observables import plaquette, polyakov_loop
+from parlqcd.gauge.su3 import unitarize
+from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.layout import EVEN, ODD
+from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.sampling.dynamics.actions import PlaquetteAction, TwoFlavourAction
+from parlqcd.sampling.dynamics.guide import Guide, GuideAction
+from parlqcd.sampling.parameters import SolverParameters
+from tests import oracle
+
+SIZE = (4, 4, 4, 4)
+TIGHT = SolverParameters(1e-12, 1e-12)
+
+
+def guide_action(field):
+    action = GuideAction(field)
+    action.guide = Guide(quarks=6, slope=12.0, spread=0.3, centre=5.0, blocking=-1.5)
+    return action
+
+
+ACTIONS = {
+    "guide": guide_action,
+    "plaquette": lambda field: PlaquetteAction(field, 5.3),
+    "two flavours": lambda field: TwoFlavourAction(field, 0.15, 0.4, TIGHT),
+}
+
+
+def momentum_matrices(field):
+    stored = np.zeros((*field.layout.lattice.shape, 4, 4), complex)
+    for parity in (EVEN, ODD):
+        field.layout.unfold(field.momenta[parity].swapaxes(0, 1), parity, stored)
+    a, b, c, d = np.moveaxis(stored, -1, 0)
+    rows = [[1j * d.real, a, b], [-a.conj(), 1j * d.imag, c], [-b.conj(), -c.conj(), -1j * (d.real + d.imag)]]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+
+
+@pytest.mark.parametrize("step", [0.03, -0.2, 3.0])
+def test_links_move_by_the_matrix_exponential(comm, step):
+    field = oracle.field_of(Lattice(SIZE, comm), oracle.random_links(SIZE))
+    field.refresh_momenta(Stream(1, Purpose.MOMENTA))
+    expected = expm(step * momentum_matrices(field)) @ natural_links(field.layout, field.links)
+    field.move(step)
+    np.testing.assert_allclose(natural_links(field.layout, field.links), expected, atol=1e-13)
+
+
+def test_momenta_have_half_a_unit_of_energy_in_each_generator(comm):
+    size = (8, 8, 8, 8)
+    field = oracle.field_of(Lattice(size, comm), oracle.random_links(size))
+    field.refresh_momenta(Stream(1, Purpose.MOMENTA))
+    pi, links = momentum_matrices(field).reshape(-1, 3, 3), 4 * 8**4
+    assert field.kinetic_energy() == pytest.approx(comm.sum(np.sum(abs(pi) ** 2)), rel=1e-13)
+    # ⟨π_ab π*_cd⟩ = ½(δ_ac δ_bd − δ_ab δ_cd / 3)
+    unit = np.eye(3).ravel()
+    covariance = comm.sum(pi.reshape(-1, 9).T @ pi.reshape(-1, 9).conj()) / links
+    np.testing.assert_allclose(
+        covariance, (np.eye(9) - np.outer(unit, unit) / 3) / 2, atol=4 * 0.5 / links**0.5
+    )
+
+
+@pytest.mark.parametrize("size", [SIZE, (2, 6, 4, 2)], ids=str)
+def test_gauge_action_counts_the_plaquettes(comm, size):
+    links = oracle.random_links(size)
+    for lattice in oracle.lattices(size, comm)[:: 1 if size == SIZE else 3]:
+        action, expected = (
+            PlaquetteAction(oracle.field_of(lattice, links), 5.3),
+            plaquette(lattice, links[lattice.block()]),
+        )
+        assert action.plaquette() == pytest.approx(expected, abs=1e-14)
+        assert action.value() == pytest.approx(5.3 * 6 * lattice.volume * (1 - expected), rel=1e-13)
+
+
+@pytest.mark.parametrize("size", [SIZE, (2, 4, 2, 2), (2, 2, 4, 6)], ids=str)
+def test_the_guide_acts_on_the_polyakov_loop(comm, size):
+    links = oracle.random_links(size, roughness=0.25)
+    for lattice in oracle.lattices(size, comm):
+        action = guide_action(oracle.field_of(lattice, links))
+        expected = -action.guide.log_weight(polyakov_loop(lattice, links[lattice.block()]))
+        assert action.value() == pytest.approx(expected, abs=1e-12)
+
+
+def test_gauge_action_is_gauge_invariant(comm):
+    lattice, links = Lattice(SIZE, comm), oracle.random_links(SIZE)
+    rotated = oracle.transform(links, unitarize(oracle.gaussian(5, *SIZE, 3, 3)))
+    values = [PlaquetteAction(oracle.field_of(lattice, u), 5.3).value() for u in (links, rotated)]
+    assert values[0] == pytest.approx(values[1], rel=1e-13)
+
+
+def test_pseudofermion_action_starts_as_a_gaussian_norm(comm):
+    action = ACTIONS["two flavours"](oracle.field_of(Lattice(SIZE, comm), oracle.random_links(SIZE)))
+    drawn, components = action.refresh(Stream(1, Purpose.PSEUDOFERMION)), 12 * 4**4 // 2
+    assert action.value() == pytest.approx(drawn, rel=1e-13)
+    assert abs(drawn - components) < 4 * components**0.5
+
+
+@pytest.mark.parametrize("size", [SIZE, (2, 2, 2, 4)], ids=str)
+@pytest.mark.parametrize("name", ACTIONS)
+def test_force_is_the_derivative_of_the_action(comm, name, size):
+    field = oracle.field_of(Lattice(size, comm), oracle.random_links(size, roughness=0.25))
+    check_force(comm, field, ACTIONS[name](field))
+
+
+def check_force(comm, field, action):
+    action.refresh(Stream(1, Purpose.PSEUDOFERMION))
+    action.kick(1.0)
+    force = momentum_matrices(field)
+    field.refresh_momenta(Stream(1, Purpose.MOMENTA))
+    # Energy is conserved if dS/dt = 2 Tr(π dπ/dt).
+    expected = 2 * comm.sum(np.sum(momentum_matrices(field) * force.swapaxes(-1, -2)).real)
+    start, h, values = field.links.copy(), 1e-3, {}
+    for n in (-2, -1, 1, 2):
+        field.links[...] = start
+        field.move(n * h)
+        values[n] = action.value()
+    assert (8 * (values[1] - values[-1]) - values[2] + values[-2]) / (12 * h) == pytest.approx(
+        expected, rel=1e-8
+    )
