@@ -13,7 +13,7 @@
 #SBATCH --output=%x-%j.log
 set -u
 
-if [ $# -lt 1 ] || [ ! -d tools/paper_figures ]; then
+if [ $# -lt 1 ] || [ ! -d tools/src/figures ]; then
     echo "usage, from the checkout: sbatch jobs/figures.sbatch DIR [OPTION OF tools/figures]..." >&2
     exit 2
 fi
@@ -21,4 +21,4 @@ read -ra launcher <<<"${PARLQCD_LAUNCHER:-srun}"
 export OPENBLAS_NUM_THREADS=1
 
 # Not through tools/figures, which would install its own MPI in place of the site's.
-exec "${launcher[@]}" python -m tools.paper_figures --full --output "$@"
+exec "${launcher[@]}" python -m tools.src.figures --full --output "$@"

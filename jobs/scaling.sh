@@ -8,7 +8,7 @@
 set -eu
 
 # Not through tools/scaling, which would install its own MPI in place of the site's.
-PYTHONPATH=$(dirname "$0")/..${PYTHONPATH:+:$PYTHONPATH} exec python -m tools.scaling_study submit \
+PYTHONPATH=$(dirname "$0")/..${PYTHONPATH:+:$PYTHONPATH} exec python -m tools.src.scaling submit \
     --strong 8x8x8x4 16x16x16x4 32x32x32x8 \
     --weak 4x4x4x4 8x8x8x4 \
     --groups 8x8x8x4 \

@@ -4,7 +4,7 @@ import pytest
 from parlqcd import read_configuration
 from parlqcd.io.store import read_run
 from tests import oracle
-from tools.paper_figures import claims, fig3
+from tools.src.figures import claims, fig3
 
 BOX = {"lattice.size": [2, 2, 2, 4], "action.beta": 5.0, "action.kappa": 0.12}
 

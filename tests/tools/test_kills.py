@@ -5,15 +5,13 @@ import pytest
 import parlqcd
 from tests.processes import call
 from tests.runs.test_first_field import INPUT
-from tools.kill_study.lives import StudyError
-from tools.kill_study.rounds import compare
+from tools.src.kills.lives import StudyError
+from tools.src.kills.rounds import compare
 
 
 def test_a_few_kills_and_a_second_call_that_goes_on(tmp_path):
     for kills, rounds in ((3, 1), (4, 2)):
-        result = call(
-            "--output", tmp_path, "--ranks", 1, "--kills", kills, program=("-m", "tools.kill_study")
-        )
+        result = call("--output", tmp_path, "--ranks", 1, "--kills", kills, program=("-m", "tools.src.kills"))
         assert f"{kills} kills; all {rounds} runs end as if undisturbed" in result.stdout, result.stderr
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from tools.validation.same_fields import NOISES, noisy_over_exact
+from tools.src.validate.same_fields import NOISES, noisy_over_exact
 
 FIELDS, EXPERIMENTS = 30, 3000
 

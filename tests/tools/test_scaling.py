@@ -9,11 +9,11 @@ import pytest
 from parlqcd.inputs.input_file import read_settings
 from tests.jobs.slurm import CHECKOUT, Slurm
 from tests.processes import call
-from tools.scaling_study.measurement import Measurement
-from tools.scaling_study.model import TERMS, Model, fit
-from tools.scaling_study.prediction import predict, scaled_work
-from tools.scaling_study.study import Point, Study
-from tools.scaling_study.work import Work
+from tools.src.scaling.measurement import Measurement
+from tools.src.scaling.model import TERMS, Model, fit
+from tools.src.scaling.prediction import predict, scaled_work
+from tools.src.scaling.study import Point, Study
+from tools.src.scaling.work import Work
 
 TRUTH = Model({name: term.seconds(3.0 + i) for i, (name, term) in enumerate(TERMS.items())})
 SIZES = [(4, 4, 4, 4), (8, 8, 4, 4), (8, 8, 8, 4)]
@@ -31,7 +31,7 @@ def modelled(ranks):
 
 def scaling(*arguments):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    return call(*arguments, program=("-m", "tools.scaling_study"), cwd=CHECKOUT, env={"PATH": path})
+    return call(*arguments, program=("-m", "tools.src.scaling"), cwd=CHECKOUT, env={"PATH": path})
 
 
 def rows_of(path):

@@ -1,0 +1,91 @@
+"""μ_B/T against B on 4⁴, from the fugacity expansion and from HNMC, at equal computing time.
+
+The dearer side is cut down to the cost of the cheaper. Only measured steps count.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from math import prod
+from pathlib import Path
+
+import numpy as np
+
+from parlqcd.analysis.estimate import Estimate
+from parlqcd.analysis.grand.methods.fugacity import Fugacity
+from parlqcd.analysis.grand.point import Row, effective_samples
+from parlqcd.analysis.grand.pool import Pool
+from parlqcd.analysis.summary import summarize
+from parlqcd.report.drawing import BLUE, ORANGE, new_figure, save_figure
+from parlqcd.results.find_ensembles import Source, read_sources
+from tools.src.physics.runs import BARYON_NUMBERS, SCAN, ZERO, processor_seconds
+from tools.src.physics.tables import header, line
+from tools.src.validate.chains import FOUR
+
+PANELS = {
+    "mu_baryon": r"$\mu_B/T = -\ln(Z_{B+1}/Z_B)$",
+    "plaquette": "plaquette",
+    "effective_samples": "effective samples of $Z_{B+1}$",
+}
+STYLES = ((ORANGE, "s", -0.03), (BLUE, "o", 0.03))
+
+
+def shortened(source: Source, share: float) -> Source:
+    """With the first `share` of its measured steps."""
+    end = source.thermalization + round(share * (len(source.history["plaquette"]) - source.thermalization))
+    return replace(source, history={name: column[:end] for name, column in source.history.items()})
+
+
+def from_reweighting(sources: Sequence[Source]) -> list[Row]:
+    pool = Pool([source.ensemble() for source in sources], prod(FOUR["lattice.size"]), sources[0].beta)
+    sectors = Fugacity(pool).tables()["sectors"]
+    # μ_B/T needs the sector above, which has the poorer overlap.
+    return [{**row, "effective_samples": above["effective_samples"]} for row, above in pairwise(sectors)]
+
+
+def from_hnmc(sources: Sequence[Source]) -> list[Row]:
+    return [
+        {
+            "baryon_number": source.baryon_number,
+            "effective_samples": effective_samples(source.history["ratio_up"][source.thermalization :]),
+            **summarize(source.history, source.thermalization).results,
+        }
+        for source in sources
+    ]
+
+
+def draw(curves: Mapping[str, list[Row]], seconds: float, path: Path) -> None:
+    figure = new_figure(10, 3.5, f"4⁴, β = 5.2, κ = 0.158: {seconds:.0f} CPU seconds for each method")
+    for axes, (name, label) in zip(figure.subplots(1, 3), PANELS.items(), strict=True):
+        for (method, rows), (colour, marker, shift) in zip(curves.items(), STYLES, strict=True):
+            found = [(row["baryon_number"] + shift, row[name]) for row in rows if name in row]
+            numbers = [(b, y.value, y.error) if isinstance(y, Estimate) else (b, y, np.nan) for b, y in found]
+            x, value, error = np.array(numbers).reshape(-1, 3).T
+            axes.errorbar(
+                x, value, error, color=colour, marker=marker, markersize=4, linewidth=1, label=method
+            )
+        axes.set(xlabel="B", ylabel=label, xticks=BARYON_NUMBERS)
+    figure.axes[0].legend()
+    figure.axes[-1].set(yscale="log", ylim=(1, None))
+    save_figure(figure, path)
+
+
+def compare(output: Path) -> Iterator[str]:
+    """Draw `overlap.png`, and give the lines of a table."""
+    sides = list(ZERO), [name for name, keys in SCAN.items() if keys["action.beta"] == FOUR["action.beta"]]
+    costs = [sum(processor_seconds(output / name) for name in side) for side in sides]
+    zero, scan = (
+        [
+            shortened(source, min(costs) / cost)
+            for source in read_sources([output / name for name in side], [])
+        ]
+        for side, cost in zip(sides, costs, strict=True)
+    )
+    curves = {"reweighting": from_reweighting(zero), "HNMC": from_hnmc(scan)}
+    draw(curves, min(costs), output / "overlap.png")
+    yield f"Seconds: reweighting {costs[0]:.0f}, HNMC {costs[1]:.0f}; compared at {min(costs):.0f}\n"
+    yield header("B", *map(str, BARYON_NUMBERS))
+    for label, rows in curves.items():
+        rows = (rows + [{}] * len(BARYON_NUMBERS))[: len(BARYON_NUMBERS)]
+        yield line(f"μ_B/T, {label}", *(row.get("mu_baryon") for row in rows))
+        yield line("Its effective samples", *(round(row.get("effective_samples", 0)) for row in rows))

@@ -1,0 +1,76 @@
+"""Run the long physics checks and print their tables. Interrupted chains resume."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from tools.src.validate import absolute, chains, determinants, ensembles, family, grand, observables, ranks
+from tools.src.validate.rows import HEADER, Row
+
+PAGE = Path("docs/validation.md")
+
+
+def fields(output: Path, files: Path, workers: int) -> Iterator[Row]:
+    """Single configurations"""
+    yield from determinants.public_files(files)
+    yield from determinants.far_sectors()
+    yield from ranks.identities()
+    yield from ranks.other_grids(output)
+
+
+def hnmc(output: Path, files: Path, workers: int) -> Iterator[Row]:
+    """HMC and HNMC"""
+    chains.run_all(output, chains.CHAINS, workers)
+    yield from ensembles.plain_hmc(output)
+    yield from ensembles.small_box(output)
+    yield from observables.fixed_baryon_number(output)
+    yield from ensembles.default_settings(output)
+    yield from determinants.noise(output)
+
+
+def trlog(output: Path, files: Path, workers: int) -> Iterator[Row]:
+    """Tr ln M"""
+    yield from absolute.public_files(files)
+    yield from absolute.subtraction(output)
+
+
+def others(output: Path, files: Path, workers: int) -> Iterator[Row]:
+    """The other algorithms"""
+    chains.run_all(output, family.CHAINS, workers)
+    yield from family.rows(output)
+
+
+def reweighting(output: Path, files: Path, workers: int) -> Iterator[Row]:
+    """Reweighting"""
+    chains.run_all(output, grand.CHAINS, workers)
+    yield from grand.checks(output)
+
+
+def main() -> int:
+    # A part's docstring is its heading on the page.
+    parts = {part.__name__: part for part in (fields, hnmc, trlog, others, reweighting)}
+    parser = argparse.ArgumentParser(prog="tools/validate", description=__doc__)
+    add = parser.add_argument
+    add("--only", nargs="+", choices=parts, default=list(parts))
+    add("--output", type=Path, default=Path("runs/validation"), help="empty it after changing the code")
+    add("--files", type=Path, default=Path("../shared"), help="holds gauge/ and reference.json")
+    add("--workers", type=int, default=os.cpu_count(), help="chains at a time")
+    add("--page", action="store_true", help=f"also put the tables into {PAGE}")
+    arguments, failed = parser.parse_args(), False
+    for part in map(parts.__getitem__, arguments.only):
+        rows = list(part(arguments.output, arguments.files, arguments.workers))
+        section = "\n".join([f"## {part.__doc__}\n", HEADER, *map(str, rows), ""])
+        print(section, flush=True)
+        if arguments.page:
+            old = re.compile(rf"^## {part.__doc__}\n\n(\|.*\n)*\n?", re.M)
+            before, _, after = old.split(PAGE.read_text(), maxsplit=1)
+            PAGE.write_text(f"{before}{section}\n{after}".rstrip() + "\n")
+        failed |= any(row.passed is False for row in rows)
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
