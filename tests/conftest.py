@@ -41,13 +41,21 @@ def reference():
     return json.loads((DATA / "reference.json").read_text())
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="add the long statistical chains")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """A test that takes `comm` runs on any number of ranks, so `--only-mpi` selects it."""
+    # A test that takes `comm` runs on any number of ranks, so `--only-mpi` selects it.
     if config.getoption("--only-mpi"):
         items[:] = [item for item in items if "comm" in item.fixturenames]
         for item in items:
             item.add_marker("mpi")
+    if not config.getoption("--slow"):
+        slow = [item for item in items if item.get_closest_marker("slow")]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if item not in slow]
 
 
 def pytest_runtest_logreport(report):

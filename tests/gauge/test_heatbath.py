@@ -81,6 +81,7 @@ def test_strong_coupling_plaquette():
     assert abs(found.value - one_link_mean(action.beta)) < 4 * found.error < 0.002
 
 
+@pytest.mark.slow
 def test_only_the_reversible_sweep_is_in_detailed_balance():
     """Then ⟨f(U) g(U′) − g(U) f(U′)⟩ = 0, here for any two of the plaquettes at a site."""
     field = oracle.field_of(Lattice(SIZE, Communicator()), oracle.random_links(SIZE))

@@ -34,12 +34,14 @@ def agrees(result, expected, within):
     assert abs(result.value - value) < 4 * np.hypot(result.error, error) < within
 
 
+@pytest.mark.slow
 def test_hmc_keeps_the_mean_of_exp_minus_delta_h_at_one():
     summary = averages((4, 4, 4, 4), ActionParameters(5.2, 0.14), None, 600, hmc=HmcParameters(steps=2))
     assert summary.acceptance["hmc"] < 0.92  # or ΔH would be too small to test anything
     agrees(summary.exp_minus_dh, (1, 0), 0.1)
 
 
+@pytest.mark.slow
 def test_hmc_plaquette_is_openqcds(reference):
     # Without quarks the plaquette at this β is 0.432. Near the crossover τ_int is tens of trajectories.
     summary = averages(
@@ -49,6 +51,7 @@ def test_hmc_plaquette_is_openqcds(reference):
     assert 0.75 < summary.acceptance["hmc"] < 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["exact", "noisy"])
 @pytest.mark.parametrize("baryon_number", [0, 1])
 def test_fixed_baryon_number_on_a_small_box(reference, estimator, baryon_number):
@@ -61,6 +64,7 @@ def test_fixed_baryon_number_on_a_small_box(reference, estimator, baryon_number)
     agrees(summary.z_ratio, ratio, 0.6 * ratio[0])
 
 
+@pytest.mark.slow
 def test_negative_baryon_number_is_the_mirror_image(reference):
     ensemble = reference["ensembles"]["2x2x2x4"]
     summary = averages(SMALL, ACTION, ProjectionParameters(-1, estimator="exact"), 1000)

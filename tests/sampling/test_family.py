@@ -78,6 +78,7 @@ def test_the_whole_determinant_is_unbiased_beside_its_shifts(pilots, series):
     assert abs(found.mean() - np.e) < 4 * found.std() / len(found) ** 0.5 < 0.15 * np.e
 
 
+@pytest.mark.slow
 def test_knmc_has_the_plaquette_of_hmc(reference):
     # The proposal alone has 0.46 at this β, and 0.51 at the β that it is given here.
     summary = averages(replace(CHAINS["knmc"], determinant=DeterminantParameters(beta_shift=0.2)), 1000, 200)
@@ -86,12 +87,14 @@ def test_knmc_has_the_plaquette_of_hmc(reference):
     assert summary.acceptance["noise"] > 0.6
 
 
+@pytest.mark.slow
 def test_two_single_flavours_of_one_mass_are_a_pair(reference):
     summary = averages(ChainParameters(replace(ACTION, kappa_u=ACTION.kappa)), 300, thermalization=40)
     agrees(summary.plaquette, reference["ensembles"]["2x2x2x4"]["hmc"]["plaquette"], 0.015)
     agrees(summary.exp_minus_dh, (1, 0), 0.1)
 
 
+@pytest.mark.slow
 def test_the_noisy_u_quark_agrees_with_the_rational_one():
     # Two flavours at the d quark's κ have the plaquette 0.49.
     action = ActionParameters(5.0, 0.11, kappa_u=0.16)
