@@ -1,14 +1,13 @@
 """Make the paper's figures from our own runs, alone or under mpiexec. The same command resumes."""
 
 import argparse
-import shutil
 import sys
 from importlib import import_module
 from pathlib import Path
 
 from parlqcd.cli.failure import guard_alone, guard_ranks
 from parlqcd.cli.output import Status
-from parlqcd.io.atomic import writing
+from parlqcd.io.atomic import write_file, writing
 from parlqcd.parallel.world import world
 
 #: Modules of this package. One that draws writes OUTPUT/NAME.png.
@@ -44,7 +43,7 @@ def _publish(image: Path, to_manual: bool) -> None:
         print(image, flush=True)
         if to_manual:
             _create(MANUAL)
-            shutil.copy(image, MANUAL)
+            write_file(MANUAL / image.name, image.read_bytes())
 
 
 if __name__ == "__main__":

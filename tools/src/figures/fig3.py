@@ -19,6 +19,7 @@ from parlqcd.report.drawing import BLUE, GREEN, GREY, ORANGE
 from parlqcd.report.trlog_plots import panels
 from parlqcd.trlog.absolute.chain_estimates import WholeTrace
 from tools.src.figures.finished import finished_run
+from tools.src.stored import remembered, saved_fields
 
 BOX = {"lattice.size": [8, 8, 8, 8], "action.beta": 5.5, "action.kappa": 0.155}
 FLAVOURS, SHARE, BOUND = (15, 20, 25), 0.05, 6
@@ -47,7 +48,13 @@ def measure(box: Mapping[str, Any], effort: Effort, folder: Path) -> dict[int, t
     def run(name: str, steps: int, keys: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray, Any]:
         lengths = {"run.steps": steps, "run.save_every": steps // effort.fields}
         history = finished_run(folder / name, {**box, **keys, **lengths}).history
-        return *_traces(folder / name, box["action.kappa"], effort.noises), history
+        store, kappa = folder / f"{name}.{effort.noises}.npy", box["action.kappa"]
+        rows = remembered(
+            store,
+            len(saved_fields(folder / name)),
+            lambda: np.column_stack(_traces(folder / name, kappa, effort.noises)),
+        )
+        return rows[:, 0], rows[:, 1:], history
 
     plaquettes, traces, _ = run("hmc", effort.trajectories, {"run.thermalization": effort.thermalization})
     # Rounded, so that a run on other ranks finds the same input.
@@ -67,7 +74,7 @@ def measure(box: Mapping[str, Any], effort: Effort, folder: Path) -> dict[int, t
 def _traces(run: Path, kappa: float, noises: int) -> tuple[np.ndarray, np.ndarray]:
     """6V·plaquette [field], and estimates of Tr ln M†M [field, noise], on the fields that a run has kept."""
     plaquettes, traces, trace = [], [], None
-    for path in world().on_root(sorted, (run / "configurations").glob("step_*")):
+    for path in saved_fields(run):
         file = parlqcd.read_configuration(path)
         if trace is None:
             layout = Layout(file.lattice)

@@ -11,11 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
+from parlqcd.analysis.curves import Curve, Point
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.grand.methods.fugacity import Fugacity
 from parlqcd.analysis.grand.point import Row, effective_samples
 from parlqcd.analysis.grand.pool import Pool
-from parlqcd.analysis.summary import summarize
+from parlqcd.analysis.replicas import Replica
 from parlqcd.report.drawing import BLUE, ORANGE, new_figure, save_figure
 from parlqcd.results.find_ensembles import Source, read_sources
 from tools.src.physics.runs import BARYON_NUMBERS, SCAN, ZERO, processor_seconds
@@ -25,7 +26,7 @@ from tools.src.validate.chains import FOUR
 PANELS = {
     "mu_baryon": r"$\mu_B/T = -\ln(Z_{B+1}/Z_B)$",
     "plaquette": "plaquette",
-    "effective_samples": "effective samples of $Z_{B+1}$",
+    "effective_samples": r"effective samples of $\mu_B/T$",
 }
 STYLES = ((ORANGE, "s", -0.03), (BLUE, "o", 0.03))
 
@@ -44,13 +45,22 @@ def from_reweighting(sources: Sequence[Source]) -> list[Row]:
 
 
 def from_hnmc(sources: Sequence[Source]) -> list[Row]:
+    """For chains in the order of B. μ_B/T and its samples are from those at B and at B + 1."""
+    points = []
+    for source in sources:
+        replica = Replica(source.name, source.seed, source.history, source.thermalization)
+        points.append(Point(source.baryon_number, [replica], replica.summary))
+    curve = Curve("", sources[0].physics, points)
+    measured = {point.baryon_number: point.replicas[0].measured for point in points}
+
+    def samples(baryons: int) -> float:
+        sides = curve.slopes[baryons].used if baryons in curve.slopes else ()
+        ratios = (measured[s.chain]["ratio_up" if s.chain == baryons else "ratio_down"] for s in sides)
+        return sum(map(effective_samples, ratios))
+
     return [
-        {
-            "baryon_number": source.baryon_number,
-            "effective_samples": effective_samples(source.history["ratio_up"][source.thermalization :]),
-            **summarize(source.history, source.thermalization).results,
-        }
-        for source in sources
+        {"baryon_number": b, "effective_samples": samples(b), **point.summary.results}
+        for b, point in zip(measured, curve.points, strict=True)
     ]
 
 

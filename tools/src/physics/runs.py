@@ -6,6 +6,9 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from parlqcd.io.atomic import write_file
+from parlqcd.io.store import read_run
+from parlqcd.results.find_runs import is_run
 from tools.src.validate.chains import FOUR, Keys, beside, run
 
 BETAS, BARYON_NUMBERS = (5.1, 5.2), range(7)
@@ -63,23 +66,42 @@ ZERO: Mapping[str, Keys] = {
 
 
 def finish(folder: Path, keys: Keys) -> None:
-    """Thermalise, then make the measured steps and add their processor time to the file `FOLDER.cpu`."""
-    if beside(folder, ".done").exists():
+    """Thermalise, and make the measured steps. `FOLDER.cpu` gains their number and processor time."""
+    if is_run(folder) and _measured_steps(folder) >= keys["run.steps"]:
         return
     run(folder, {**keys, "run.steps": 0})
+    before, log = _measured_steps(folder), beside(folder, ".log")
     command = [sys.executable, "-m", "parlqcd", "run", str(beside(folder, ".toml")), "--output", str(folder)]
-    with beside(folder, ".log").open("a") as log:
+    with log.open("a") as stream:
         process = subprocess.Popen(
-            [*command, "--set", f"run.steps={keys['run.steps']}"], stdout=log, stderr=log
+            [*command, "--set", f"run.steps={keys['run.steps']}"], stdout=stream, stderr=stream
         )
         _, status, usage = os.wait4(process.pid, 0)
-    with beside(folder, ".cpu").open("a") as ledger:
-        print(usage.ru_utime + usage.ru_stime, file=ledger)
-    if status:
-        raise SystemExit(f"the chain in {folder} did not finish: see {beside(folder, '.log')}")
-    beside(folder, ".done").touch()
+    process.returncode = os.waitstatus_to_exitcode(status)
+    # A process that was killed has spent some of its time on steps that are lost.
+    if process.returncode >= 0 and (steps := _measured_steps(folder) - before):
+        ledger = [*_ledger(folder), (steps, usage.ru_utime + usage.ru_stime)]
+        write_file(beside(folder, ".cpu"), "".join(f"{n} {seconds}\n" for n, seconds in ledger).encode())
+    if process.returncode:
+        raise SystemExit(f"the chain in {folder} did not finish: see {log}")
 
 
 def processor_seconds(folder: Path) -> float:
-    """Of all measured steps."""
-    return sum(map(float, beside(folder, ".cpu").read_text().split()))
+    """Of all measured steps. Those whose time was lost in a kill count like the others."""
+    if not (ledger := _ledger(folder)):
+        raise SystemExit(f"no step of {folder} has been timed: remove that folder to make the chain again")
+    steps, seconds = map(sum, zip(*ledger, strict=True))
+    return seconds / steps * _measured_steps(folder)
+
+
+def _measured_steps(folder: Path) -> int:
+    """Negative during thermalization."""
+    saved = read_run(folder)
+    return saved.state["steps_done"] - saved.input["run"]["thermalization"]
+
+
+def _ledger(folder: Path) -> list[tuple[int, float]]:
+    path = beside(folder, ".cpu")
+    lines = path.read_text().splitlines() if path.exists() else []
+    # A time without a number of steps, as earlier versions wrote it, cannot be used.
+    return [(int(words[0]), float(words[1])) for words in map(str.split, lines) if len(words) == 2]

@@ -12,6 +12,7 @@ from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.summary import Summary
 from parlqcd.io.store import read_run
 from parlqcd.results.analyze import summarize_folder
+from parlqcd.results.find_runs import read_study
 from tools.src.autocorrelation import plaquette_tau
 from tools.src.physics.runs import BASELINES, DENSE, EXACT, SCAN, VOLUMES, processor_seconds
 from tools.src.validate.same_fields import compare
@@ -63,11 +64,16 @@ class Measured:
 
 
 def scan(output: Path) -> Iterator[str]:
+    """μ_B/T is from the chains at B and at B + 1, as `parlqcd analyze` gives it for the whole scan."""
+    curves = read_study([output / name for name in SCAN]).curves
+    mu = {(c.physics["action.beta"], b): slope.mu for c in curves for b, slope in c.slopes.items()}
     yield header("β", "B", "μ_B/T", "⟨phase⟩", "Gauge, noise acceptance", "Seconds a step", "R_B", "R_{B+1}")
     for name, keys in SCAN.items():
         run, ratios = Measured.of(output / name), compare(output / name)
-        physics = keys["action.beta"], run.baryon_number, run.summary.mu_baryon, run.phase
-        yield line(*physics, run.acceptances, f"{run.seconds:.2f}", ratios.here, ratios.above)
+        point = keys["action.beta"], run.baryon_number
+        yield line(
+            *point, mu.get(point), run.phase, run.acceptances, f"{run.seconds:.2f}", ratios.here, ratios.above
+        )
 
 
 def volumes(output: Path) -> Iterator[str]:

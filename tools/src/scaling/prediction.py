@@ -21,6 +21,8 @@ ASSUMPTIONS = (
     f"The noises grow as V₃, from {FLAVOURS} flavours and {PILOTS} pilots at V₃ = {NOISE_VOLUME}. Each is "
     f"solved on N_t slices at {2 * HARMONICS + 1} angles, and a step makes two estimates and one trajectory. "
     "A tuned run solves on two levels, and needs less for its estimates.",
+    "The solves for the higher harmonics and the quark modes are not counted: their time is in the prices. "
+    "So the predictions hold for a dilute box, such as that of B = 1, and dense matter costs more.",
     "Groups share the estimator's solves evenly. The trajectory and the exact traces gain nothing from "
     "them. The number of groups shown is the fastest.",
     "Prices do not depend on the size of a rank's block or on the number of ranks on a node, although "

@@ -7,13 +7,15 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from parlqcd.io.atomic import write_file
 from tools.src.validate import absolute, chains, determinants, ensembles, family, grand, observables, ranks
+from tools.src.validate.reference import TRLOG
 from tools.src.validate.rows import HEADER, Row
 
 PAGE = Path("docs/validation.md")
 
 
-def fields(output: Path, files: Path, workers: int) -> Iterator[Row]:
+def fields(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
     """Single configurations"""
     yield from determinants.public_files(files)
     yield from determinants.far_sectors()
@@ -21,7 +23,7 @@ def fields(output: Path, files: Path, workers: int) -> Iterator[Row]:
     yield from ranks.other_grids(output)
 
 
-def hnmc(output: Path, files: Path, workers: int) -> Iterator[Row]:
+def hnmc(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
     """HMC and HNMC"""
     chains.run_all(output, chains.CHAINS, workers)
     yield from ensembles.plain_hmc(output)
@@ -31,19 +33,19 @@ def hnmc(output: Path, files: Path, workers: int) -> Iterator[Row]:
     yield from determinants.noise(output)
 
 
-def trlog(output: Path, files: Path, workers: int) -> Iterator[Row]:
+def trlog(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
     """Tr ln M"""
     yield from absolute.public_files(files)
     yield from absolute.subtraction(output)
 
 
-def others(output: Path, files: Path, workers: int) -> Iterator[Row]:
+def others(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
     """The other algorithms"""
     chains.run_all(output, family.CHAINS, workers)
     yield from family.rows(output)
 
 
-def reweighting(output: Path, files: Path, workers: int) -> Iterator[Row]:
+def reweighting(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
     """Reweighting"""
     chains.run_all(output, grand.CHAINS, workers)
     yield from grand.checks(output)
@@ -56,18 +58,25 @@ def main() -> int:
     add = parser.add_argument
     add("--only", nargs="+", choices=parts, default=list(parts))
     add("--output", type=Path, default=Path("runs/validation"), help="empty it after changing the code")
-    add("--files", type=Path, default=Path("../shared"), help="holds gauge/ and reference.json")
+    add(
+        "--files",
+        type=Path,
+        help="holds the public files in gauge/; else their rows are skipped",
+    )
     add("--workers", type=int, default=os.cpu_count(), help="chains at a time")
     add("--page", action="store_true", help=f"also put the tables into {PAGE}")
     arguments, failed = parser.parse_args(), False
+    for path in (arguments.files / "gauge" / name for name in TRLOG if arguments.files):
+        if not path.is_file():
+            parser.error(f"--files: there is no file {path}")
     for part in map(parts.__getitem__, arguments.only):
         rows = list(part(arguments.output, arguments.files, arguments.workers))
         section = "\n".join([f"## {part.__doc__}\n", HEADER, *map(str, rows), ""])
         print(section, flush=True)
         if arguments.page:
             old = re.compile(rf"^## {part.__doc__}\n\n(\|.*\n)*\n?", re.M)
-            before, _, after = old.split(PAGE.read_text(), maxsplit=1)
-            PAGE.write_text(f"{before}{section}\n{after}".rstrip() + "\n")
+            before, _, after = old.split(PAGE.read_text(encoding="utf-8"), maxsplit=1)
+            write_file(PAGE, (f"{before}{section}\n{after}".rstrip() + "\n").encode())
         failed |= any(row.passed is False for row in rows)
     return int(failed)
 

@@ -1,13 +1,14 @@
 """Re Tr ln M itself: against exact values, and the gain of the subtraction."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from parlqcd import read_configuration, run, trlog_absolute
+from parlqcd import read_configuration, trlog_absolute
 from parlqcd.analysis.estimate import Estimate
+from tools.src.validate.chains import run
+from tools.src.validate.reference import TRLOG
 from tools.src.validate.rows import Row, agreement, at_least, at_most
 
 _NOISES = 50
@@ -20,13 +21,12 @@ _ENSEMBLES = {
 }
 
 
-def public_files(shared: Path) -> Iterator[Row]:
-    if not (shared / "reference.json").is_file():
+def public_files(files: Path | None) -> Iterator[Row]:
+    if files is None:
         yield Row("Tr ln M on public gauge files", "the files are absent; see --files", "", None)
         return
-    references = json.loads((shared / "reference.json").read_text())["trlog"]
-    for name, expected in references.items():
-        file, kappa = read_configuration(shared / "gauge" / name), expected["kappa"]
+    for name, expected in TRLOG.items():
+        file, kappa = read_configuration(files / "gauge" / name), expected["kappa"]
         if file.lattice.volume <= _LARGEST_EXACT_VOLUME:
             deviation = abs(trlog_absolute(file, kappa, method="exact").trlog - expected["trlog"])
             yield at_most(f"Exact Tr ln M on {name}: deviation", deviation, expected["tolerance"])
@@ -35,7 +35,7 @@ def public_files(shared: Path) -> Iterator[Row]:
         yield agreement(f"Noisy Tr ln M on {name}", noisy, exact)
 
     name, seeds = "ildg_cl2qcd_4x4x4x4", 100
-    file, expected = read_configuration(shared / "gauge" / name), references[name]
+    file, expected = read_configuration(files / "gauge" / name), TRLOG[name]
     runs = [trlog_absolute(file, expected["kappa"], noises=16, seed=seed) for seed in range(seeds)]
     pulls = np.array([(found.trlog - expected["trlog"]) / found.error for found in runs])
     mean, spread = Estimate(pulls.mean(), seeds**-0.5), Estimate(pulls.std(ddof=1), (2 * seeds) ** -0.5)
@@ -46,12 +46,7 @@ def public_files(shared: Path) -> Iterator[Row]:
 def subtraction(output: Path) -> Iterator[Row]:
     for algorithm, keys in _ENSEMBLES.items():
         folder = output / f"absolute-{algorithm}"
-        run(
-            {"lattice": {"size": [8, 8, 8, 12]}, "run": {"algorithm": algorithm}},
-            folder,
-            keys,
-            progress="none",
-        )
+        run(folder, {"lattice.size": [8, 8, 8, 12], "run.algorithm": algorithm, **keys})
         found = trlog_absolute(read_configuration(folder), _KAPPA, noises=_NOISES)
         what = f"Tr ln M on 8³×12, β = 5.6, κ = 0.150, {algorithm}: plain error over subtracted error"
         yield at_least(what, found.error_unsubtracted / found.error, _PAPER_GAIN)

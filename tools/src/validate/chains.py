@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from parlqcd.io.atomic import write_file
+
 Keys = Mapping[str, Any]
 
 SMALL: Keys = {"lattice.size": [2, 2, 2, 4], "action.beta": 5.0, "action.kappa": 0.15}
@@ -50,7 +52,7 @@ def run(folder: Path, keys: Keys, ranks: int = 1) -> None:
     """Run or resume one chain."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     source, log = beside(folder, ".toml"), beside(folder, ".log")
-    source.write_text("".join(f"{name} = {json.dumps(value)}\n" for name, value in keys.items()))
+    write_file(source, "".join(f"{name} = {json.dumps(value)}\n" for name, value in keys.items()).encode())
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     with log.open("a") as stream:
         command = [*launcher, sys.executable, "-m", "parlqcd", "run", str(source), "--output", str(folder)]

@@ -1,6 +1,5 @@
 """x(θ) and its exponential on single configurations."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,19 +15,21 @@ from parlqcd.sampling.weights.mean_projection import project_field
 from parlqcd.sampling.weights.sectors import default_sectors
 from parlqcd.trlog.exponential import exact_exponential
 from tests import oracle, precise
+from tools.src.stored import saved_fields
 from tools.src.validate.chains import FOUR
+from tools.src.validate.reference import TRLOG
 from tools.src.validate.rows import Row, at_most
 
 _NOISES = 100
 _LARGEST_EXACT_SLICE = 6**3
 
 
-def public_files(shared: Path) -> Iterator[Row]:
-    if not (shared / "reference.json").is_file():
+def public_files(files: Path | None) -> Iterator[Row]:
+    if files is None:
         yield Row("x(θ) on public gauge files", "the files are absent; see --files", "", None)
         return
-    for name, expected in json.loads((shared / "reference.json").read_text())["trlog"].items():
-        file, values = read_configuration(shared / "gauge" / name), np.array(expected["difference"])
+    for name, expected in TRLOG.items():
+        file, values = read_configuration(files / "gauge" / name), np.array(expected["difference"])
         if file.lattice.spatial_volume <= _LARGEST_EXACT_SLICE:
             x = trlog_difference(file, expected["kappa"], len(values), method="exact")
             yield at_most(
@@ -43,7 +44,7 @@ def public_files(shared: Path) -> Iterator[Row]:
 
 def noise(output: Path) -> Iterator[Row]:
     """On configurations of the 4⁴ chain at B = 1."""
-    kappa, paths = FOUR["action.kappa"], sorted((output / "four-B1-noisy" / "configurations").iterdir())
+    kappa, paths = FOUR["action.kappa"], saved_fields(output / "four-B1-noisy")
     spreads, pulls = [], []
     for path in paths[:: len(paths) // 10]:
         file = read_configuration(path)

@@ -7,17 +7,10 @@ import numpy as np
 
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.results.analyze import summarize_folder
+from tools.src.validate.reference import OPENQCD, REWEIGHTED
 from tools.src.validate.rows import Row, agreement, at_least, at_most
 from tools.src.validate.same_fields import compare
 
-#: openQCD 2.4.2, two flavours, no clover term.
-OPENQCD = {"four": Estimate(0.4673, 0.001), "eight": Estimate(0.5473, 0.0006)}
-#: 2³×4, from an independent two-flavour HMC ensemble of 7969 configurations, reweighted with determinants
-#: from LU factorisations: the plaquette, ⟨|P|⟩ and Z_{B+1}/Z_B for B = 0 and 1.
-REWEIGHTED = (
-    (Estimate(0.545404, 0.00062), Estimate(0.148193, 0.0012), Estimate(1.77835e-4, 5.8e-6)),
-    (Estimate(0.547908, 0.00092), Estimate(0.283226, 0.0035), Estimate(5.47471e-5, 3.1e-6)),
-)
 NAMES = {"plaquette": "plaquette", "polyakov_abs": "⟨|P|⟩", "z_ratio": "Z_{B+1}/Z_B"}
 
 

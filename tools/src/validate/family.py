@@ -6,7 +6,8 @@ from pathlib import Path
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.results.analyze import summarize_folder
 from tools.src.validate.chains import FOUR, SMALL, Keys
-from tools.src.validate.ensembles import NAMES, OPENQCD, REWEIGHTED
+from tools.src.validate.ensembles import NAMES
+from tools.src.validate.reference import OPENQCD, REWEIGHTED, SPLIT, TWO_FLAVOURS
 from tools.src.validate.rows import Row, agreement
 
 _KNMC: Keys = {"run.algorithm": "knmc", "run.thermalization": 400}
@@ -40,9 +41,6 @@ CHAINS: Mapping[str, Keys] = {
 
 #: Boyd et al.
 _QUENCHED = Estimate(0.593678, 0.000024)
-#: 2³×4: the plaquette and ⟨|P|⟩ of the ensemble of `REWEIGHTED`, as it is and reweighted to κ_u = 0.16.
-_TWO_FLAVOURS = Estimate(0.545405, 0.00062), Estimate(0.148241, 0.0012)
-_SPLIT = Estimate(0.549947, 0.00055), Estimate(0.149371, 0.0013)
 
 
 def rows(output: Path) -> Iterator[Row]:
@@ -57,11 +55,11 @@ def rows(output: Path) -> Iterator[Row]:
         return tuple(map(summarize_folder(output / chain).results.get, NAMES))[:count]
 
     yield from check("Quenched, 16⁴, β = 6", "sixteen-quenched", (_QUENCHED,))
-    yield from check("KNMC, 2³×4", "small-knmc", _TWO_FLAVOURS)
+    yield from check("KNMC, 2³×4", "small-knmc", TWO_FLAVOURS)
     yield from check("KNMC against openQCD, 4⁴", "four-knmc", (OPENQCD["four"],))
     yield from check("KNMC, 2³×4, B = 1", "small-knmc-B1", REWEIGHTED[1])
-    yield from check("Noisy u/d, 2³×4", "small-ud-noisy", _SPLIT)
-    yield from check("RHMC u/d, 2³×4", "small-ud-rhmc", _SPLIT)
+    yield from check("Noisy u/d, 2³×4", "small-ud-noisy", SPLIT)
+    yield from check("RHMC u/d, 2³×4", "small-ud-rhmc", SPLIT)
     yield from check("Noisy u/d against RHMC, 4⁴", "four-ud-noisy", results_of("four-ud-rhmc", 2))
     for quarks in ("ud", "uds"):
         label, exact = f"{'/'.join(quarks)}, 2³×4, B = 1, noisy against exact", f"small-{quarks}-B1-exact"

@@ -14,7 +14,7 @@ from parlqcd.results.analyze import summarize_folder
 from parlqcd.results.reweight import reweighted
 from parlqcd.trlog.harmonics import difference_from
 from tools.src.validate.chains import SMALL, Keys
-from tools.src.validate.ensembles import REWEIGHTED
+from tools.src.validate.reference import REWEIGHTED
 from tools.src.validate.rows import Row, agreement, at_most
 
 MU = 1.0
@@ -22,7 +22,7 @@ ZERO, ONE = Estimate(0.0, 0.0), Estimate(1.0, 0.0)
 
 
 def _measured(seed: int, steps: int, **action: float) -> Keys:
-    keys = {"measure.fugacity": "true", "run.steps": steps, "run.seed": seed}
+    keys = {"measure.fugacity": True, "run.steps": steps, "run.seed": seed}
     return {**SMALL, **keys, **{f"action.{name}": value for name, value in action.items()}}
 
 

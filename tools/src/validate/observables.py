@@ -10,6 +10,7 @@ from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.results.analyze import summarize_folder
 from tests import oracle, precise
+from tools.src.stored import remembered, saved_fields
 from tools.src.validate.chains import SMALL, beside
 from tools.src.validate.rows import Row, agreement
 
@@ -19,9 +20,9 @@ _THETA = 2 * np.pi * np.arange(12) / 12
 
 def fixed_baryon_number(output: Path) -> Iterator[Row]:
     folder = output / "small-hmc"
-    if not (store := beside(folder, ".npy")).exists():
-        np.save(store, [_projections(path) for path in sorted((folder / "configurations").iterdir())])
-    weight, condensate, quark, antiquark, unprojected = np.load(store).T
+    paths = saved_fields(folder)
+    dense = remembered(beside(folder, ".npy"), len(paths), lambda: [_projections(path) for path in paths])
+    weight, condensate, quark, antiquark, unprojected = dense.T
     found = summarize_folder(output / "small-B1-noisy")
     label = "2³×4, B = 1, noisy against dense matrices"
     yield agreement(f"{label}: condensate", found.condensate, gamma.ratio(condensate, weight))

@@ -23,6 +23,7 @@ from parlqcd.sampling.tuned import Tuned
 from parlqcd.sampling.weights.projection import BaryonProjection
 from parlqcd.sampling.weights.sectors import Sectors
 from parlqcd.trlog.exponential import exact_exponential
+from tools.src.stored import remembered, saved_fields
 from tools.src.validate.chains import beside
 
 NOISES = 8
@@ -48,10 +49,9 @@ def noisy_over_exact(fresh: np.ndarray, exact: np.ndarray) -> Estimate:
 
 def compare(folder: Path, noises: int = NOISES) -> Comparison:
     """With `noises` fresh estimates on each field. The weights are kept in `FOLDER.NOISES.npy`."""
-    store, paths = beside(folder, f".{noises}.npy"), sorted((folder / "configurations").iterdir())
-    if not store.exists() or len(np.load(store)) != len(paths):
-        np.save(store, _weights(read_run(folder), paths, noises))
-    phase, here, above, fresh_here, fresh_above = np.load(store).T
+    store, paths = beside(folder, f".{noises}.npy"), saved_fields(folder)
+    weights = remembered(store, len(paths), lambda: _weights(read_run(folder), paths, noises))
+    phase, here, above, fresh_here, fresh_above = weights.T
     kept = gamma.mean((phase * here.conj()).real / abs(here))
     return Comparison(noisy_over_exact(fresh_here, here), noisy_over_exact(fresh_above, above), kept)
 
