@@ -23,7 +23,8 @@ LAYERS = [
     {"sampling"},
     {"trlog"},
     {"solvers"},
-    {"dirac", "gauge"},
+    {"dirac"},
+    {"gauge"},
     {"lattice"},
     {"kernels", "parallel"},
     {"errors", "keys", "version"},
@@ -34,6 +35,13 @@ OWNERS = {
     "mpi4py": "parallel",
     "h5py": "io",
     "matplotlib": "report",
+}
+#: The modules that may read an action's parameters: its own, and those that deal with the user's words.
+EDGES = "cli/", "inputs/", "fields/trlog.py", "runs/scan_tasks.py", "sampling/parameters.py"
+KNOWN_IN = {
+    "kappa": ("dirac/", "kernels/", *EDGES),
+    "hopping": ("dirac/",),
+    "beta": ("gauge/", "analysis/grand/", "report/", "results/", *EDGES),
 }
 FOLDERS = sorted(str(file.parent.relative_to(ROOT)) for file in ROOT.rglob("*/__init__.py"))
 
@@ -74,3 +82,24 @@ def test_a_folder_can_be_taken_in_at_a_glance_and_is_in_the_drawing(folder):
     assert len([file for file in (ROOT / folder).glob("*.py") if file.stem != "__init__"]) <= 15
     page = (Path(__file__).parents[1] / "docs/architecture.md").read_text()
     assert re.search(rf"^[ │├└─]*(\w+/ )*{Path(folder).name}/", page, re.MULTILINE)
+
+
+@pytest.mark.parametrize("word", KNOWN_IN)
+def test_elsewhere_an_action_is_one_value(word):
+    """No attribute, and for κ no name at all, shows its form. Solvers have a β of their own."""
+    fields = ("attr", "id", "arg") if word == "kappa" else ("attr",)
+    found = {
+        str(file.relative_to(ROOT))
+        for file in ROOT.rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text()))
+        if any(re.fullmatch(rf"_?{word}(_[us])?", getattr(node, field, "") or "", re.I) for field in fields)
+    }
+    assert found
+    assert not {file for file in found if not file.startswith(KNOWN_IN[word])}
+
+
+def test_only_the_actions_call_their_kernels():
+    owners = {"wilson": "dirac", "paths": "dirac", "gauge": "gauge", "staples": "gauge", "heatbath": "gauge"}
+    for file, name in imports(""):
+        if name[:2] == ["parlqcd", "kernels"] and name[2] in owners and name[-1] != "FLOPS_PER_SITE":
+            assert file.parent.name in ("kernels", owners[name[2]]), f"{file} imports {name}"

@@ -1,1 +1,11 @@
-"""The Wilson operator."""
+"""The quark action: all that depends on the form of the quark matrix M.
+
+quark          `Quark`, the value that says which M, and the numbers that follow from it
+operator       `DiracOperator`, which applies M on one gauge field; `hopping` has its links
+even_odd       from M x = b to the even sites, and back
+force          the force of a pseudofermion
+boundary       the hops across the time boundary
+winding        the terms of ln M†M that wind round the time direction, with their exact traces
+short_paths    the first terms of ln M†M, with their exact traces from `closed_paths`
+dense          M as a dense matrix, whole or one time slice at a time
+"""

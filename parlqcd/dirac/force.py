@@ -4,20 +4,20 @@ from functools import partial
 
 import numpy as np
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.operator import DiracOperator
 from parlqcd.kernels.wilson import hopping_force
 from parlqcd.lattice.layout import EVEN, ODD
 
 
-class HoppingForce:
+class QuarkForce:
     """For S = φ†(Q² + σ)⁻¹φ, with X = (Q² + σ)⁻¹φ and Y = QX.
 
     With X and Y each continued to the odd sites by H, δS = 2κ² Re Y† γ5 δH X.
     """
 
-    def __init__(self, hopping: Hopping, kappa: float, momenta: np.ndarray) -> None:
-        self._layout, self._kappa = hopping.layout, kappa
-        both = WilsonOperator(hopping, kappa, batch=2)
+    def __init__(self, operator: DiracOperator, momenta: np.ndarray) -> None:
+        self._operator, self._layout, hopping = operator, operator.layout, operator.hopping
+        both = DiracOperator(self._layout, operator.quark, 2, hopping)
         pairs = both.spinors(), both.odd
         self._pair, self._scale = pairs[EVEN], np.zeros(1)
         self._kick = both.hop(pairs[ODD], pairs[EVEN], ODD)
@@ -38,5 +38,5 @@ class HoppingForce:
     def kick(self, x: np.ndarray, y: np.ndarray, step: float) -> None:
         """π ← π − step·∂S."""
         self._pair[:, :1], self._pair[:, 1:] = x, y
-        self._scale[0] = step * self._kappa**2 / 2
+        self._scale[0] = step * self._operator.quark.kappa**2 / 2
         self._kick.run(self._layout.clock)

@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.operator import DiracOperator
+from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import fold_links, hot_links
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.wilson import FLOPS_PER_SITE
 from parlqcd.lattice.geometry import Lattice
-from parlqcd.lattice.layout import EVEN, ODD, Layout
+from parlqcd.lattice.layout import EVEN, Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.solvers.cg import ConjugateGradient
 
 PRECISIONS = {"double": np.float64, "single": np.float32}
 #: On random links, CG then takes about 40 iterations.
-_KAPPA, _TOLERANCE = 0.2, 1e-6
+_QUARK, _TOLERANCE = Quark(0.2), 1e-6
 _TIMINGS = 10
 
 
@@ -33,11 +34,11 @@ def benchmark(
     """Rows for "hop" and "solver", in GFlop/s of all ranks together at 1320 flop a site and hop."""
     links = hot_links(lattice, Stream(1, Purpose.START))
     for precision, real in PRECISIONS.items():
-        hopping = Hopping(Layout(lattice, real))
-        hopping.load(fold_links(hopping.layout, links))
+        layout = Layout(lattice, real)
         for batch in batches:
-            rates = _hops_per_second(WilsonOperator(hopping, _KAPPA, batch), seconds)
-            for name, rate in rates.items():
+            operator = DiracOperator(layout, _QUARK, batch)
+            operator.load(fold_links(layout, links))
+            for name, rate in _hops_per_second(operator, seconds).items():
                 gflops = rate * batch * lattice.volume / 2 * FLOPS_PER_SITE / 1e9
                 yield (
                     name,
@@ -45,14 +46,12 @@ def benchmark(
                 )
 
 
-def _hops_per_second(operator: WilsonOperator, seconds: float) -> dict[str, float]:
+def _hops_per_second(operator: DiracOperator, seconds: float) -> dict[str, float]:
     """Hops onto one parity. The solver's vector updates and sums count as time, but not as work."""
     layout, psi, out = operator.layout, operator.spinors(), operator.spinors()
     psi[...] = Stream(1, Purpose.SERIES_NOISE).z2(layout.global_sites[EVEN])[:, None]
     pairs = max(1, 2**15 // (layout.lattice.local_volume * operator.batch))
-    hops = sum(
-        [operator.hop(operator.odd, psi, ODD) + operator.hop(out, operator.odd, EVEN)] * pairs, Program()
-    )
+    hops = sum([operator.two_hops(out, psi)] * pairs, Program())
     solver = ConjugateGradient(operator, 10_000)
 
     def bare() -> int:

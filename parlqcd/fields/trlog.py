@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from parlqcd.dirac.quark import Quark
 from parlqcd.errors import InputError
 from parlqcd.inputs.memory_check import require_memory
 from parlqcd.inputs.schema import rules_of
@@ -36,12 +37,12 @@ def trlog_difference(
 ) -> Difference:
     """x(θ) = Tr ln M†M[θ] − Tr ln M†M[0] at θ_k = 2πk / angles: arrays `theta`, `difference`, `error`."""
     lattice, links = configuration.lattice, configuration.links
-    kappa, method, noises, seed, figure = request = _checked(lattice, kappa, method, noises, seed, plot)
+    quark, method, noises, seed, figure = request = _checked(lattice, kappa, method, noises, seed, plot)
     angles = convert("angles", angles, int, Key(minimum=1, maximum=100_000))
     if method == "exact":
         _require_on_root(lattice, exact_bytes(lattice.size))
     with threadpool_limits(1):
-        x = measure_difference(lattice, links, kappa, angles, method=method, noises=noises, seed=seed)
+        x = measure_difference(lattice, links, quark, angles, method=method, noises=noises, seed=seed)
     if figure:
         lattice.comm.on_root(plot_difference, x.difference, x.error, figure, request.title(lattice))
     return x
@@ -59,7 +60,7 @@ def trlog_absolute(
 ) -> Absolute:
     """Re Tr ln M[0] as `trlog`, with `error` and `error_unsubtracted`. K, ..., K^powers are subtracted."""
     lattice, links = configuration.lattice, configuration.links
-    kappa, method, noises, seed, figure = request = _checked(lattice, kappa, method, noises, seed, plot)
+    quark, method, noises, seed, figure = request = _checked(lattice, kappa, method, noises, seed, plot)
     powers = convert("powers", powers, int | None, Key(minimum=0, maximum=12))
     if method == "exact":
         if figure or powers is not None:
@@ -69,13 +70,13 @@ def trlog_absolute(
             )
         _require_on_root(lattice, dense_bytes(lattice.size))
         with threadpool_limits(1):
-            return Absolute(dense_trlog(lattice, links, kappa))
+            return Absolute(dense_trlog(lattice, links, quark))
 
     powers = default_powers(lattice.size) if powers is None else powers
     work = f"Tr ln M on {spell(lattice.size)} with {powers} subtracted powers"
     require_memory(lattice.comm, noisy_bytes(lattice, powers), work, "use fewer powers, or more nodes")
     with threadpool_limits(1):
-        found = noisy_trlog(lattice, links, kappa, noises, powers, seed)
+        found = noisy_trlog(lattice, links, quark, noises, powers, seed)
     if figure:
         samples = found.samples, found.samples_unsubtracted
         lattice.comm.on_root(plot_convergence, *samples, figure, request.title(lattice))
@@ -97,7 +98,7 @@ def trlog_baryons(
     request, most = _checked(lattice, kappa, method, samples, seed, None), 4 * lattice.spatial_volume
     baryons = convert("baryons", baryons, int, Key(minimum=-most, maximum=most))
     given = ProjectionParameters(baryons, estimator=request.method)
-    chain = ChainParameters(ActionParameters(0.0, request.kappa), given, seed=request.seed)
+    chain = ChainParameters(ActionParameters(0.0, request.quark.kappa), given, seed=request.seed)
     each, on_root = bytes_per_rank(lattice, chain)
     work, advice = f"R_B on {spell(lattice.size)}", "use the noisy method" if on_root else "use more nodes"
     require_memory(lattice.comm, each + on_root * (lattice.comm.rank == 0), work, advice)
@@ -108,7 +109,7 @@ def trlog_baryons(
 class _Request(NamedTuple):
     """The arguments that both measurements take."""
 
-    kappa: float
+    quark: Quark
     method: Literal["noisy", "exact"]
     noises: int
     seed: int
@@ -116,14 +117,14 @@ class _Request(NamedTuple):
 
     def title(self, lattice: Lattice) -> str:
         how = "exact" if self.method == "exact" else f"{self.noises} noise{'s' * (self.noises > 1)}"
-        return f"{spell(lattice.size)}, κ = {self.kappa:g}, {how}"
+        return f"{spell(lattice.size)}, κ = {self.quark.kappa:g}, {how}"
 
 
 def _checked(
     lattice: Lattice, kappa: float, method: str, noises: int, seed: int, plot: str | os.PathLike[str] | None
 ) -> _Request:
     request = _Request(
-        convert("kappa", kappa, float, rules_of(ActionParameters, "kappa")),
+        Quark(convert("kappa", kappa, float, rules_of(ActionParameters, "kappa"))),
         convert("method", method, Literal["noisy", "exact"], Key()),
         convert("noises", noises, int, Key(minimum=1, maximum=10**6)),
         convert("seed", seed, int, SEED),

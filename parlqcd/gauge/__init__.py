@@ -1,1 +1,1 @@
-"""The gauge field and its observables."""
+"""The gauge field, its action and its observables."""

@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from parlqcd.gauge.action import GaugeAction
 from parlqcd.gauge.field import GaugeField
 from parlqcd.kernels import heatbath as kernels
 from parlqcd.kernels import staples
@@ -46,9 +47,11 @@ class Heatbath:
         """One sweep that keeps the action."""
         self._reflection.run(self._layout.clock)
 
-    def sweep(self, beta: float, seed: int, step: int, share: float = 1.0, backwards: bool = False) -> None:
+    def sweep(
+        self, action: GaugeAction, seed: int, step: int, share: float = 1.0, backwards: bool = False
+    ) -> None:
         """One heatbath sweep, which takes each link with the probability `share`."""
-        self._beta[0], programs = beta, self._programs(backwards)
+        self._beta[0], programs = action.beta, self._programs(backwards)
         for index in range(len(_SETS))[:: -1 if backwards else 1]:
             sites = self._layout.global_sites[_SETS[index][1]]
             stream = partial(Stream, seed, step=step, index=index)
@@ -61,12 +64,14 @@ class Heatbath:
             self._variates[:, :, 2, 0], self._variates[:, :, 2, 1] = tests, -np.log(tests)
             programs[index].run(self._layout.clock)
 
-    def reversible_sweep(self, beta: float, seed: int, step: int, share: float) -> None:
+    def reversible_sweep(self, action: GaugeAction, seed: int, step: int, share: float) -> None:
         """A sweep in detailed balance, which one in a fixed order is not.
 
         Each single update is, so the adjoint of a sweep is the sweep backwards. This takes either by lot.
         """
-        self.sweep(beta, seed, step, share, bool(Stream(seed, Purpose.SWEEP_ORDER, step).uniform()[0] < 0.5))
+        self.sweep(
+            action, seed, step, share, bool(Stream(seed, Purpose.SWEEP_ORDER, step).uniform()[0] < 0.5)
+        )
 
     def _programs(self, backwards: bool) -> list[Program]:
         if backwards not in self._draws:

@@ -32,8 +32,11 @@ class Observable:
     """Gives `condensate`, which carries the phase of the weight."""
 
     def __init__(self, lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> None:
-        self._trace = InverseTrace(Layout(lattice), chain.action.kappa, chain.solver.max_iterations)
-        self._scale, self._noises = 2 * chain.action.kappa / lattice.volume, parameters.condensate_noises
+        self._trace = InverseTrace(Layout(lattice), chain.action.quark, chain.solver.max_iterations)
+        self._scale, self._noises = (
+            chain.action.quark.normalization / lattice.volume,
+            parameters.condensate_noises,
+        )
 
     def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
         assert average  # Only a chain has one.

@@ -46,17 +46,17 @@ class Observable:
     """Gives `harmonics` [sample, w], their numerical error, and `measure.noises`, which is 0 if exact."""
 
     def __init__(self, lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> None:
-        self._lattice, self._kappa, self._noises = lattice, chain.action.kappa, parameters.noises
+        self._lattice, self._quark, self._noises = lattice, chain.action.quark, parameters.noises
         exact = _is_exact(lattice, parameters)
         harmonics = parameters.harmonics or (_EXACT_HARMONICS if exact else _NOISY_HARMONICS)
         self._theta = angles(2 * harmonics + 1)
         self._bilinears = (
-            None if exact else Bilinears(Layout(lattice), self._kappa, chain.solver.max_iterations)
+            None if exact else Bilinears(Layout(lattice), self._quark, chain.solver.max_iterations)
         )
 
     def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
         if self._bilinears is None:
-            x = exact_difference(self._lattice, links, self._kappa, self._theta)
+            x = exact_difference(self._lattice, links, self._quark, self._theta)
             return _columns(harmonics_of(x)[None], EXACT_ERROR, 0)
         trace = NoisyTrace(self._bilinears, fold_links(self._bilinears.layout, links))
         quadrature = Quadrature(*trace.spectrum(streams(0)), _TOLERANCE)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from parlqcd.parallel.cgroups import cgroups
 from parlqcd.parallel.communicator import Communicator
 
 _MOST_NAMED = 3
@@ -48,15 +49,11 @@ def crowding(seats: list[Seat]) -> list[str]:
 def cpu_quotas(root: Path = Path("/")) -> dict[str, float]:
     """The limits of this process's cgroups and their ancestors, such as a container sets, in cores."""
     quotas = {}
-    with suppress(OSError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-            for group in (Path(name.lstrip("/")), *Path(name.lstrip("/")).parents):
-                folder = root / "sys/fs/cgroup" / controllers / group
-                with suppress(OSError, ValueError):  # No limit is no file, the word "max", or -1.
-                    time, period = map(int, " ".join((folder / file).read_text() for file in files).split())
-                    quotas[str(group)] = time / period
+    for group in cgroups("cpu", root):
+        files = ("cpu.max",) if group.version == 2 else ("cpu.cfs_quota_us", "cpu.cfs_period_us")
+        with suppress(OSError, ValueError):  # No limit is no file, the word "max", or -1.
+            time, period = map(int, " ".join((group.folder / file).read_text() for file in files).split())
+            quotas[group.name] = time / period
     return {group: cores for group, cores in quotas.items() if cores > 0}
 
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from parlqcd.dirac.quark import Quark, Quarks
+from parlqcd.gauge.action import GaugeAction
 from parlqcd.keys import key
 
 Algorithm = Literal["hnmc", "hmc", "knmc", "quenched"]
-#: Π (det M†M)^power, as pairs of κ and power.
-Quarks = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,20 @@ class ActionParameters:
     kappa_s: float | None = key(None, above=0, maximum=0.25)
 
     @property
+    def gauge(self) -> GaugeAction:
+        """The gauge action."""
+        return GaugeAction(self.beta)
+
+    @property
+    def quark(self) -> Quark:
+        """The d quark, and the u quark unless that has a mass of its own."""
+        return Quark(self.kappa)
+
+    @property
     def quarks(self) -> Quarks:
-        """All flavours. A single one has the weight |det M|."""
-        light = ((self.kappa, 0.5), (self.kappa_u, 0.5)) if self.kappa_u else ((self.kappa, 1.0),)
-        return (*light, (self.kappa_s, 0.5)) if self.kappa_s else light
+        """All flavours: d, u and s. A single one has the weight |det M|."""
+        others = [(replace(self.quark, kappa=kappa), 0.5) for kappa in (self.kappa_u, self.kappa_s) if kappa]
+        return (self.quark, 0.5 if self.kappa_u else 1.0), *others
 
 
 @dataclass(frozen=True)
@@ -141,7 +151,7 @@ class ChainParameters:
         """The determinants that the molecular dynamics lacks, and that go into the weight."""
         action = self.action
         if self.method == "hnmc" and action.kappa_u:
-            return (action.kappa_u, 0.5), (action.kappa, -0.5)
+            return (replace(action.quark, kappa=action.kappa_u), 0.5), (action.quark, -0.5)
         return action.quarks if self.method == "knmc" else ()
 
     @property

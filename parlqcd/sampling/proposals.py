@@ -4,13 +4,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import GaugeField
 from parlqcd.gauge.heatbath import Heatbath
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose
 from parlqcd.sampling.configuration import Configuration
-from parlqcd.sampling.dynamics.actions import PlaquetteAction
 from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo
 from parlqcd.sampling.dynamics.strides import stride
 from parlqcd.sampling.metropolis import Metropolis
@@ -46,7 +46,7 @@ class HmcProposal:
     def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
         assert tuned.trajectory
         hmc, given, step = self.hmc, self._parameters, metropolis.step
-        hmc.gauge.beta = given.action.beta + tuned.beta_shift
+        hmc.gauge.action = given.action.gauge.plus_plaquettes(tuned.beta_shift)
         if lowest := given.rhmc.lowest or tuned.lowest:
             # While the range is being tuned, it follows the spectrum instead.
             binding = bool(given.rhmc.lowest) or step >= given.thermalization
@@ -54,7 +54,8 @@ class HmcProposal:
                 single.approximate(lowest, given.rhmc.accuracy, binding)
         if hmc.guide and tuned.guide:
             hmc.guide.guide = tuned.guide
-            hmc.gauge.beta += tuned.guide.stiffness / (6 * hmc.field.layout.lattice.volume)
+            coupling = tuned.guide.stiffness / (6 * hmc.field.layout.lattice.volume)
+            hmc.gauge.action = hmc.gauge.action.plus_plaquettes(coupling)
         iterations, reached = hmc.iterations, current
         trajectory = stride(tuned.trajectory, step, given.hmc) if given.has_weight else tuned.trajectory
         for repeat in range(trajectory.trajectories):
@@ -76,19 +77,19 @@ class HeatbathProposal:
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
         self._field, self._parameters = GaugeField(layout, links), parameters
         self._heatbath = Heatbath(self._field)
-        self._gauge = PlaquetteAction(self._field, parameters.action.beta)
+        self._gauge = GaugeTerm(self._field, parameters.action.gauge)
 
     def configuration(self) -> Configuration:
         return Configuration.of(self._field, self._gauge.plaquette())
 
     def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
-        beta = self._parameters.action.beta + tuned.beta_shift
+        action = self._parameters.action.gauge.plus_plaquettes(tuned.beta_shift)
         with self._field.layout.clock.remainder(Part.FORCES):
             self._field.links[...] = current.links
             if tuned.share:
-                self._heatbath.reversible_sweep(beta, metropolis.seed, metropolis.step, tuned.share)
+                self._heatbath.reversible_sweep(action, metropolis.seed, metropolis.step, tuned.share)
             else:
-                self._heatbath.sweep(beta, metropolis.seed, metropolis.step)
+                self._heatbath.sweep(action, metropolis.seed, metropolis.step)
                 for _ in range(self._parameters.heatbath.overrelaxations):
                     self._heatbath.overrelax()
         return self.configuration(), {}

@@ -1,4 +1,4 @@
-"""Multi-shift BiCGStab for the non-Hermitian systems (z − K) x = b, with K = κ² H² on either parity.
+"""Multi-shift BiCGStab for the non-Hermitian systems (z − K) x = b, with K = (1 − M)² on either parity.
 
 The residuals of all systems are multiples of one (Jegerlehner, hep-lat/9612014). Only the products of the
 solutions with given fields are wanted, and these obey the same recurrences as the solutions. So a shift
@@ -7,7 +7,7 @@ costs a few scalar operations, and no field.
 
 import numpy as np
 
-from parlqcd.dirac.wilson import WilsonOperator, times_gamma5
+from parlqcd.dirac.operator import DiracOperator
 from parlqcd.errors import NumericalError
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.complex_linear import combine
@@ -20,12 +20,12 @@ _LEAST_COSINE = 0.7
 class BiCGStab:
     """The solver for a batch of sources on the sites of one `parity`."""
 
-    def __init__(self, operator: WilsonOperator, parity: int, max_iterations: int) -> None:
+    def __init__(self, operator: DiracOperator, parity: int, max_iterations: int) -> None:
         self.operator, self.max_iterations, self.iterations = operator, max_iterations, 0
         #: To be filled before a solve, which changes neither.
         self.source, self.probe = operator.spinors(), operator.spinors()
         self._witness, r, p, v, t = (operator.spinors() for _ in range(5))
-        self._work = r, p, v
+        self._parity, self._work = parity, (r, p, v)
         self._coefficients, self._products = (np.zeros((operator.batch, n), complex) for n in (3, 4))
         layout, lefts = operator.layout, (self.source, self.probe, self._witness)
         total = global_sum(layout, self._products.view(float).ravel())
@@ -34,26 +34,20 @@ class BiCGStab:
             sizes = layout.sites, operator.batch
             return combine(layout.shape, out, x, y, self._coefficients, *lefts, self._products, *sizes)
 
-        def two_hops(out: np.ndarray, psi: np.ndarray) -> Program:
-            return operator.hop(operator.odd, psi, 1 - parity) + operator.hop(out, operator.odd, parity)
-
-        self._hop_witness = two_hops(self._witness, self._witness)
         self._start = combination(r, self.source, r, *lefts) + total
         self._new_p = combination(p, r, v, r, r, r)
-        self._new_v = two_hops(v, p) + combination(v, p, p, *lefts) + total
+        self._new_v = operator.two_hops(v, p, parity) + combination(v, p, p, *lefts) + total
         self._new_s = combination(r, v, v, r, r, r) + total
-        self._new_t = two_hops(t, r) + combination(t, r, r, r, r, r) + total
+        self._new_t = operator.two_hops(t, r, parity) + combination(t, r, r, r, r, r) + total
         self._new_r = combination(r, t, t, *lefts) + total
 
     def solve(self, z: np.ndarray, tolerance: float) -> np.ndarray:
         """source†x and probe†x as [z, member, 2], once every |residual| ≤ tolerance·|source|."""
         # With no x at hand, the true residual is checked along b: b†(z − K)x = |b|². The witness is H†²b.
-        self._witness[...] = self.source
-        times_gamma5(self._witness)
-        self.operator.run(self._hop_witness)
-        times_gamma5(self._witness)
+        self.operator.adjoint_hop(self._witness, self.source, 1 - self._parity)
+        self.operator.adjoint_hop(self._witness, self._witness, self._parity)
         products, size = self._iterate(z, tolerance)
-        missing = size - z[:, None] * products[..., 0] + self.operator.kappa**2 * products[..., 2]
+        missing = size - z[:, None] * products[..., 0] + self.operator.quark.path_factor(2) * products[..., 2]
         if not np.all(np.abs(missing) <= 2 * tolerance * size):
             raise self._failure(f"rounding has left a true residual above {tolerance:.2g}")
         return products[..., :2]
@@ -62,7 +56,7 @@ class BiCGStab:
         """The products and |b|². A = min(z) − K drives all systems. A member that has converged is frozen."""
         for field in self._work:
             field[...] = 0
-        apply_a = -(self.operator.kappa**2), z.min(), 0
+        apply_a = -self.operator.quark.path_factor(2), z.min(), 0
         r, size = self._run(self._start, 0, 1, 0)
         shifted = _ShiftedSystems(z - z.min(), r)
         residuals, beta, omega, done = size, np.zeros(len(r)), np.zeros(len(r)), 0
@@ -92,7 +86,7 @@ class BiCGStab:
 
     def _failure(self, how: str) -> NumericalError:
         return NumericalError(
-            f"BiCGStab did not converge: {how}. κ = {self.operator.kappa} may be beyond its critical value"
+            f"BiCGStab did not converge: {how}. {self.operator.quark} may be beyond its critical value"
         )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parlqcd.dirac.wilson import WilsonOperator
+from parlqcd.dirac.operator import DiracOperator
 from parlqcd.errors import NumericalError
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.krylov import conjugate_gradient
@@ -25,7 +25,7 @@ class ConjugateGradient:
     Every solve starts from zero, so its result is a function of the links and the source alone.
     """
 
-    def __init__(self, operator: WilsonOperator, max_iterations: int, shifts: Sequence[float] = ()) -> None:
+    def __init__(self, operator: DiracOperator, max_iterations: int, shifts: Sequence[float] = ()) -> None:
         self.operator, self.max_iterations = operator, max_iterations
         self._shifts = np.array([0.0, *shifts])
         #: The unshifted solution, then one for each shift. The next solve overwrites them.
@@ -53,10 +53,7 @@ class ConjugateGradient:
         iterations = conjugate_gradient(
             self._first.rows,
             self._second.rows,
-            operator.coefficients,
-            operator.norms,
-            operator.kappa,
-            operator.layout.clock.seconds,
+            *operator.controls(),
             self._advances.rows,
             self._steps,
             self._shifts,

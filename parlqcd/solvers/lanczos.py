@@ -6,7 +6,7 @@ needs half the iterations of a solution, and a shift costs a few scalar operatio
 
 import numpy as np
 
-from parlqcd.dirac.wilson import WilsonOperator
+from parlqcd.dirac.operator import DiracOperator
 from parlqcd.kernels.krylov import lanczos_quadrature
 from parlqcd.solvers.cg import not_converged
 
@@ -14,7 +14,7 @@ from parlqcd.solvers.cg import not_converged
 class Lanczos:
     """The recurrence for a batch of vectors η."""
 
-    def __init__(self, operator: WilsonOperator, max_iterations: int) -> None:
+    def __init__(self, operator: DiracOperator, max_iterations: int) -> None:
         self.operator = operator
         self.iterations = 0
         self._start, other = operator.spinors(), operator.spinors()
@@ -42,10 +42,7 @@ class Lanczos:
         iterations = lanczos_quadrature(
             self._first.rows,
             self._second.rows,
-            operator.coefficients,
-            operator.norms,
-            operator.kappa,
-            operator.layout.clock.seconds,
+            *operator.controls(),
             self._lengths,
             shifts,
             weights,
@@ -60,6 +57,11 @@ class Lanczos:
         if not np.all(errors <= tolerance):
             raise not_converged("the Lanczos quadrature", iterations, errors.max(), tolerance)
         return np.where(margins > 0, values, np.nan)
+
+    def spectrum(self, eta: np.ndarray) -> tuple[float, float]:
+        """The ends of the spectrum of A, from within, as the first member of `eta` finds them."""
+        self.bilinears(eta, np.zeros(1), np.ones(1), 1.0, 1e-8)
+        return self.ritz_range()
 
     def ritz_range(self) -> tuple[float, float]:
         """The extreme eigenvalues of A that the first member of the last batch has found."""

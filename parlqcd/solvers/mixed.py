@@ -8,7 +8,7 @@ from math import ceil, log, sqrt
 
 import numpy as np
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.operator import DiracOperator
 from parlqcd.kernels.compiler.kernel import Kernel
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.precision import add_widened, narrow
@@ -22,12 +22,11 @@ _CYCLE_GAIN = 3e-6
 class MixedConjugateGradient:
     """Solves A x = b for one vector, from zero."""
 
-    def __init__(self, operator: WilsonOperator, max_iterations: int) -> None:
+    def __init__(self, operator: DiracOperator, max_iterations: int) -> None:
         self.operator, self.max_iterations, self.iterations = operator, max_iterations, 0
         double = operator.layout
         single = Layout(double.lattice, np.float32, double.clock)
-        hopping = Hopping(single)
-        self._inner = ConjugateGradient(WilsonOperator(hopping, operator.kappa), max_iterations)
+        self._inner = ConjugateGradient(DiracOperator(single, operator.quark), max_iterations)
         #: The solution, which the next solve overwrites.
         self.solutions = [operator.spinors()]
         self._residual, product = operator.spinors(), operator.spinors()
@@ -44,15 +43,18 @@ class MixedConjugateGradient:
 
         self._narrow_residual = copy(narrow, self._source, self._residual, EVEN)
         self._add_correction = copy(add_widened, self._inner.solutions[0], self.solutions[0], EVEN)
-        self._narrow_links = Program()
+        self._narrow_operator = Program()
         for parity in (EVEN, ODD):
-            for singles, doubles in zip(hopping.links[parity], operator.hopping.links[parity], strict=True):
-                self._narrow_links += copy(narrow, singles, doubles, parity)
+            for singles, doubles in zip(
+                self._inner.operator.stored(parity), operator.stored(parity), strict=True
+            ):
+                self._narrow_operator += copy(narrow, singles, doubles, parity)
 
     def solve(self, source: np.ndarray, tolerance: float) -> np.ndarray:
         """Iterate until |b − Ax| ≤ tolerance·|b|, and return x."""
         operator, inner, x = self.operator, self._inner, self.solutions[0]
-        self._copy(self._narrow_links, 1.0)
+        inner.operator.quark = operator.quark
+        self._copy(self._narrow_operator, 1.0)
         x[...], self._residual[...] = 0, source
         size = left = sqrt(operator.run(self._norm)[0])
         inner.iterations = 0

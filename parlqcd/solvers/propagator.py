@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from parlqcd.dirac.wilson import WilsonOperator, times_gamma5
+from parlqcd.dirac.even_odd import EvenOdd
+from parlqcd.dirac.operator import DiracOperator, times_gamma5
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.krylov import real_bicgstab
 from parlqcd.kernels.linear import blend, real_products
 from parlqcd.lattice.halo import global_sum
-from parlqcd.lattice.layout import EVEN, ODD
+from parlqcd.lattice.layout import EVEN
 from parlqcd.solvers.cg import ConjugateGradient
 
 #: BiCGStab gets this many iterations. Near the critical κ it can stall, which the slower CG cannot.
@@ -17,15 +18,16 @@ _PATIENCE = 400
 
 
 class Propagator:
-    """M⁻¹ for the links and κ that the `operator` has at the time. Every solve starts from zero."""
+    """M⁻¹ for the links and the quark that the `operator` has at the time. Every solve starts from zero."""
 
-    def __init__(self, operator: WilsonOperator, max_iterations: int) -> None:
+    def __init__(self, operator: DiracOperator, max_iterations: int) -> None:
         self.operator, self._max_iterations, self.iterations = operator, max_iterations, 0
         layout = operator.layout
         #: The source, [parity, ...], which `solve` replaces with the solution.
         self.field = layout.zeros(2, layout.sites, 1, 4, 3)
-        x, odd = self.field
-        b, r, p, v, t = (operator.spinors() for _ in range(5))
+        self._even_odd = EvenOdd(operator, self.field)
+        x, b = self.field[EVEN], self._even_odd.source
+        r, p, v, t = (operator.spinors() for _ in range(4))
         self._source, self._from_source, self._from_zero = b, (r, p), (v, t)
         self._steps, self._products = np.zeros((4, 3)), np.zeros(2)
 
@@ -39,7 +41,7 @@ class Propagator:
             )
             return sum(parts, Program()) + global_sum(layout, self._products)
 
-        self._reduce = operator.hop(b, odd, EVEN, diagonal=x, gamma5=False) + products((b, b), (b, b))
+        self._start = products((b, b), (b, b))
         self._iteration = (
             operator.schur(v, p) + products((b, v)),
             update(0, r, v, v) + operator.schur(t, r) + products((t, r), (t, t)),
@@ -47,16 +49,13 @@ class Propagator:
             update(3, p, r, v),
         )
         self._check = operator.schur(r, x) + products((b, b), (r, r))
-        self._restore = operator.hop(odd, x, ODD, diagonal=odd, gamma5=False)
 
     def solve(self, tolerance: float) -> None:
         """field ← M⁻¹ field, with the relative residual `tolerance` in the even-odd system."""
-        kappa = self.operator.kappa
-        self._source[...] = 0
-        self._run(self._reduce, 1, kappa, 0)  # b = b_e + κ H b_o
+        self._even_odd.reduce()
         if not self._bicgstab(tolerance):
             self._conjugate_gradient(tolerance)
-        self._run(self._restore, 1, kappa, 0)  # x_o = b_o + κ H x_e
+        self._even_odd.restore()
 
     def _bicgstab(self, tolerance: float) -> bool:
         """Whether it has converged, judged by the true residual."""
@@ -65,7 +64,9 @@ class Propagator:
             field[...] = 0
         for field in self._from_source:
             field[...] = self._source
-        operator.coefficients[:] = 1, -(operator.kappa**2), 0
+        self._products[:] = 0
+        self._start.run(operator.layout.clock)
+        operator.scale()
         along, across, advance, turn = (program.rows for program in self._iteration)
         self.iterations += real_bicgstab(
             along,
@@ -78,8 +79,8 @@ class Propagator:
             tolerance,
             min(_PATIENCE, self._max_iterations),
         )
-        residual[...] = self._source
-        self._run(self._check, -1, operator.kappa**2, 1)
+        residual[...], self._products[:] = self._source, 0
+        operator.run(self._check, -1.0, 1.0)
         return bool(self._products[1] <= (2 * tolerance) ** 2 * self._products[0])
 
     def _conjugate_gradient(self, tolerance: float) -> None:
@@ -94,7 +95,3 @@ class Propagator:
     def _fallback(self) -> tuple[ConjugateGradient, Program]:
         solver = ConjugateGradient(self.operator, self._max_iterations)
         return solver, self.operator.hermitian(self.field[EVEN], solver.solutions[0])
-
-    def _run(self, program: Program, *coefficients: float) -> None:
-        self.operator.coefficients[:], self._products[:] = coefficients, 0
-        program.run(self.operator.layout.clock)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
@@ -29,7 +30,7 @@ class Difference:
 def measure_difference(
     lattice: Lattice,
     links: np.ndarray,
-    kappa: float,
+    quark: Quark,
     angles: int,
     method: str = "noisy",
     noises: int = 32,
@@ -38,9 +39,9 @@ def measure_difference(
     """x(2πk/angles) for links in natural order. Every angle is solved for; none is interpolated."""
     theta = harmonics.angles(angles)
     if method == "exact":
-        return Difference(theta, exact_difference(lattice, links, kappa, theta), np.zeros(angles))
+        return Difference(theta, exact_difference(lattice, links, quark, theta), np.zeros(angles))
     layout = Layout(lattice)
-    trace = NoisyTrace(Bilinears(layout, kappa, _MAX_ITERATIONS), fold_links(layout, links))
+    trace = NoisyTrace(Bilinears(layout, quark, _MAX_ITERATIONS), fold_links(layout, links))
     quadrature = Quadrature(*trace.spectrum(Stream(seed, Purpose.SPECTRUM)), _TOLERANCE)
     streams = [Stream(seed, Purpose.SERIES_NOISE, index=i) for i in range(noises)]
     samples = trace.sample(streams, theta, quadrature)

@@ -7,17 +7,17 @@ from math import ceil
 
 import numpy as np
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator, spectral_bound
+from parlqcd.dirac.operator import DiracOperator
+from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.winding import WindingTerms
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links, natural_links
-from parlqcd.kernels.compiler.program import Program
 from parlqcd.lattice.geometry import TIME
-from parlqcd.lattice.layout import EVEN, ODD, Layout
+from parlqcd.lattice.layout import EVEN, Layout
 from parlqcd.lattice.random import Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.solvers.lanczos import Lanczos
 from parlqcd.trlog.pade import Pade, order_for
-from parlqcd.trlog.winding import winding_powers
 
 #: How far below the measured spectrum the approximation reaches. A solve that finds an eigenvalue below
 #: even that is repeated, with this factor once more.
@@ -25,6 +25,11 @@ _MARGIN = 8.0
 _SINGULAR = 1e-9
 #: Right-hand sides solved together: they share the loads of links, the messages and the sums.
 BATCH = 4
+
+
+def singular(quark: Quark) -> NumericalError:
+    """The error for a spectrum that reaches below every approximation of the logarithm."""
+    return NumericalError(f"the Wilson operator is singular at {quark}: M†M has a zero mode")
 
 
 @dataclass(frozen=True)
@@ -41,11 +46,11 @@ class Quadrature:
     #: Whether the fields are in single precision.
     single: bool = False
 
-    def pade(self, kappa: float, lowest: float | None = None) -> Pade:
+    def pade(self, quark: Quark, lowest: float | None = None) -> Pade:
         """The approximation of the logarithm, for a spectrum that may reach down to `lowest`."""
         if self.order:
             return Pade(self.order, self.lowest, self.highest)
-        ends = lowest or self.lowest / _MARGIN, spectral_bound(kappa)
+        ends = lowest or self.lowest / _MARGIN, quark.spectral_bound
         return Pade(order_for(self.tolerance / 100, *ends), *ends)
 
 
@@ -55,48 +60,41 @@ class Bilinears:
     def __init__(
         self,
         layout: Layout,
-        kappa: float,
+        quark: Quark,
         max_iterations: int,
         subtraction: bool = True,
         peers: Communicator | None = None,
         dilution: bool = True,
     ) -> None:
-        self.layout, self.kappa, self.subtraction = layout, kappa, subtraction
+        self.layout, self.subtraction = layout, subtraction
         self.peers = peers or Communicator()
-        self._hopping = Hopping(layout)
         #: The folded links that were loaded last.
         self.links: np.ndarray | None = None
         self._links_to_narrow: np.ndarray | None = None
         self._arguments = max_iterations, subtraction, peers, dilution
-        self._operator = operator = WilsonOperator(self._hopping, kappa, BATCH)
+        self._operator = operator = DiracOperator(layout, quark, BATCH)
         self.batch, self.lanczos = operator.batch, Lanczos(operator, max_iterations)
         self._eta = operator.spinors()
         #: The parts of a noise. Without `dilution` it is solved whole, as in the paper.
         self._slices = layout.lattice.size[TIME] if dilution else 1
         self._time = layout.global_coordinate(TIME)[EVEN][:, None, None, None, :] % self._slices
+        self._winding_terms = WindingTerms(operator, self._eta, self.lanczos.scratch, dilution)
 
-        # η†(H²)^k η for the two powers that wind. In a whole noise the lower ones depend on θ too, though
-        # their traces do not. The Lanczos fields are free between solves.
-        shortest, longest = winding_powers(layout.lattice)
-        self._powers, self._hopped = range(shortest if dilution else 1, longest + 1), self.lanczos.scratch
-        first, again = (
-            operator.hop(operator.odd, psi, ODD) + operator.hop(self._hopped, operator.odd, EVEN)
-            for psi in (self._eta, self._hopped)
-        )
-        product = operator.products(self._eta, self._hopped)
-        self._moments = [sum([again] * (self._powers[0] - 1), first) + product]
-        self._moments += [again + product] * (len(self._powers) - 1)
+    @property
+    def quark(self) -> Quark:
+        """The quark that was loaded last."""
+        return self._operator.quark
 
-    def load(self, links: np.ndarray, kappa: float | None = None) -> None:
-        """Take new folded links, and perhaps the κ of another flavour."""
-        self.kappa = self._operator.kappa = kappa or self.kappa
-        self._hopping.load(links)
+    def load(self, links: np.ndarray, quark: Quark) -> None:
+        """Take new folded links, and the quark of a flavour."""
+        self._operator.quark = quark
+        self._operator.load(links)
         self.links = self._links_to_narrow = links
 
     @cached_property
     def _single(self) -> "Bilinears":
         return Bilinears(
-            Layout(self.layout.lattice, np.float32, self.layout.clock), self.kappa, *self._arguments
+            Layout(self.layout.lattice, np.float32, self.layout.clock), self.quark, *self._arguments
         )
 
     def _solve_in_single(
@@ -105,7 +103,7 @@ class Bilinears:
         single = self._single
         if self._links_to_narrow is not None:
             single.load(
-                fold_links(single.layout, natural_links(self.layout, self._links_to_narrow)), self.kappa
+                fold_links(single.layout, natural_links(self.layout, self._links_to_narrow)), self.quark
             )
             self._links_to_narrow = single.links = single._links_to_narrow = None
         single.lanczos.iterations = 0
@@ -119,9 +117,8 @@ class Bilinears:
         self._eta[:, 0] = stream.z2(self.layout.global_sites[EVEN])
         ends: list[float] = []
         for theta in np.arange(4) * np.pi / 2:
-            self._hopping.turn(theta)
-            self.lanczos.bilinears(self._eta, np.zeros(1), np.ones(1), 1.0, 1e-8)
-            ends += self.lanczos.ritz_range()
+            self._operator.turn(theta)
+            ends += self.lanczos.spectrum(self._eta)
         return min(ends), max(ends)
 
     def solve(self, noises: Sequence[Stream], theta: np.ndarray, quadrature: Quadrature) -> np.ndarray:
@@ -131,7 +128,7 @@ class Bilinears:
         """
         if quadrature.single:
             return self._solve_in_single(noises, theta, quadrature)
-        theta, batch, pade = np.atleast_2d(theta), self.batch, quadrature.pade(self.kappa)
+        theta, batch, pade = np.atleast_2d(theta), self.batch, quadrature.pade(self.quark)
         (sets, count), each = theta.shape, len(noises) // len(theta)
         values = np.zeros((sets, ceil(each * self._slices / batch), count, batch))
         jobs = np.array_split(np.arange(values.size // batch), self.peers.size)[self.peers.rank]
@@ -140,8 +137,10 @@ class Bilinears:
                 row, chunk, k = map(int, np.unravel_index(job, values.shape[:3]))
                 if k == 0 or job == jobs[0]:
                     self._dilute(noises[row * each : (row + 1) * each], chunk * batch)
-                self._hopping.turn(theta[row, k])
-                values[row, chunk, k] = self._logarithm(quadrature, pade) + self._hopping_terms()
+                self._operator.turn(theta[row, k])
+                values[row, chunk, k] = self._logarithm(quadrature, pade)
+                if self.subtraction:
+                    values[row, chunk, k] += self._winding_terms()
         slices = self.peers.sum(values).swapaxes(2, 3).reshape(sets, values.shape[1] * batch, count)
         return slices[:, : each * self._slices].reshape(len(noises), self._slices, count).sum(axis=1)
 
@@ -160,17 +159,9 @@ class Bilinears:
         while np.isnan(values).any():
             lowest /= _MARGIN
             if lowest < _SINGULAR:
-                raise NumericalError(
-                    f"the Wilson operator is singular at κ = {self.kappa}: M†M has a zero mode"
-                )
-            pade = quadrature.pade(self.kappa, lowest)
+                raise singular(self.quark)
+            pade = quadrature.pade(self.quark, lowest)
             again = self.lanczos.bilinears(self._eta, pade.shifts, pade.weights, lowest, quadrature.tolerance)
             again += (pade.constant - constant) * 6 * self.layout.lattice.volume / self._slices  # times |η|²
             values = np.where(np.isnan(values), again, values)
         return values
-
-    def _hopping_terms(self) -> np.ndarray | float:
-        """Σ_k (2/k) Re η†K^k η."""
-        moments: Sequence[Program] = self._moments if self.subtraction else ()
-        terms = zip(self._powers, moments, strict=False)
-        return sum(2 / k * self.kappa ** (2 * k) * self._operator.run(moment) for k, moment in terms)

@@ -140,9 +140,9 @@ class Estimator:
         return total.reshape(each, terms, -1).mean(axis=0)
 
     def _loaded(self) -> Iterator[tuple[int, float, Modes]]:
-        """Each flavour's first stream, power and modes, while the boundary matrix is at its κ."""
-        for flavour, ((kappa, _), (power, modes)) in enumerate(
+        """Each flavour's first stream, power and modes, while the boundary matrix has its quark."""
+        for flavour, ((quark, _), (power, modes)) in enumerate(
             zip(self.trace.quarks, self.flavours, strict=True)
         ):
-            self._matrix.load(self.trace.links, kappa)
+            self._matrix.load(self.trace.links, quark)
             yield flavour * STREAMS_EACH, power, modes

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parlqcd.dirac.quark import Quarks
 from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.layout import Layout
 from parlqcd.trlog.exact.reduced import EXACT_ERROR, ReducedDeterminant
 from parlqcd.trlog.harmonics import angles, harmonics_of
-from parlqcd.trlog.noisy_trace import Quarks
 
 #: e^{log_scale}·values, so that nothing overflows.
 Scaled = tuple[float, np.ndarray]
@@ -37,7 +37,7 @@ def scaled(x: np.ndarray) -> Scaled:
 def exact_exponential(layout: Layout, links: np.ndarray, quarks: Quarks, count: int) -> Exponential:
     """For folded links."""
     links = natural_links(layout, links)
-    flavours = [(ReducedDeterminant(layout.lattice, links, kappa), power) for kappa, power in quarks]
+    flavours = [(ReducedDeterminant(layout.lattice, links, quark), power) for quark, power in quarks]
 
     def difference(theta: np.ndarray) -> np.ndarray:
         return np.sum([power * determinant.difference(theta) for determinant, power in flavours], axis=0)

@@ -10,6 +10,7 @@ and one Arnoldi run on S serves every z. No series in z is needed, which would d
 
 import numpy as np
 
+from parlqcd.dirac.quark import Quark
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.layout import EVEN, Layout
 from parlqcd.lattice.random import Stream
@@ -21,16 +22,16 @@ _TOLERANCE, _RESIDUAL = 1e-9, 1e-6
 
 
 class InverseTrace:
-    """The estimates for one κ."""
+    """The estimates for one quark."""
 
-    def __init__(self, layout: Layout, kappa: float, max_iterations: int) -> None:
-        self.layout, self._kappa, self._comm = layout, kappa, layout.lattice.comm
-        self._matrix = BoundaryMatrix(layout, _TOLERANCE, max_iterations)
+    def __init__(self, layout: Layout, quark: Quark, max_iterations: int) -> None:
+        self.layout, self._quark, self._comm = layout, quark, layout.lattice.comm
+        self._matrix = BoundaryMatrix(layout, quark, _TOLERANCE, max_iterations)
 
     def sample(self, links: np.ndarray, noise: Stream, theta: np.ndarray) -> np.ndarray:
         """One noise's estimate at each angle, for folded links that no longer change."""
         layout = self.layout
-        self._matrix.load(links, self._kappa)
+        self._matrix.load(links, self._quark)
         whole, time = noise.z2(layout.global_sites[EVEN]), layout.global_coordinate(TIME)[EVEN]
         slices = (whole * (time == t)[:, None, None, None, :] for t in range(layout.lattice.size[TIME]))
         return 2 * np.sum([self._bilinear(eta, np.exp(1j * theta) - 1) for eta in slices], axis=0)
@@ -52,7 +53,7 @@ class InverseTrace:
         field[...] = 0
         field[EVEN, :, 0] = eta
         matrix.propagator.solve(_TOLERANCE)
-        at_one, start = overlap().real, matrix.gamma_t * matrix.pick(field)
+        at_one, start = overlap().real, matrix.pick()
         if not factors.any():
             return np.full(len(factors), complex(at_one))
         arnoldi = Arnoldi(apply, self._comm, start, start[None][:0])

@@ -10,15 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from parlqcd.dirac.quark import Quarks
+from parlqcd.dirac.winding import winding_harmonics
 from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.random import Stream
 from parlqcd.parallel.groups import order
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
 from parlqcd.trlog.harmonics import difference_from
-from parlqcd.trlog.winding import winding_powers, winding_traces
 
-#: Π (det M†M)^power, as pairs of κ and power.
-Quarks = Sequence[tuple[float, float]]
 #: Flavours take their noises from ranges of the streams' index that are this far apart.
 STREAMS_EACH = 2**20
 
@@ -26,27 +25,22 @@ STREAMS_EACH = 2**20
 class NoisyTrace:
     """Estimates on one gauge field, given as folded links.
 
-    They are of the sum over `quarks`, each with noise of its own; by default, of two flavours at the κ of
-    `bilinears`.
+    They are of the sum over `quarks`, each with noise of its own; by default, of two flavours of the quark
+    that `bilinears` has.
     """
 
     def __init__(self, bilinears: Bilinears, links: np.ndarray, quarks: Quarks = ()) -> None:
         self.bilinears, self.links, layout = bilinears, links, bilinears.layout
-        self.quarks = quarks or [(bilinears.kappa, 1.0)]
-        first = self.quarks[0][0]
+        self.quarks = quarks or [(bilinears.quark, 1.0)]
         self._subtracted = np.zeros(1)
         if bilinears.subtraction:
-            traces = winding_traces(layout.lattice, natural_links(layout, links), first)
-            k = np.array(winding_powers(layout.lattice))
-            self._subtracted = (
-                2 / k * sum(p * (kappa / first) ** (2 * k) for kappa, p in self.quarks) @ traces
-            )
+            self._subtracted = winding_harmonics(layout.lattice, natural_links(layout, links), self.quarks)
 
     def _powers(self) -> Iterator[float]:
-        """The power of each flavour, while the bilinears have this field and its κ."""
-        for kappa, power in self.quarks:
-            if kappa != self.bilinears.kappa or self.links is not self.bilinears.links:
-                order(self.bilinears.peers, self.bilinears.load, self.links, kappa)
+        """The power of each flavour, while the bilinears have this field and its quark."""
+        for quark, power in self.quarks:
+            if quark != self.bilinears.quark or self.links is not self.bilinears.links:
+                order(self.bilinears.peers, self.bilinears.load, self.links, quark)
             yield power
 
     def spectrum(self, stream: Stream) -> tuple[float, float]:
@@ -67,5 +61,5 @@ class NoisyTrace:
     def error(self, quadrature: Quadrature) -> float:
         """The numerical error of one harmonic of a sample."""
         return sum(
-            power * (quadrature.tolerance + quadrature.pade(kappa).error) for kappa, power in self.quarks
+            power * (quadrature.tolerance + quadrature.pade(quark).error) for quark, power in self.quarks
         )

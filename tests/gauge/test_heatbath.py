@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from parlqcd.analysis import gamma
+from parlqcd.gauge.action import GaugeAction
+from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import natural_links
 from parlqcd.gauge.heatbath import Heatbath
 from parlqcd.gauge.observables import plaquette
@@ -11,7 +13,6 @@ from parlqcd.gauge.su3 import dagger, unitarize
 from parlqcd.kernels.heatbath import heatbath
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.sampling.dynamics.actions import PlaquetteAction
 from tests import oracle
 
 SIZE, SMALL = (4, 4, 4, 4), (2, 2, 2, 4)
@@ -45,7 +46,7 @@ def test_overrelaxation_moves_far_and_keeps_the_action(comm, size):
 def test_the_same_sweep_on_any_number_of_ranks(comm):
     links, lattice = oracle.random_links(SIZE, roughness=0.2), Lattice(SIZE, comm)
     whole, split = (
-        swept(on, links, lambda bath: bath.sweep(5.7, 1, 3, 0.5, backwards=True))
+        swept(on, links, lambda bath: bath.sweep(GaugeAction(5.7), 1, 3, 0.5, backwards=True))
         for on in (Lattice(SIZE, Communicator()), lattice)
     )
     np.testing.assert_allclose(split, whole[lattice.block()], rtol=0, atol=1e-12)
@@ -73,12 +74,12 @@ def test_a_link_in_a_fixed_staple_has_the_one_link_integral(coupling):
 def test_strong_coupling_plaquette():
     # The first correction to the one-link integral is 4u⁵ = 4e-5.
     field = oracle.field_of(Lattice(SIZE, Communicator()), oracle.random_links(SIZE))
-    bath, action, values = Heatbath(field), PlaquetteAction(field, 1.6), []
+    bath, term, values = Heatbath(field), GaugeTerm(field, GaugeAction(1.6)), []
     for step in range(520):
-        bath.sweep(action.beta, 1, step)
-        values.append(action.plaquette())
+        bath.sweep(term.action, 1, step)
+        values.append(term.plaquette())
     found = gamma.mean(np.array(values[20:]))
-    assert abs(found.value - one_link_mean(action.beta)) < 4 * found.error < 0.002
+    assert abs(found.value - one_link_mean(term.action.beta)) < 4 * found.error < 0.002
 
 
 @pytest.mark.slow
@@ -98,7 +99,7 @@ def test_only_the_reversible_sweep_is_in_detailed_balance():
     def asymmetry(sweep):
         values = []
         for step in range(900):
-            sweep(5.0, 1, step, 1.0)
+            sweep(GaugeAction(5.0), 1, step, 1.0)
             values.append(plaquettes())
         f = np.array(values[30:]) - np.mean(values[30:])
         found = gamma.mean((f[:-1] * (antisymmetric @ f[1:])).mean(axis=(1, 2)))

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.operator import DiracOperator
+from parlqcd.dirac.quark import Quark
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
@@ -17,9 +18,9 @@ SOURCES, PROBES = oracle.gaussian(4, 192, 3) * [1, 0, 1e-3], oracle.gaussian(5, 
 
 def solver_for(comm, parity, max_iterations, kappa=0.13):
     layout = Layout(Lattice(SIZE, comm))
-    hopping, block = Hopping(layout), layout.lattice.block()
-    hopping.load(fold_links(layout, LINKS[block]), THETA)
-    solver = BiCGStab(WilsonOperator(hopping, kappa, batch=3), parity, max_iterations)
+    operator, block = DiracOperator(layout, Quark(kappa), batch=3), layout.lattice.block()
+    operator.load(fold_links(layout, LINKS[block]), THETA)
+    solver = BiCGStab(operator, parity, max_iterations)
     for columns, out in ((SOURCES, solver.source), (PROBES, solver.probe)):
         field = np.zeros((*SIZE[::-1], 3, 4, 3), complex)
         field[oracle.parity_mask(SIZE[::-1], parity)] = columns.reshape(-1, 4, 3, 3).transpose(0, 3, 1, 2)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.operator import DiracOperator
+from parlqcd.dirac.quark import Quark
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
@@ -25,9 +26,9 @@ def matrix():
 
 @pytest.fixture
 def operator(comm):
-    hopping = Hopping(Layout(Lattice(SIZE, comm)))
-    hopping.load(fold_links(hopping.layout, LINKS[hopping.layout.lattice.block()]), THETA)
-    return WilsonOperator(hopping, KAPPA, batch=3)
+    operator = DiracOperator(Layout(Lattice(SIZE, comm)), Quark(KAPPA), batch=3)
+    operator.load(fold_links(operator.layout, LINKS[operator.layout.lattice.block()]), THETA)
+    return operator
 
 
 def folded(operator, columns):
@@ -104,10 +105,11 @@ def true_residual(operator, x, source):
 )
 def test_mixed_precision_meets_the_tolerance_in_double(comm, size, roughness, kappa, tolerance):
     lattice = Lattice(size, comm)
-    hopping = Hopping(Layout(lattice))
-    hopping.load(fold_links(hopping.layout, oracle.random_links(size, 1, roughness)[lattice.block()]), np.pi)
-    operator = WilsonOperator(hopping, kappa)
-    source = hopping.layout.fold(
+    operator = DiracOperator(Layout(lattice), Quark(kappa))
+    operator.load(
+        fold_links(operator.layout, oracle.random_links(size, 1, roughness)[lattice.block()]), np.pi
+    )
+    source = operator.layout.fold(
         oracle.gaussian(2, *size[::-1], 1, 4, 3)[lattice.block()], EVEN, operator.spinors()
     )
     x = MixedConjugateGradient(operator, 1000).solve(source, tolerance)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from parlqcd.dirac.quark import Quark
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.trlog.estimator import Estimator, Recipe, Solve
@@ -17,8 +18,8 @@ from tests.trlog.test_noisy_trace import KAPPA, SIZE, loaded
 
 def estimator_for(links):
     trace, quadrature = loaded(links, Communicator(), subtraction=False)
-    matrix = BoundaryMatrix(trace.bilinears.layout, 1e-8, 1000)
-    matrix.load(trace.links, KAPPA)
+    matrix = BoundaryMatrix(trace.bilinears.layout, Quark(KAPPA), 1e-8, 1000)
+    matrix.load(trace.links, Quark(KAPPA))
     modes = ModeSearch(matrix, Stream(1, Purpose.SURVEY_NOISE)).modes
     estimator = Estimator(trace, matrix, [replace(modes, guess=0 * modes.guess)], 1)
     # The coarse solve takes one Lanczos step, in single precision, and alone would be far off.

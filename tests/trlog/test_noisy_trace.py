@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import fold_links
 from parlqcd.io.formats import read_gauge
 from parlqcd.lattice.geometry import Lattice
@@ -25,7 +26,7 @@ def loaded(links, comm, subtraction=True):
     lattice = Lattice(links.shape[3::-1], comm)
     layout = Layout(lattice)
     trace = NoisyTrace(
-        Bilinears(layout, KAPPA, 1000, subtraction), fold_links(layout, links[lattice.block()])
+        Bilinears(layout, Quark(KAPPA), 1000, subtraction), fold_links(layout, links[lattice.block()])
     )
     return trace, Quadrature(*trace.spectrum(NOISE), 1e-11)
 
@@ -50,7 +51,7 @@ def test_one_noise_equals_the_dense_logarithm(comm, mistake):
 @pytest.mark.parametrize("size", [(2, 2, 2, 2), (2, 4, 2, 4), (2, 2, 2, 6)], ids=str)
 def test_the_mean_is_exact(size):
     links = oracle.random_links(size, roughness=0.2)
-    x = measure_difference(Lattice(size, Communicator()), links, KAPPA, 3, noises=1000)
+    x = measure_difference(Lattice(size, Communicator()), links, Quark(KAPPA), 3, noises=1000)
     expected = oracle.difference(links, KAPPA, x.theta[1:])
     assert (abs(x.difference[1:] - expected) < 4 * x.error[1:]).all()
     assert (x.error[1:] < 0.02 * abs(expected)).all()
@@ -59,9 +60,9 @@ def test_the_mean_is_exact(size):
 def test_the_same_on_every_grid(comm):
     size = (4, 4, 4, 4)
     links = oracle.random_links(size)
-    expected = measure_difference(Lattice(size, Communicator()), links, KAPPA, 2, noises=2).difference
+    expected = measure_difference(Lattice(size, Communicator()), links, Quark(KAPPA), 2, noises=2).difference
     for lattice in oracle.lattices(size, comm):
-        x = measure_difference(lattice, links[lattice.block()], KAPPA, 2, noises=2)
+        x = measure_difference(lattice, links[lattice.block()], Quark(KAPPA), 2, noises=2)
         np.testing.assert_allclose(x.difference, expected, rtol=0, atol=1e-11)
 
 
@@ -70,14 +71,14 @@ def test_spread_of_one_noise_on_a_thermalised_field():
     chain = Chain(lattice, ChainParameters(ActionParameters(5.2, 0.158), thermalization=100))
     for _ in range(100):
         chain.step()
-    x = measure_difference(lattice, chain.links(), 0.158, 2, noises=400)
+    x = measure_difference(lattice, chain.links(), Quark(0.158), 2, noises=400)
     assert x.error[1] * np.sqrt(400) < 0.7
 
 
 @pytest.mark.parametrize("name", ["ildg_cl2qcd_4x4x4x4", "nersc_3x3_f64be_8x8x8x4"])
 def test_reference_values(gauge_files, reference, name):
     expected, field = reference["trlog"][name], read_gauge(gauge_files / name, Communicator())
-    x = measure_difference(field.lattice, field.links, expected["kappa"], len(expected["difference"]))
+    x = measure_difference(field.lattice, field.links, Quark(expected["kappa"]), len(expected["difference"]))
     assert (abs(x.difference - expected["difference"]) <= 4 * x.error).all()
     assert x.error.max() < 0.02 * abs(x.difference).max()
 
@@ -87,7 +88,7 @@ def test_undiluted_noise_is_unbiased_and_gains_from_subtraction():
     expected, errors = oracle.difference(links, KAPPA, [np.pi])[0], []
     for subtraction in (False, True):
         trace = NoisyTrace(
-            Bilinears(layout, KAPPA, 1000, subtraction, dilution=False), fold_links(layout, links)
+            Bilinears(layout, Quark(KAPPA), 1000, subtraction, dilution=False), fold_links(layout, links)
         )
         noises = [replace(NOISE, index=i) for i in range(1000)]
         x = np.diff(trace.sample(noises, angles(2), Quadrature(*trace.spectrum(NOISE), 1e-6)))

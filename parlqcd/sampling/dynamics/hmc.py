@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import GaugeField
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.configuration import Configuration
-from parlqcd.sampling.dynamics.actions import Action, PlaquetteAction, TwoFlavourAction
+from parlqcd.sampling.dynamics.actions import Action, TwoFlavourAction
 from parlqcd.sampling.dynamics.guide import GuideAction
 from parlqcd.sampling.dynamics.integrator import SCHEMES, Level, integrate
 from parlqcd.sampling.dynamics.one_flavour import OneFlavourAction
@@ -32,10 +33,10 @@ class HybridMonteCarlo:
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
         action = parameters.action
         self.field, self._parameters = GaugeField(layout, links), parameters
-        self.gauge = PlaquetteAction(self.field, action.beta)
+        self.gauge = GaugeTerm(self.field, action.gauge)
         quarks, rest = parameters.dynamical_quarks, (action.theta, parameters.solver)
-        self._pairs = [TwoFlavourAction(self.field, kappa, *rest) for kappa, power in quarks if power == 1]
-        self.singles = [OneFlavourAction(self.field, kappa, *rest) for kappa, power in quarks if power != 1]
+        self._pairs = [TwoFlavourAction(self.field, quark, *rest) for quark, power in quarks if power == 1]
+        self.singles = [OneFlavourAction(self.field, quark, *rest) for quark, power in quarks if power != 1]
         self._quarks: list[Action] = [*self._pairs, *self.singles]
         self.guide = GuideAction(self.field) if parameters.guided else None
         self._outer = [*self._quarks, self.guide] if self.guide else self._quarks

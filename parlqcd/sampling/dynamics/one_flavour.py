@@ -8,8 +8,9 @@ from math import sqrt
 
 import numpy as np
 
-from parlqcd.dirac.force import HoppingForce
-from parlqcd.dirac.wilson import Hopping, WilsonOperator, fill_gaussian, spectral_bound
+from parlqcd.dirac.force import QuarkForce
+from parlqcd.dirac.operator import DiracOperator, fill_gaussian
+from parlqcd.dirac.quark import Quark
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import GaugeField
 from parlqcd.lattice.layout import EVEN
@@ -26,25 +27,23 @@ _FORCE_ERROR = 0.01
 class OneFlavourAction:
     """|det M[θ]| as a pseudofermion on the even sites. It needs `approximate` before anything else."""
 
-    def __init__(self, field: GaugeField, kappa: float, theta: float, solver: SolverParameters) -> None:
+    def __init__(self, field: GaugeField, quark: Quark, theta: float, solver: SolverParameters) -> None:
         self._field, self._theta, self._tolerances = field, theta, solver
         layout = field.layout
-        self._hopping = hopping = Hopping(layout)
-        self._operator = operator = WilsonOperator(hopping, kappa)
+        self._operator = operator = DiracOperator(layout, quark)
         self._lanczos = Lanczos(operator, solver.max_iterations)
         self._approximated: tuple[float, float] | None = None
         self.iterations = 0
         self._phi, self._x, self._y = (operator.spinors() for _ in range(3))
         self._y_from_x = operator.hermitian(self._y, self._x)
         self._phi_norm = operator.products(self._phi, self._phi)
-        self._force = HoppingForce(hopping, kappa, field.momenta)
+        self._force = QuarkForce(operator, field.momenta)
 
     def approximate(self, lowest: float, accuracy: float, binding: bool = True) -> None:
         """Make ln|det M| right to `accuracy` while A ≥ `lowest`. If `binding`, a lower A is an error."""
         self._least = lowest if binding else 0.0
         if (lowest, accuracy) != self._approximated:
-            operator, eigenvalues = self._operator, 6 * self._field.layout.lattice.volume
-            highest = spectral_bound(operator.kappa)
+            highest, eigenvalues = self._operator.quark.spectral_bound, 6 * self._field.layout.lattice.volume
             self._fine = inverse_root(lowest, highest, accuracy / eigenvalues)
             self._coarse = inverse_root(lowest, highest, _FORCE_ERROR / sqrt(eigenvalues))
             self._solver = self._solver_for(self._coarse.shifts)
@@ -53,9 +52,8 @@ class OneFlavourAction:
     def lowest_eigenvalue(self, stream: Stream) -> float:
         """The least eigenvalue of A on the present links."""
         self._x[:, 0] = stream.z2(self._field.layout.global_sites[EVEN])
-        self._hopping.load(self._field.links, self._theta)
-        self._lanczos.bilinears(self._x, np.zeros(1), np.ones(1), 1.0, 1e-8)
-        return self._lanczos.ritz_range()[0]
+        self._operator.load(self._field.links, self._theta)
+        return self._lanczos.spectrum(self._x)[0]
 
     def refresh(self, stream: Stream) -> float:
         # With R = scale·Π (Q² + ν²)/(Q² + μ²), φ = Π (Q + iμ)/(Q + iν) η/√scale has S = η†η exactly. In
@@ -78,14 +76,14 @@ class OneFlavourAction:
     def value(self) -> float:
         # The quadrature needs no solution vectors, and finds the low end of the spectrum on its way.
         fine, lanczos, before = self._fine, self._lanczos, self._lanczos.iterations
-        self._hopping.load(self._field.links, self._theta)
+        self._operator.load(self._field.links, self._theta)
         poles = lanczos.bilinears(
             self._phi, fine.shifts, fine.residues, 0.0, self._tolerances.action_tolerance
         )
         self.iterations += lanczos.iterations - before
         if (found := lanczos.ritz_range()[0]) < self._least or np.isnan(poles[0]):
             raise NumericalError(
-                f"at κ = {self._operator.kappa}, M†M has the eigenvalue {found:.3g}, below the range of the "
+                f"at {self._operator.quark}, M†M has the eigenvalue {found:.3g}, below the range of the "
                 f"rational approximation, which starts at {self._least:.3g}. Resume with a smaller "
                 "rhmc.lowest; if that recurs, κ is too near its critical value for a single flavour"
             )
@@ -103,7 +101,7 @@ class OneFlavourAction:
 
     def _solve(self, solver: ConjugateGradient, tolerance: float) -> list[np.ndarray]:
         """(A + shift)⁻¹φ for each of the solver's shifts."""
-        self._hopping.load(self._field.links, self._theta)
+        self._operator.load(self._field.links, self._theta)
         solver.iterations = 0
         solver.solve(self._phi, tolerance)
         self.iterations += solver.iterations

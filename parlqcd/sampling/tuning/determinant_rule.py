@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from parlqcd.dirac.quark import plaquette_coupling
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
@@ -17,7 +18,7 @@ _VARIANCE = 0.2
 _FLAVOURS, _TERMS, _MOST_NOISES = (3, 10_000), (4, 48), 20_000
 #: Noises that measure x while the weight does not act yet.
 _TRIAL_NOISES = 8
-#: Δβ is at most this multiple of its leading order in κ.
+#: Δβ is at most this multiple of its value for heavy quarks.
 _MOST = 8
 
 
@@ -74,10 +75,10 @@ class DeterminantRule(Rule):
         return [plaquettes, float(x.mean()), float(x.var(ddof=len(x) > 1))]
 
     def _beta_shift(self, rows: list[list[float]]) -> float:
-        """The least-squares slope. The leading order, 48κ⁴ a flavour, counts as one more field."""
+        """The least-squares slope. Its value for heavy quarks counts as one more field."""
         if (given := self.determinant.parameters.beta_shift) is not None:
             return given
-        leading = 96 * sum(power * kappa**4 for kappa, power in self.determinant.quarks)
+        leading = plaquette_coupling(self.determinant.quarks)
         typical = self.determinant.layout.lattice.volume / 3  # the variance of 6V·plaquette at β = 0
         action, x, _ = (np.array(rows) - np.mean(rows, axis=0)).T if rows else np.zeros((3, 1))
         slope = (action @ x + leading * typical) / (action @ action + typical)

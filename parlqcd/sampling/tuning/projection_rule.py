@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from parlqcd.dirac.quark import polyakov_coupling
 from parlqcd.lattice.geometry import TIME
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.guide import Guide, log_centre_factor
@@ -48,10 +49,10 @@ class ProjectionRule(Rule):
         return tuned
 
     def _bessel_model(self, rows: list[list[float]]) -> Guide:
-        """The fit of c₁ = c·P. The leading order in κ, with a spread of a third, counts as one more field."""
+        """The fit of c₁ = c·P. The c of heavy quarks, with a spread of a third, counts as one more field."""
         lattice, given = self.projection.layout.lattice, self.projection.parameters
-        hops = sum(power * (2 * kappa) ** lattice.size[TIME] for kappa, power in self.projection.quarks)
-        leading, typical = 12 * lattice.spatial_volume * hops, 1 / (9 * lattice.spatial_volume)
+        leading = polyakov_coupling(self.projection.quarks, lattice.spatial_volume, lattice.size[TIME])
+        typical = 1 / (9 * lattice.spatial_volume)
         prior = [typical, leading * typical, 1.1 * leading**2 * typical]
         products = [(x * x + y * y, u * x + v * y, u * u + v * v) for x, y, u, v, *_ in rows]
         norm, overlap, square = map(float, np.mean([prior, *products], axis=0))

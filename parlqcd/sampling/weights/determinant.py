@@ -1,4 +1,4 @@
-"""The weight e^x with x = Σ_f power_f Tr ln M†M(κ_f): the whole determinant, or R_ud = |det M_u / det M_d|.
+"""The weight e^x with x = Σ_f power_f Tr ln M_f†M_f: the whole determinant, or R_ud = |det M_u / det M_d|.
 
 x is extensive, and three tricks of Kentucky Noisy Monte Carlo (Joó, Horváth and Liu) keep its series short:
 
@@ -102,5 +102,5 @@ class Determinant:
             links = natural_links(self.layout, configuration.links)
             links[..., TIME, :, :] *= np.exp(1j * self._theta / lattice.size[TIME])
             return np.array(
-                [sum(2 * power * dense_trlog(lattice, links, kappa) for kappa, power in self.quarks)]
+                [sum(2 * power * dense_trlog(lattice, links, quark) for quark, power in self.quarks)]
             )

@@ -41,7 +41,7 @@ def bilinears_for(layout: Layout, chain: ChainParameters, peers: Communicator | 
     given = chain.projection
     assert given
     return Bilinears(
-        layout, chain.action.kappa, chain.solver.max_iterations, given.subtraction, peers, given.dilution
+        layout, chain.action.quark, chain.solver.max_iterations, given.subtraction, peers, given.dilution
     )
 
 
@@ -64,7 +64,7 @@ class Preparation:
         """The recipe, under the names of its input keys where it has any."""
         if not (recipe := self.recipe):
             return {}
-        fine, heaviest = recipe.fine.quadrature, max(self.survey.estimator.trace.quarks)[0]
+        fine, quarks = recipe.fine.quadrature, self.survey.estimator.trace.quarks
         each = max(1, recipe.noises) if recipe.kept else recipe.boundary_noises
         return {
             "projection.flavours": recipe.terms if recipe.fractional else 1,
@@ -72,7 +72,7 @@ class Preparation:
             "projection.harmonics": recipe.fine.harmonics,
             "projection.coarse_noises": max(0, recipe.noises - 1),
             "projection.fine_share": float(recipe.fine_share) if recipe.noises else 1.0,
-            "projection.pade_order": fine.pade(heaviest).order,
+            "projection.pade_order": max(fine.pade(quark).order for quark, _ in quarks),
             "projection.tolerance": fine.tolerance,
             "coarse.harmonics": recipe.coarse.harmonics,
             "coarse.tolerance": recipe.coarse.quadrature.tolerance,
@@ -92,7 +92,9 @@ class NoisyProjection:
         self._single = chain.single_estimator(layout.lattice.volume)
         tolerance = self._given.accuracy / 100
         real = np.float32 if self._single and tolerance > 5e-6 else np.float64
-        self._matrix = BoundaryMatrix(layout, tolerance, chain.solver.max_iterations, real)
+        self._matrix = BoundaryMatrix(
+            layout, chain.action.quark, tolerance, chain.solver.max_iterations, real
+        )
         self._recent: list[tuple[np.ndarray, Calibration, Preparation]] = []
 
     def calibrate(self, links: np.ndarray, step: int, earlier: Calibration | None = None) -> Calibration:

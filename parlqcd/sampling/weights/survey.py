@@ -64,8 +64,8 @@ class Survey:
         self._trace, self._matrix, self._quarks, self._seed = trace, matrix, abs(quarks), seed
         self._pilot_solve, self._variance, self._samples = pilot_solve, variance, np.zeros((0, 3))
         self._searches = []
-        for flavour, (kappa, _) in enumerate(trace.quarks):
-            matrix.load(trace.links, kappa)
+        for flavour, (quark, _) in enumerate(trace.quarks):
+            matrix.load(trace.links, quark)
             noise = Stream(seed, Purpose.SURVEY_NOISE, index=flavour * STREAMS_EACH)
             self._searches.append(ModeSearch(matrix, noise))
         self.estimator = self._estimator()
@@ -104,9 +104,9 @@ class Survey:
     def take_modes(self, accuracy: float, most: int) -> None:
         """Find the modes that this field needs, up to `most` for each flavour, and end the search."""
         comm = self._matrix.layout.lattice.comm
-        for (kappa, power), search in zip(self._trace.quarks, self._searches, strict=True):
+        for (quark, power), search in zip(self._trace.quarks, self._searches, strict=True):
             while comm.broadcast(search.modes.count < most and self._needs_more(search, power)):
-                self._matrix.load(self._trace.links, kappa)
+                self._matrix.load(self._trace.links, quark)
                 fugacity = self.sensitivity.fugacity
                 if not search.deepen(_SMALLEST / fugacity, mode_residual(accuracy, fugacity), most):
                     break

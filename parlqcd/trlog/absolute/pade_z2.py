@@ -1,6 +1,6 @@
 """η† ln(M) η for Z₂ noises η on the whole lattice, from the Padé partial fractions of the logarithm.
 
-With s = 1 + c, each fraction is
+With s = 1 + c and M = 1 − κH, each fraction is
 
     (M + c)⁻¹ = s (s² − κ²H²)⁻¹ + κH (s² − κ²H²)⁻¹.
 
@@ -14,11 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator, times_gamma5
+from parlqcd.dirac.operator import DiracOperator
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
 from parlqcd.solvers.bicgstab import BiCGStab
-from parlqcd.trlog.bilinears import BATCH
 from parlqcd.trlog.pade import Pade
 
 #: The relative residual of the solves.
@@ -37,16 +36,14 @@ class Samples(NamedTuple):
 
 
 def sample_logarithm(
-    hopping: Hopping,
-    kappa: float,
+    operator: DiracOperator,
     noises: Sequence[Stream],
     pades: Sequence[Pade],
     powers: int,
     max_iterations: int,
 ) -> Samples:
     """The bilinears of all `pades`, which share the solves, and of `powers` hopping terms. Collective."""
-    layout = hopping.layout
-    operator = WilsonOperator(hopping, kappa, min(BATCH, len(noises)))
+    layout = operator.layout
     solvers = [BiCGStab(operator, parity, max_iterations) for parity in (EVEN, ODD)]
     s, weights = 1 + np.concatenate([p.shifts for p in pades]), block_diag(*(p.weights for p in pades))
     even, odd, terms = (np.zeros((rows, len(noises), 2)) for rows in (len(pades), len(pades), powers))
@@ -58,30 +55,21 @@ def sample_logarithm(
                 solver.source[:, member] = noise.z2(layout.global_sites[parity])
         for parity, solver in enumerate(solvers):
             terms[:, place, parity] = _moments(operator, solver.source, solver.probe, parity, powers)[:, used]
-            _adjoint_hop(operator, solver.probe, solvers[1 - parity].source, parity)
+            operator.adjoint_hop(solver.probe, solvers[1 - parity].source, parity)
             products = solver.solve(s**2, TOLERANCE).real[:, used]
             even[:, place, parity] = weights * s @ products[..., 0]
-            odd[:, place, parity] = weights * kappa @ products[..., 1]
+            odd[:, place, parity] = weights * operator.quark.path_factor(1) @ products[..., 1]
     constants = 6 * layout.lattice.volume * np.array([p.constant for p in pades])  # times |η_p|²
     return Samples(even + constants[:, None, None], odd, terms)
 
 
 def _moments(
-    operator: WilsonOperator, eta: np.ndarray, scratch: np.ndarray, parity: int, powers: int
+    operator: DiracOperator, eta: np.ndarray, scratch: np.ndarray, parity: int, powers: int
 ) -> np.ndarray:
     """Re η†K^n η as [n, member]."""
     moments = np.zeros((powers, operator.batch))
     for n in range(1, powers + 1):
-        there = operator.hop(operator.odd, eta if n == 1 else scratch, 1 - parity)
-        back = operator.hop(scratch, operator.odd, parity)
-        moments[n - 1] = operator.run(there + back + operator.products(eta, scratch))
-        moments[n - 1] *= operator.kappa ** (2 * n)
+        hops = operator.two_hops(scratch, eta if n == 1 else scratch, parity)
+        moments[n - 1] = operator.run(hops + operator.products(eta, scratch))
+        moments[n - 1] *= operator.quark.path_factor(2 * n)
     return moments
-
-
-def _adjoint_hop(operator: WilsonOperator, out: np.ndarray, psi: np.ndarray, parity: int) -> None:
-    """out = H†ψ, onto `parity`."""
-    operator.odd[...] = psi
-    times_gamma5(operator.odd)
-    operator.run(operator.hop(out, operator.odd, parity))
-    times_gamma5(out)

@@ -10,20 +10,22 @@ from math import hypot, nan, prod, sqrt
 
 import numpy as np
 
-from parlqcd.dirac.wilson import Hopping
+from parlqcd.dirac.closed_paths import HoppingTraces, path_bytes_per_site
+from parlqcd.dirac.operator import DiracOperator
+from parlqcd.dirac.quark import Quark
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Extents, Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.trlog.absolute.closed_paths import HoppingTraces, path_bytes_per_site
 from parlqcd.trlog.absolute.cross_fit import subtract_fitted
 from parlqcd.trlog.absolute.pade_z2 import TOLERANCE, sample_logarithm
+from parlqcd.trlog.bilinears import BATCH
 from parlqcd.trlog.pade import Pade
 
 #: An order serves if all the higher ones agree with it within this share of the error. Two only check.
 _PADE_ORDERS, _PADE_BIAS = (11, 44, 67, 89), 0.1
-#: The approximation is centred for eigenvalues of M between this, or 1 − 8κ if larger, and 1 + 8κ.
+#: The approximation is centred for eigenvalues of M within the quark's `radius` of 1, and above this.
 _LOWEST = 0.05
 #: By default, as many of these powers of K are subtracted as have exact traces within this memory.
 _POWERS, _PATH_BYTES = (6, 5, 4), 2 * 2**30
@@ -59,17 +61,17 @@ def noisy_bytes(lattice: Lattice, powers: int) -> int:
 
 
 def noisy_trlog(
-    lattice: Lattice, links: np.ndarray, kappa: float, noises: int, powers: int, seed: int
+    lattice: Lattice, links: np.ndarray, quark: Quark, noises: int, powers: int, seed: int
 ) -> Absolute:
     """The estimate for links in natural order. Collective."""
-    hopping = Hopping(Layout(lattice))
-    hopping.load(fold_links(hopping.layout, links))
-    pades = [Pade(order, max(_LOWEST, 1 - 8 * kappa), 1 + 8 * kappa) for order in _PADE_ORDERS]
+    operator = DiracOperator(Layout(lattice), quark, min(BATCH, noises))
+    operator.load(fold_links(operator.layout, links))
+    pades = [Pade(order, max(_LOWEST, 1 - quark.radius), 1 + quark.radius) for order in _PADE_ORDERS]
     streams = [Stream(seed, Purpose.ABSOLUTE_NOISE, index=i) for i in range(noises)]
-    even, odd, terms = sample_logarithm(hopping, kappa, streams, pades, powers, _MAX_ITERATIONS)
+    even, odd, terms = sample_logarithm(operator, streams, pades, powers, _MAX_ITERATIONS)
 
     # The two parities of a noise are independent, and each estimates half of Tr ln M.
-    traceless = terms.reshape(powers, 2 * noises) - HoppingTraces(hopping, powers)(kappa)[:, None]
+    traceless = terms.reshape(powers, 2 * noises) - HoppingTraces(operator, powers)()[:, None]
     series = 1 / np.arange(1, powers + 1) @ traceless
     estimates = np.array([subtract_fitted(2 * part.ravel() + series, traceless) for part in even])
     means, solver_error = estimates.mean(axis=1), TOLERANCE * 12 * lattice.volume
@@ -80,7 +82,7 @@ def noisy_trlog(
             samples, plain = estimates[i].reshape(noises, 2).mean(axis=1), (even[i] + odd[i]).sum(axis=1)
             return Absolute(float(means[i]), error, _standard_error(plain), order, powers, samples, plain)
     raise NumericalError(
-        f"the Padé approximation of ln M does not converge at κ = {kappa}: M has eigenvalues on or near the "
+        f"the Padé approximation of ln M does not converge at {quark}: M has eigenvalues on or near the "
         "negative axis, so κ is at or beyond its critical value. The exact method has no such limit"
     )
 

@@ -2,13 +2,16 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from parlqcd.dirac.quark import Quark
+from parlqcd.gauge.action import GaugeAction
+from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import natural_links
 from parlqcd.gauge.observables import plaquette, polyakov_loop
 from parlqcd.gauge.su3 import unitarize
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.sampling.dynamics.actions import PlaquetteAction, TwoFlavourAction
+from parlqcd.sampling.dynamics.actions import TwoFlavourAction
 from parlqcd.sampling.dynamics.guide import Guide, GuideAction
 from parlqcd.sampling.parameters import SolverParameters
 from tests import oracle
@@ -25,8 +28,8 @@ def guide_action(field):
 
 ACTIONS = {
     "guide": guide_action,
-    "plaquette": lambda field: PlaquetteAction(field, 5.3),
-    "two flavours": lambda field: TwoFlavourAction(field, 0.15, 0.4, TIGHT),
+    "plaquette": lambda field: GaugeTerm(field, GaugeAction(5.3)),
+    "two flavours": lambda field: TwoFlavourAction(field, Quark(0.15), 0.4, TIGHT),
 }
 
 
@@ -67,7 +70,7 @@ def test_gauge_action_counts_the_plaquettes(comm, size):
     links = oracle.random_links(size)
     for lattice in oracle.lattices(size, comm)[:: 1 if size == SIZE else 3]:
         action, expected = (
-            PlaquetteAction(oracle.field_of(lattice, links), 5.3),
+            GaugeTerm(oracle.field_of(lattice, links), GaugeAction(5.3)),
             plaquette(lattice, links[lattice.block()]),
         )
         assert action.plaquette() == pytest.approx(expected, abs=1e-14)
@@ -86,7 +89,7 @@ def test_the_guide_acts_on_the_polyakov_loop(comm, size):
 def test_gauge_action_is_gauge_invariant(comm):
     lattice, links = Lattice(SIZE, comm), oracle.random_links(SIZE)
     rotated = oracle.transform(links, unitarize(oracle.gaussian(5, *SIZE, 3, 3)))
-    values = [PlaquetteAction(oracle.field_of(lattice, u), 5.3).value() for u in (links, rotated)]
+    values = [GaugeTerm(oracle.field_of(lattice, u), GaugeAction(5.3)).value() for u in (links, rotated)]
     assert values[0] == pytest.approx(values[1], rel=1e-13)
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from parlqcd.dirac.quark import Quark
 from parlqcd.errors import NumericalError
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.random import Purpose, Stream
@@ -15,7 +16,7 @@ STREAM = Stream(1, Purpose.PSEUDOFERMION)
 
 def action_on(comm, links, *approximation):
     field = oracle.field_of(Lattice(SIZE, comm), links)
-    action = OneFlavourAction(field, KAPPA, THETA, TIGHT)
+    action = OneFlavourAction(field, Quark(KAPPA), THETA, TIGHT)
     action.approximate(*approximation)
     return field, action
 

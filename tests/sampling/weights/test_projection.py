@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import iv
 
+from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import fold_links
 from parlqcd.gauge.observables import polyakov_loop
 from parlqcd.lattice.geometry import Lattice
@@ -160,7 +161,7 @@ def test_the_condensate_is_projected_with_the_determinant(baryon_number, radius,
     expected = np.mean(weights * traces) / abs(weights.mean())
     estimate, noisy, folded = (
         weigh(links, baryon_number),
-        InverseTrace(layout, KAPPA, 1000),
+        InverseTrace(layout, Quark(KAPPA), 1000),
         fold_links(layout, links),
     )
     noises = (Stream(1, Purpose.MEASUREMENT, i) for i in range(200 // baryon_number))

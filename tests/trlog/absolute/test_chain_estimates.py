@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import cold_links, fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
@@ -17,7 +18,7 @@ NOISES = [Stream(1, Purpose.DETERMINANT_NOISE, 0, i) for i in range(1000)]
 
 def sample(comm, links, quarks, theta, count):
     layout = Layout(Lattice(SIZE, comm))
-    trace = WholeTrace(layout, quarks, theta, 1e-8, 1000)
+    trace = WholeTrace(layout, [(Quark(kappa), power) for kappa, power in quarks], theta, 1e-8, 1000)
     return trace.sample(fold_links(layout, links[layout.lattice.block()]), NOISES[:count])
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
+from parlqcd.dirac.quark import Quark
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import cold_links
 from parlqcd.io.formats import read_gauge
@@ -36,17 +37,19 @@ def test_the_plain_estimate_is_that_of_the_matrix_logarithm(comm):
     logarithm = vectors * np.log(values) @ linalg.inv(vectors)
     expected = [np.vdot(eta, logarithm @ eta).real for eta in (whole_noise(3, i) for i in range(13))]
     lattice = Lattice(SIZE, comm)
-    found = noisy_trlog(lattice, LINKS[lattice.block()], KAPPA, 13, 6, 3)
+    found = noisy_trlog(lattice, LINKS[lattice.block()], Quark(KAPPA), 13, 6, 3)
     assert found.pade_order == 11
     np.testing.assert_allclose(found.samples_unsubtracted, expected, rtol=0, atol=1e-6)
     assert found.error_unsubtracted == pytest.approx(np.std(expected, ddof=1) / np.sqrt(13))
-    np.testing.assert_allclose(found.samples, noisy_trlog(ALONE, LINKS, KAPPA, 13, 6, 3).samples, 0, 1e-6)
+    np.testing.assert_allclose(
+        found.samples, noisy_trlog(ALONE, LINKS, Quark(KAPPA), 13, 6, 3).samples, 0, 1e-6
+    )
 
 
 # With 4 noises the coefficients are those of the series, and with 12 they are fitted.
 @pytest.mark.parametrize(("noises", "powers"), [(4, 3), (12, 6)])
 def test_no_bias_and_an_honest_error(noises, powers):
-    runs = [noisy_trlog(ALONE, LINKS, KAPPA, noises, powers, seed) for seed in range(64)]
+    runs = [noisy_trlog(ALONE, LINKS, Quark(KAPPA), noises, powers, seed) for seed in range(64)]
     deviations = np.array([run.trlog for run in runs]) - np.linalg.slogdet(wilson_matrix(LINKS, KAPPA))[1]
     error = np.sqrt(np.mean([run.error**2 for run in runs]))
     assert abs(deviations.mean()) < 4 * error / np.sqrt(64)
@@ -58,24 +61,24 @@ def test_free_field(kappa, powers):
     p = np.array(np.meshgrid(*((2 * np.arange(n) + (mu == 3)) * np.pi / n for mu, n in enumerate(SIZE))))
     eigenvalues = (1 - 2 * kappa * np.cos(p).sum(axis=0)) ** 2 + 4 * kappa**2 * (np.sin(p) ** 2).sum(axis=0)
     expected, links = 6 * np.log(eigenvalues).sum(), cold_links(ALONE)
-    found = noisy_trlog(ALONE, links, kappa, 16, powers, 1)
+    found = noisy_trlog(ALONE, links, Quark(kappa), 16, powers, 1)
     assert abs(found.trlog - expected) < 4 * found.error
-    assert dense_trlog(ALONE, links, kappa) == pytest.approx(expected, abs=1e-11)
+    assert dense_trlog(ALONE, links, Quark(kappa)) == pytest.approx(expected, abs=1e-11)
 
 
 @pytest.mark.parametrize("size", [(2, 2, 2, 2), (4, 2, 2, 4), (2, 2, 6, 2)], ids=str)
 def test_the_exact_method_equals_the_determinant_of_the_whole_matrix(comm, size):
     lattice, links = Lattice(size, comm), oracle.random_links(size, roughness=0.2)
     expected = np.linalg.slogdet(wilson_matrix(links, 0.22))[1]
-    assert dense_trlog(lattice, links[lattice.block()], 0.22) == pytest.approx(expected, abs=1e-11)
+    assert dense_trlog(lattice, links[lattice.block()], Quark(0.22)) == pytest.approx(expected, abs=1e-11)
 
 
 def test_reference_value(gauge_files, reference):
     expected = reference["trlog"]["ildg_cl2qcd_4x4x4x4"]
     file = read_gauge(gauge_files / "ildg_cl2qcd_4x4x4x4", Communicator())
-    exact = dense_trlog(file.lattice, file.links, expected["kappa"])
+    exact = dense_trlog(file.lattice, file.links, Quark(expected["kappa"]))
     assert exact == pytest.approx(expected["trlog"], abs=expected["tolerance"])
-    found = noisy_trlog(file.lattice, file.links, expected["kappa"], 50, 6, 1)
+    found = noisy_trlog(file.lattice, file.links, Quark(expected["kappa"]), 50, 6, 1)
     assert abs(found.trlog - expected["trlog"]) < 4 * found.error
     assert found.error_unsubtracted > 37 * found.error
 
@@ -89,14 +92,14 @@ def links_with_real_eigenvalues():
 
 def test_the_order_rises_near_the_critical_kappa():
     links, kappa = links_with_real_eigenvalues(), 0.1245
-    found = noisy_trlog(ALONE, links, kappa, 50, 3, 1)
+    found = noisy_trlog(ALONE, links, Quark(kappa), 50, 3, 1)
     assert found.pade_order > 11
-    assert abs(found.trlog - dense_trlog(ALONE, links, kappa)) < 4 * found.error
+    assert abs(found.trlog - dense_trlog(ALONE, links, Quark(kappa))) < 4 * found.error
 
 
 def test_a_negative_eigenvalue_is_an_error():
     with pytest.raises(NumericalError, match="negative axis"):
-        noisy_trlog(ALONE, links_with_real_eigenvalues(), 0.14, 12, 6, 1)
+        noisy_trlog(ALONE, links_with_real_eigenvalues(), Quark(0.14), 12, 6, 1)
 
 
 def test_large_lattices_subtract_fewer_powers():

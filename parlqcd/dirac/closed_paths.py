@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parlqcd.dirac.wilson import Hopping
+from parlqcd.dirac.hopping import Hopping
+from parlqcd.dirac.operator import DiracOperator
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.paths import extend_paths
 from parlqcd.lattice.geometry import Extents
@@ -32,10 +33,11 @@ class _Reach(NamedTuple):
 
 
 class HoppingTraces:
-    """The fields and programs for Tr K^n with n = 1 ... powers, on the links that `hopping` has then."""
+    """The fields and programs for Tr K^n with n = 1 ... powers, of the `operator` as it is then."""
 
-    def __init__(self, hopping: Hopping, powers: int) -> None:
-        self._layout = layout = hopping.layout
+    def __init__(self, operator: DiracOperator, powers: int) -> None:
+        self._operator, self._layout = operator, operator.layout
+        layout, hopping = operator.layout, operator.hopping
         self._chiralities, self._steps = np.zeros((powers, 1)), Program()
         self._source = paths = layout.spinors(1)
         for n, reach in enumerate(_reaches(layout.lattice.size, powers), start=1):
@@ -43,15 +45,19 @@ class HoppingTraces:
             self._steps += _step(hopping, longer, paths, n % 2, reach, self._chiralities[n - 1])
             paths = longer
 
-    def __call__(self, kappa: float) -> np.ndarray:
+    def __call__(self) -> np.ndarray:
         """The traces, which are real. Collective."""
+        return self._operator.quark.kappa ** (2 * np.arange(1, len(self._chiralities) + 1)) * self.of_hops()
+
+    def of_hops(self) -> np.ndarray:
+        """The same without the powers of κ."""
         source, chiralities, traces = self._source, self._chiralities, np.zeros(len(self._chiralities))
         for spin, colour in np.ndindex(4, 3):
             source[...], chiralities[...] = 0, 0
             source[:, 0, spin, colour, 0] = 1
             self._steps.run(self._layout.clock)
             traces += chiralities[:, 0] if spin < 2 else -chiralities[:, 0]
-        return kappa ** (2 * np.arange(1, len(traces) + 1)) * self._layout.lattice.comm.sum(traces)
+        return self._layout.lattice.comm.sum(traces)
 
 
 def path_bytes_per_site(size: Extents, powers: int) -> int:

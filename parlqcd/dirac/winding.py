@@ -1,4 +1,6 @@
-"""Exact traces of the first two hopping terms that wind round the time direction.
+"""The first two terms of ln M̂†M̂ = −Σ_k (K^k + K†^k)/k + ... that wind round the time direction.
+
+An estimator takes their noise out with `WindingTerms`, and puts their exact value back.
 
 With K = κ² H_eo H_oe, Tr K^k = κ^{2k}/2 · Tr H^{2k} is a sum over closed paths of 2k steps. Only paths
 that wind depend on θ. The shortest, at 2k = N_t, are Polyakov loops. At 2k = N_t + 2 they take two spatial
@@ -7,8 +9,37 @@ steps as well. Between time steps the spin factor of a spatial step is 1, since 
 
 import numpy as np
 
+from parlqcd.dirac.operator import DiracOperator
+from parlqcd.dirac.quark import Quark, Quarks
 from parlqcd.gauge.su3 import dagger, trace_product
 from parlqcd.lattice.geometry import TIME, Lattice
+
+
+class WindingTerms:
+    """Σ_k (2/k) Re η†K^k η for the batch `eta`, and the operator's links, θ and quark at the time.
+
+    If η is `diluted` in time, only the `winding_powers` depend on θ. In a whole noise the lower ones do too,
+    though their traces do not. Each call overwrites `scratch`.
+    """
+
+    def __init__(self, operator: DiracOperator, eta: np.ndarray, scratch: np.ndarray, diluted: bool) -> None:
+        shortest, longest = winding_powers(operator.layout.lattice)
+        self._operator, lowest = operator, shortest if diluted else 1
+        first, again = operator.two_hops(scratch, eta), operator.two_hops(scratch, scratch)
+        product = operator.products(eta, scratch)
+        self._moments = {lowest: sum([again] * (lowest - 1), first) + product}
+        self._moments |= dict.fromkeys(range(lowest + 1, longest + 1), again + product)
+
+    def __call__(self) -> np.ndarray | float:
+        factor, run = self._operator.quark.path_factor, self._operator.run
+        return sum(2 / k * factor(2 * k) * run(moment) for k, moment in self._moments.items())
+
+
+def winding_harmonics(lattice: Lattice, links: np.ndarray, quarks: Quarks) -> np.ndarray:
+    """The harmonics of the mean of those terms, summed over `quarks`, for links in natural order."""
+    first, k = quarks[0][0], np.array(winding_powers(lattice))
+    relative = sum(power * (quark.kappa / first.kappa) ** (2 * k) for quark, power in quarks)
+    return 2 / k * relative @ winding_traces(lattice, links, first)
 
 
 def winding_powers(lattice: Lattice) -> tuple[int, int]:
@@ -16,9 +47,9 @@ def winding_powers(lattice: Lattice) -> tuple[int, int]:
     return lattice.size[TIME] // 2, lattice.size[TIME] // 2 + 1
 
 
-def winding_traces(lattice: Lattice, links: np.ndarray, kappa: float) -> np.ndarray:
+def winding_traces(lattice: Lattice, links: np.ndarray, quark: Quark) -> np.ndarray:
     """The harmonics of Tr K^k, [k in `winding_powers`, winding 1 or 2], for links in natural order."""
-    n_t, upward = lattice.size[TIME], links[..., TIME, :, :]
+    kappa, n_t, upward = quark.kappa, lattice.size[TIME], links[..., TIME, :, :]
     detours = 0j
     for i in range(TIME):
         step = links[..., i, :, :]  # from x to x + i

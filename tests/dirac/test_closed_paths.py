@@ -1,21 +1,22 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.wilson import Hopping
+from parlqcd.dirac.closed_paths import HoppingTraces
+from parlqcd.dirac.operator import DiracOperator
+from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.trlog.absolute.closed_paths import HoppingTraces
 from tests import oracle
 
 KAPPA = 0.2
 
 
 def traces(lattice, links, powers, theta=0.0):
-    hopping = Hopping(Layout(lattice))
-    hopping.load(fold_links(hopping.layout, links[lattice.block()]), theta)
-    return HoppingTraces(hopping, powers)(KAPPA)
+    operator = DiracOperator(Layout(lattice), Quark(KAPPA))
+    operator.load(fold_links(operator.layout, links[lattice.block()]), theta)
+    return HoppingTraces(operator, powers)()
 
 
 # Loops close through every boundary here, some of them several times.

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.wilson import Hopping, WilsonOperator
+from parlqcd.dirac.operator import DiracOperator
+from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import fold_links
 from parlqcd.gauge.su3 import unitarize
 from parlqcd.kernels.compiler.traffic import Traffic
@@ -17,10 +18,9 @@ class Applied:
 
     def __init__(self, lattice, links, real=np.float64):
         self.lattice, self.layout = lattice, Layout(lattice, real)
-        hopping = Hopping(self.layout)
-        hopping.load(fold_links(self.layout, links[lattice.block()]), 2.0)
-        hopping.turn(THETA)
-        self.operator = WilsonOperator(hopping, KAPPA, BATCH)
+        self.operator = DiracOperator(self.layout, Quark(KAPPA), BATCH)
+        self.operator.load(fold_links(self.layout, links[lattice.block()]), 2.0)
+        self.operator.turn(THETA)
 
     def fold(self, psi, parity):
         return self.layout.fold(psi[self.lattice.block()], parity, self.operator.spinors())
