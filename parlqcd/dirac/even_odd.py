@@ -1,6 +1,8 @@
 """M x = b on the whole lattice is a system on the even sites alone:
 
-    M̂ x_e = b̂ = b_e + κH b_o,        and then x_o = b_o + κH x_e.
+    M̂ x_e = b̂ = b_e + κH b_o.
+
+The odd sites then follow as x_o = b_o + κH x_e.
 """
 
 import numpy as np

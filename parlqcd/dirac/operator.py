@@ -1,6 +1,6 @@
 """The matrix M[θ] of a quark on one gauge field, as solvers and estimators see it.
 
-They work on the even sites, with M̂ = 1 − K, or with Q = γ5 M̂, which is Hermitian.
+They work on the even sites, with M̂ = 1 − K, or with Q = γ5 M̂, which is Hermitian. `Quark` defines K.
 """
 
 from functools import partial

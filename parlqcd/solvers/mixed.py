@@ -26,7 +26,8 @@ class MixedConjugateGradient:
         self.operator, self.max_iterations, self.iterations = operator, max_iterations, 0
         double = operator.layout
         single = Layout(double.lattice, np.float32, double.clock)
-        self._inner = ConjugateGradient(DiracOperator(single, operator.quark), max_iterations)
+        narrowed = DiracOperator(single, operator.quark)
+        self._inner = ConjugateGradient(narrowed, max_iterations)
         #: The solution, which the next solve overwrites.
         self.solutions = [operator.spinors()]
         self._residual, product = operator.spinors(), operator.spinors()
@@ -45,9 +46,7 @@ class MixedConjugateGradient:
         self._add_correction = copy(add_widened, self._inner.solutions[0], self.solutions[0], EVEN)
         self._narrow_operator = Program()
         for parity in (EVEN, ODD):
-            for singles, doubles in zip(
-                self._inner.operator.stored(parity), operator.stored(parity), strict=True
-            ):
+            for singles, doubles in zip(narrowed.stored(parity), operator.stored(parity), strict=True):
                 self._narrow_operator += copy(narrow, singles, doubles, parity)
 
     def solve(self, source: np.ndarray, tolerance: float) -> np.ndarray:
