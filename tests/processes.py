@@ -13,6 +13,12 @@ import pytest
 TIMEOUT = 300
 LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "MPI_LOCAL", "HYDRA_", "MV2_", "SLURM_")
 PARLQCD = ("-m", "parlqcd")
+# The ranks share their cores with other tests. One that spins while it waits holds up the rank it waits for.
+SHARING_CORES = {
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
 
 
 def start(*arguments, ranks=1, program=PARLQCD, env=None, **options):
@@ -30,7 +36,8 @@ def start(*arguments, ranks=1, program=PARLQCD, env=None, **options):
         for name, value in os.environ.items()
         if not name.startswith(LAUNCHER_VARIABLES) or name.startswith("OMPI_ALLOW_")
     }
-    clean["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
+    if ranks > 1:
+        clean |= SHARING_CORES
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen(command, env=clean | (env or {}), text=True, **pipes | options)
 

@@ -75,6 +75,7 @@ def test_a_live_run_can_be_analysed_but_not_joined(input_file, folder):
     assert finish(process).returncode == 75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_twenty_kills_leave_the_history_undisturbed(input_file, folder, tmp_path, ranks):
     moments = random.Random(ranks)

@@ -115,6 +115,7 @@ def test_nothing_is_written_into_the_package(shared, cold_start):
     assert files_in(shared.package) == shared.as_installed
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="these CPU names are for x86-64")
 @pytest.mark.parametrize("cpu", ["haswell", "generic"])
 def test_other_cpus_share_the_cache_and_agree(shared, cold_start, cpu):
