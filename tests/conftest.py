@@ -42,7 +42,7 @@ def reference():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="add the long statistical chains")
+    parser.addoption("--slow", action="store_true", help="add the long tests, such as statistical chains")
 
 
 @pytest.hookimpl(tryfirst=True)

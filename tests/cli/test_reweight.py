@@ -74,8 +74,12 @@ def test_beta_is_chosen_or_reweighted_to(command):
     assert found == pytest.approx(np.average(plaquette, weights=np.exp(0.1 * 6 * 16 * plaquette)))
 
 
-def test_a_canonical_run_gives_what_analyze_does(command):
-    found, z = command("canonical", "--mu", 0.01), parlqcd.analyze("canonical")["z_ratio"]
+def test_a_canonical_run_gives_what_analyze_does(command, tmp_path):
+    # Deconfined, so that R₃ is positive on every field, and Z₁/Z₀ has a signal within a few steps.
+    keys = RUNS["canonical"] | {"action.beta": 8.0, "run.start": "cold"}
+    z = parlqcd.run(INPUT, tmp_path / "run", keys, progress="none")["z_ratio"]
+    found = command(tmp_path / "run", "--mu", 0.01)
+    assert z["value"] > 4 * z["error"]
     assert found["z_ratio"] == pytest.approx({"value": z["value"], "error": z["error"]})
 
 
