@@ -12,7 +12,7 @@ from parlqcd.sampling.parameters import HmcParameters
 
 #: The number of trajectories in turn, over the tuned one. 0 stands for one trajectory that is cut short.
 _TURNS = 1.5, 0.5, 1.5, 0
-_SHORT = 0.3
+_SHORT = 0.15
 
 
 def is_short(step: int, given: HmcParameters) -> bool:

@@ -17,7 +17,7 @@ from parlqcd.sampling.weights.projection import BaryonProjection, Projected
 
 #: What the guide's fit expects beforehand: of the scatter of ln |R̂_B| about it, of its `blocking` over the
 #: fugacity, and of the change of β.
-_SCATTER, _BLOCKING, _BETA = 0.5, 0.15, 0.02
+_SCATTER, _BLOCKING, _BETA = 1.0, 0.2, 0.01
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ _WEIGHT_ACCEPTANCE, _SHORTEST = 0.62, 0.1
 #: Cheap trajectories are worth repeating at a lower acceptance.
 _REPEAT_ACCEPTANCE = 0.45
 _MOST_STEPS, _MOST_TRAJECTORIES = 2000, 16
+#: The trajectories of a step while the guide acts and the weight does not yet.
+_ALONE = 8
 #: The work of one step of the integrator, in solver iterations.
 _STEP_COST = 200
 #: About the number of trajectories between independent fields.
@@ -77,8 +79,12 @@ class TrajectoryRule(Rule):
     def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
         assert tuned.trajectory
         trajectory, lengths = tuned.trajectory, AcceptanceModel(1, notes["lengths"])
-        if self.given.trajectories or not tuned.guide or len(lengths.samples) < _WITNESSES:
+        if self.given.trajectories or not tuned.guide:
             return tuned
+        if len(lengths.samples) < _WITNESSES:
+            # The guide is fitted to the first weighted fields, so these must be near equilibrium already.
+            alone = not (self.schedule.forced(step) or self.schedule.weighted(step))
+            return replace(tuned, trajectory=replace(trajectory, trajectories=_ALONE if alone else 1))
         best = sqrt(_DECORRELATION * tuned.work / (_STEP_COST * trajectory.steps))
         bearable = (lengths.size_for(_REPEAT_ACCEPTANCE, 0.4) / trajectory.length) ** 2
         repeats = max(1, int(min(best, bearable, _MOST_TRAJECTORIES)))
