@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -42,8 +43,9 @@ def repository(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def wheel(repository, tmp_path_factory):
+    """It is built from the source distribution, which lies beside it."""
     folder = tmp_path_factory.mktemp("wheel")
-    output_of(*PIP, "wheel", "--no-deps", "--wheel-dir", folder, repository)
+    output_of(sys.executable, "-m", "build", "--outdir", folder, repository, cwd=folder)
     (wheel,) = folder.glob("*.whl")
     return wheel
 
@@ -58,6 +60,14 @@ def test_the_wheel_holds_the_whole_package_and_nothing_else(repository, wheel):
     with ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
     assert packed == {str(path.relative_to(repository)) for path in files}
+
+
+def test_the_source_distribution_holds_the_tests_with_their_data_and_the_tools(repository, wheel):
+    (path,) = wheel.parent.glob("*.tar.gz")
+    with tarfile.open(path) as archive:
+        packed = {name.partition("/")[2] for name in archive.getnames()}
+    tracked = output_of("git", "ls-files", "-z", cwd=repository).split("\0")
+    assert {name for name in tracked if not name.startswith(".")} <= packed
 
 
 @pytest.mark.parametrize("source", ["wheel", "git_url"])
