@@ -16,9 +16,15 @@ from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Calibration
-from parlqcd.sampling.weights.recipes import choose_recipe, exact_work, noisy_work, pilot_solve
+from parlqcd.sampling.weights.recipes import (
+    boundary_tolerance,
+    choose_recipe,
+    exact_work,
+    noisy_work,
+    pilot_solve,
+)
 from parlqcd.sampling.weights.survey import Survey
-from parlqcd.trlog.bilinears import Bilinears
+from parlqcd.trlog.bilinears import Bilinears, Quadrature
 from parlqcd.trlog.estimator import Recipe
 from parlqcd.trlog.exact.reduced import exact_bytes
 from parlqcd.trlog.exponential import Exponential
@@ -31,7 +37,7 @@ from parlqcd.trlog.stochastic_series import pilots_for
 _SMALL_BOX = 2 * 2**30
 #: In solver iterations, the work of one estimate that is always granted, and the most on a large box. A
 #: small one switches at this multiple of the exact determinant's work.
-_GRANTED, _MOST, _OVER_EXACT = 1e5, 1e8, 3
+_GRANTED, _MOST, _OVER_EXACT = 1e5, 2e7, 3
 _MOST_MODES = 500
 _CALIBRATION_NOISES = 32
 
@@ -90,7 +96,7 @@ class NoisyProjection:
         self._layout, self._chain, self._given = layout, chain, chain.projection
         self.bilinears = bilinears_for(layout, chain, peers)
         self._single = chain.single_estimator(layout.lattice.volume)
-        tolerance = self._given.accuracy / 100
+        tolerance = boundary_tolerance(chain.action.quarks, layout.lattice, self._given.accuracy)
         real = np.float32 if self._single and tolerance > 5e-6 else np.float64
         self._matrix = BoundaryMatrix(
             layout, chain.action.quark, tolerance, chain.solver.max_iterations, real
@@ -103,7 +109,7 @@ class NoisyProjection:
         spectrum = trace.spectrum(Stream(seed, Purpose.SPECTRUM, step))
         count = _CALIBRATION_NOISES // (2 if earlier else 1)
         noises = [Stream(seed, Purpose.COARSE_NOISE, step, i) for i in range(count)]
-        samples = trace.sample(noises, angles(3), pilot_solve(spectrum, self._layout.lattice, self._single))
+        samples = trace.sample(noises, angles(3), self._loosest(spectrum))
         variance = float(np.var(harmonics_of(samples), ddof=1))
         if not earlier:
             return Calibration(*spectrum, variance)
@@ -120,9 +126,12 @@ class NoisyProjection:
         self._recent = [entry for entry in self._recent if entry is not known[0]] + known
         return known[0][2]
 
+    def _loosest(self, spectrum: tuple[float, float]) -> Quadrature:
+        return pilot_solve(spectrum, self._chain.action.quarks, self._layout.lattice, self._single)
+
     def _prepare(self, links: np.ndarray, calibration: Calibration) -> Preparation:
         given, lattice = self._given, self._layout.lattice
-        loosest = pilot_solve((calibration.lowest, calibration.highest), lattice, self._single)
+        loosest = self._loosest((calibration.lowest, calibration.highest))
         trace = NoisyTrace(self.bilinears, links, self._chain.action.quarks)
         survey = Survey(
             trace, self._matrix, 3 * given.baryon_number, loosest, calibration.variance, self._chain.seed

@@ -5,6 +5,7 @@ from math import ceil, e, floor, log10, sqrt
 
 import numpy as np
 
+from parlqcd.dirac.quark import Quarks, polyakov_coupling
 from parlqcd.lattice.geometry import TIME, Lattice
 from parlqcd.sampling.parameters import ProjectionParameters
 from parlqcd.sampling.weights.survey import Survey, mode_residual
@@ -35,9 +36,24 @@ _COARSE, _FINE, _BOUNDARY, _IN_SINGLE = 16, 25, 26, 0.5
 _OVERHEAD = 3000
 
 
-def pilot_solve(spectrum: tuple[float, float], lattice: Lattice, single: bool) -> Quadrature:
+def _least_lambda(quarks: Quarks, lattice: Lattice) -> float:
+    """|λ| of static quarks, which others exceed. It falls fast with the mass and N_t, as errors must."""
+    return polyakov_coupling(quarks, lattice.spatial_volume, lattice.size[TIME]) / (
+        12 * lattice.spatial_volume
+    )
+
+
+def pilot_solve(spectrum: tuple[float, float], quarks: Quarks, lattice: Lattice, single: bool) -> Quadrature:
     """The loosest kind of solve."""
-    return Quadrature(*spectrum, _LOOSEST * 6 * lattice.spatial_volume, None, single)
+    norm = 6 * lattice.spatial_volume
+    resolving = 6 * _least_lambda(quarks, lattice) * sqrt(lattice.spatial_volume)
+    tolerance = max(_TOLERANCE[0], min(_LOOSEST * norm, resolving))
+    return Quadrature(*spectrum, tolerance, None, single and tolerance >= _SINGLE * norm)
+
+
+def boundary_tolerance(quarks: Quarks, lattice: Lattice, accuracy: float) -> float:
+    """The relative residual of the boundary matrix's solves, which is about its absolute error."""
+    return max(1e-14, accuracy * min(0.01, 2 * _least_lambda(quarks, lattice)))
 
 
 def choose_recipe(
@@ -54,6 +70,9 @@ def choose_recipe(
 
     fine, solved, error = _fine_solve(survey, replace(loosest, single=False), given, lattice)
     coarse, correction = _coarse_solve(sensitivity.noise[0], loosest, fine, lattice)
+    # An error in S changes each harmonic by about that much of the one before it.
+    residual = boundary_tolerance(survey.estimator.trace.quarks, lattice, given.accuracy)
+    inexact = residual / 3 * np.append(1, misses[: last - 1])
 
     def recipe(kept: int) -> Recipe:
         """With this many harmonics from Padé-Z₂ solves."""
@@ -62,8 +81,8 @@ def choose_recipe(
         terms, noises = _terms(bool(kept) * survey.variance * sensitivity.first / _VARIANCE, visits[0], given)
         used = (e - 1) * terms if given.flavours else terms
         each, share = max(1, ceil(visits[0] / used)), given.fine_share or min(1.0, correction / _JUMP / used)
-        errors = np.zeros(max(kept, last + 1))
-        errors[last], errors[:kept] = misses[last], error
+        errors = np.pad(np.append(inexact, misses[last]), (0, max(0, kept - last - 1)))
+        errors[:kept] = error
         errors[0] += bool(survey.modes) * mode_residual(given.accuracy, sensitivity.fugacity)
         reach = np.minimum(1.0, visits / (used * each))
         return Recipe(terms, bool(given.flavours), fine, coarse, noises, share, kept, each, reach, errors)

@@ -93,3 +93,13 @@ def test_a_large_box_that_is_too_hard_ends_the_run(monkeypatch, tmp_path):
         NumericalError, match=r"(?s)too hard for the noisy estimator.*first 1 steps are saved"
     ):
         parlqcd.run(tables, tmp_path / "run", progress="none")
+
+
+@pytest.mark.parametrize(("extent", "kappa", "baryons"), [(8, 0.08, 1), (8, 0.12, 3), (4, 0.02, 2)])
+def test_quarks_that_hardly_wind_keep_their_relative_precision(extent, kappa, baryons):
+    # |λ| is below the tolerance that serves lighter quarks.
+    links = oracle.random_links((2, 2, 2, extent), roughness=0.15)
+    exact = project(links, baryons, 1, None, ActionParameters(0, kappa), estimator="exact")
+    found = project(links, baryons, 30, None, ActionParameters(0, kappa))
+    assert found.modes < exact.modes
+    assert abs(over(vars(found), exact.log_modulus, exact.angle) - 1) < 4 * found.relative_error < 0.3
