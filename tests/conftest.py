@@ -45,6 +45,12 @@ def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="add the long tests, such as statistical chains")
 
 
+def is_slow(item):
+    from parlqcd.parallel.world import world
+
+    return any(world().size >= mark.kwargs.get("ranks", 1) for mark in item.iter_markers("slow"))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     # A test that takes `comm` runs on any number of ranks, so `--only-mpi` selects it.
@@ -53,7 +59,7 @@ def pytest_collection_modifyitems(config, items):
         for item in items:
             item.add_marker("mpi")
     if not config.getoption("--slow"):
-        slow = [item for item in items if item.get_closest_marker("slow")]
+        slow = [item for item in items if is_slow(item)]
         config.hook.pytest_deselected(items=slow)
         items[:] = [item for item in items if item not in slow]
 

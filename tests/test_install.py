@@ -70,7 +70,7 @@ def test_the_source_distribution_holds_the_tests_with_their_data_and_the_tools(r
     assert {name for name in tracked if not name.startswith(".")} <= packed
 
 
-@pytest.mark.parametrize("source", ["wheel", "git_url"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git_url", marks=pytest.mark.slow)])
 def test_an_installed_copy_runs_the_example(source, request, tmp_path):
     # The dependencies are those of the present environment, whose own parlqcd PYTHONPATH hides.
     site = tmp_path / "site"

@@ -52,6 +52,7 @@ def test_a_configuration_is_read(name, comm):
     assert expected["metadata"].items() <= found.metadata.items()
 
 
+@pytest.mark.slow(ranks=4)
 @pytest.mark.parametrize("name", SINGLE_RUNS)
 def test_a_run_goes_on(name, comm, common_path):
     folder, stored = common_path / name, stored_history(name)

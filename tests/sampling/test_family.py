@@ -102,6 +102,7 @@ def test_the_noisy_u_quark_agrees_with_the_rational_one():
     agrees(noisy.plaquette, (rational.plaquette.value, rational.plaquette.error), 0.025)
 
 
+@pytest.mark.slow(ranks=4)
 @pytest.mark.parametrize("name", CHAINS)
 def test_the_same_chain_on_any_number_of_ranks(comm, name):
     parameters = replace(CHAINS[name], thermalization=3)

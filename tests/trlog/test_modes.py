@@ -49,6 +49,7 @@ def test_it_gives_the_determinant_at_any_fugacity(size, kappa):
         assert found == pytest.approx(whole(z) / whole(1), rel=1e-7)
 
 
+@pytest.mark.slow(ranks=4)
 def test_the_leading_modes_and_the_rest_are_the_same_on_every_grid(comm):
     size = (2, 4, 2, 4)
     links = oracle.random_links(size, roughness=0.3)

@@ -107,10 +107,12 @@ def cold_start(shared):
     return json.loads(shared.python(PHYSICS, "cold", ranks=4))
 
 
+@pytest.mark.slow
 def test_one_of_four_ranks_fills_a_cold_cache(cold_start):
     assert cold_start["builds"] == 1
 
 
+@pytest.mark.slow
 def test_nothing_is_written_into_the_package(shared, cold_start):
     assert files_in(shared.package) == shared.as_installed
 

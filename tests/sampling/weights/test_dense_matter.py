@@ -70,6 +70,7 @@ def test_modes_are_taken_for_any_quarks(roughness, baryons, action):
     assert abs(over(vars(found), exact.log_modulus, exact.angle) - 1) < 4 * found.relative_error < 0.35
 
 
+@pytest.mark.slow(ranks=4)
 def test_the_same_estimate_on_any_number_of_ranks(comm):
     links = oracle.random_links((4, 2, 2, 4), roughness=0.3)
     whole, split = project(links, 5, 2), project(links, 5, 2, comm)
@@ -77,6 +78,7 @@ def test_the_same_estimate_on_any_number_of_ranks(comm):
     assert over(vars(split), whole.log_modulus, whole.angle) == pytest.approx(1, abs=1e-6)
 
 
+@pytest.mark.slow(ranks=4)
 @pytest.mark.parametrize("baryons", [20, 32])
 def test_a_small_box_that_is_too_hard_takes_the_exact_determinant(comm, baryons):
     links = oracle.random_links((2, 2, 2, 4), roughness=0.3)
