@@ -12,6 +12,7 @@ class Quark:
     """
 
     kappa: float
+    csw: float = 0.0
 
     def __str__(self) -> str:
         return f"κ = {self.kappa}"

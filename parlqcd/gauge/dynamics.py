@@ -61,8 +61,8 @@ class GaugeTerm:
         return self.value()
 
     def value(self) -> float:
-        return self.action.beta * self._total_deficit()
+        return self.action.plaquettes * self._total_deficit()
 
     def kick(self, step: float) -> None:
-        self._scale[0] = -step * self.action.beta / 12
+        self._scale[0] = -step * self.action.plaquettes / 12
         self._kick.run(self._layout.clock)

@@ -51,7 +51,7 @@ class Heatbath:
         self, action: GaugeAction, seed: int, step: int, share: float = 1.0, backwards: bool = False
     ) -> None:
         """One heatbath sweep, which takes each link with the probability `share`."""
-        self._beta[0], programs = action.beta, self._programs(backwards)
+        self._beta[0], programs = action.plaquettes, self._programs(backwards)
         for index in range(len(_SETS))[:: -1 if backwards else 1]:
             sites = self._layout.global_sites[_SETS[index][1]]
             stream = partial(Stream, seed, step=step, index=index)

@@ -1,6 +1,6 @@
 """Observables of links in natural order. All are collective."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -15,6 +15,17 @@ def plaquette(lattice: Lattice, links: np.ndarray) -> float:
         u, v = links[..., mu, :, :], links[..., nu, :, :]
         total += trace_product(u @ lattice.shift(v, mu), dagger(v @ lattice.shift(u, nu))).real
     return lattice.comm.sum(total) / (18 * lattice.volume)
+
+
+def rectangle(lattice: Lattice, links: np.ndarray) -> float:
+    """The mean of Re Tr U_r / 3 over the rectangles of 1 × 2 links."""
+    total = 0.0
+    for mu, nu in permutations(range(4), 2):
+        u, v = links[..., mu, :, :], links[..., nu, :, :]
+        across = lattice.shift(v, mu)
+        over, under = v @ lattice.shift(u, nu) @ dagger(across), lattice.shift(dagger(v) @ u @ across, nu, -1)
+        total += trace_product(over, dagger(under)).real
+    return lattice.comm.sum(total) / (36 * lattice.volume)
 
 
 def link_trace(lattice: Lattice, links: np.ndarray) -> float:

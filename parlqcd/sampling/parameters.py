@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from parlqcd.dirac.quark import Quark, Quarks
-from parlqcd.gauge.action import GaugeAction
+from parlqcd.gauge.action import NAMED_ACTIONS, GaugeAction
 from parlqcd.keys import key
 
 Algorithm = Literal["hnmc", "hmc", "knmc", "quenched"]
@@ -12,7 +12,7 @@ Algorithm = Literal["hnmc", "hmc", "knmc", "quenched"]
 
 @dataclass(frozen=True)
 class ActionParameters:
-    """[action]: the Wilson gauge action and Wilson quarks: u and d, and perhaps s."""
+    """[action]: the gauge action, and Wilson quarks with or without a clover term."""
 
     beta: float = key(minimum=0, maximum=1000)
     #: 0 stands for no quarks.
@@ -20,22 +20,31 @@ class ActionParameters:
     theta: float = key(0.0)
     kappa_u: float | None = key(None, above=0, maximum=0.25)
     kappa_s: float | None = key(None, above=0, maximum=0.25)
+    gauge: Literal["wilson", "symanzik", "iwasaki", "dbw2"] = key("wilson")
+    c1: float | None = key(None, minimum=-10, below=0.125)
+    csw: float = key(0.0, minimum=0, maximum=10)
+    flavours: int = key(2, minimum=1, maximum=8)
 
     @property
-    def gauge(self) -> GaugeAction:
+    def rectangle_coefficient(self) -> float:
+        """c₁, given by itself or by the action's name."""
+        return NAMED_ACTIONS[self.gauge] if self.c1 is None else self.c1
+
+    @property
+    def gauge_action(self) -> GaugeAction:
         """The gauge action."""
-        return GaugeAction(self.beta)
+        return GaugeAction.of(self.beta, self.rectangle_coefficient)
 
     @property
     def quark(self) -> Quark:
-        """The d quark, and the u quark unless that has a mass of its own."""
-        return Quark(self.kappa)
+        """The quark of all flavours that have no mass of their own."""
+        return Quark(self.kappa, self.csw)
 
     @property
     def quarks(self) -> Quarks:
-        """All flavours: d, u and s. A single one has the weight |det M|."""
+        """All flavours. The u quark is one of the `flavours`, and the s quark a further one."""
         others = [(replace(self.quark, kappa=kappa), 0.5) for kappa in (self.kappa_u, self.kappa_s) if kappa]
-        return (self.quark, 0.5 if self.kappa_u else 1.0), *others
+        return (self.quark, (self.flavours - bool(self.kappa_u)) / 2), *others
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,8 @@ class HmcParameters:
     gauge_steps: int = key(2, minimum=1, maximum=1000)
     integrator: Literal["omelyan2", "omelyan4"] = key("omelyan2")
     acceptance: float | None = key(None, above=0, below=1)
+    hasenbusch: bool | None = key(None)
+    twisted_mass: float | None = key(None, above=0, maximum=10)
 
 
 @dataclass(frozen=True)
@@ -147,6 +158,26 @@ class ChainParameters:
         return self.action.quarks if self.method == "hmc" else ()
 
     @property
+    def molecular_dynamics(self) -> bool:
+        """Whether HMC makes the proposals. The heatbath knows neither quarks nor rectangles."""
+        return bool(self.dynamical_quarks or self.action.rectangle_coefficient)
+
+    @property
+    def pairs(self) -> bool:
+        """Whether the molecular dynamics has pairs of flavours."""
+        return any(power >= 1 for _, power in self.dynamical_quarks)
+
+    @property
+    def may_split(self) -> bool:
+        """Whether pairs may get Hasenbusch's mass splitting.
+
+        By default not under the action of two unimproved flavours, whose chains stay as they always were.
+        """
+        action, hmc = self.action, self.hmc
+        improved = action.csw or action.rectangle_coefficient or action.flavours != 2
+        return self.pairs and bool(hmc.twisted_mass or improved if hmc.hasenbusch is None else hmc.hasenbusch)
+
+    @property
     def weighted_quarks(self) -> Quarks:
         """The determinants that the molecular dynamics lacks, and that go into the weight."""
         action = self.action
@@ -172,7 +203,7 @@ class ChainParameters:
     @property
     def rational(self) -> bool:
         """Whether the molecular dynamics has single flavours."""
-        return any(power != 1 for _, power in self.dynamical_quarks)
+        return any(power % 1 for _, power in self.dynamical_quarks)
 
     @property
     def exact_determinant(self) -> bool:

@@ -46,7 +46,7 @@ class HmcProposal:
     def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
         assert tuned.trajectory
         hmc, given, step = self.hmc, self._parameters, metropolis.step
-        hmc.gauge.action = given.action.gauge.plus_plaquettes(tuned.beta_shift)
+        hmc.gauge.action = given.action.gauge_action.plus_plaquettes(tuned.beta_shift)
         if lowest := given.rhmc.lowest or tuned.lowest:
             # While the range is being tuned, it follows the spectrum instead.
             binding = bool(given.rhmc.lowest) or step >= given.thermalization
@@ -77,13 +77,13 @@ class HeatbathProposal:
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
         self._field, self._parameters = GaugeField(layout, links), parameters
         self._heatbath = Heatbath(self._field)
-        self._gauge = GaugeTerm(self._field, parameters.action.gauge)
+        self._gauge = GaugeTerm(self._field, parameters.action.gauge_action)
 
     def configuration(self) -> Configuration:
         return Configuration.of(self._field, self._gauge.plaquette())
 
     def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
-        action = self._parameters.action.gauge.plus_plaquettes(tuned.beta_shift)
+        action = self._parameters.action.gauge_action.plus_plaquettes(tuned.beta_shift)
         with self._field.layout.clock.remainder(Part.FORCES):
             self._field.links[...] = current.links
             if tuned.share:

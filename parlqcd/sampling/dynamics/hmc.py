@@ -33,7 +33,7 @@ class HybridMonteCarlo:
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
         action = parameters.action
         self.field, self._parameters = GaugeField(layout, links), parameters
-        self.gauge = GaugeTerm(self.field, action.gauge)
+        self.gauge = GaugeTerm(self.field, action.gauge_action)
         quarks, rest = parameters.dynamical_quarks, (action.theta, parameters.solver)
         self._pairs = [TwoFlavourAction(self.field, quark, *rest) for quark, power in quarks if power == 1]
         self.singles = [OneFlavourAction(self.field, quark, *rest) for quark, power in quarks if power != 1]
