@@ -1,9 +1,10 @@
 """Slow and obvious numpy versions of the kernels, on whole lattices [t, z, y, x, ...]."""
 
-from itertools import product
+from itertools import combinations, permutations, product
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 from parlqcd.errors import InputError
 from parlqcd.gauge.field import GaugeField
@@ -34,6 +35,44 @@ def transform(links, g):
     return np.stack([g @ links[..., mu, :, :] @ dagger(ahead(g, mu)) for mu in range(4)], axis=4)
 
 
+def path(links, *steps):
+    """The product of the links along steps (mu, ±1), from each site."""
+    total, there = np.eye(3), links
+    for mu, step in steps:
+        after = ahead(there, mu, step)
+        total, there = total @ (there[..., mu, :, :] if step > 0 else dagger(after[..., mu, :, :])), after
+    return total
+
+
+def rectangle(links):
+    loops = (
+        path(links, (mu, 1), (mu, 1), (nu, 1), (mu, -1), (mu, -1), (nu, -1))
+        for mu, nu in permutations(range(4), 2)
+    )
+    return np.mean([np.einsum("...aa", loop).real.mean() / 3 for loop in loops])
+
+
+def clover(links, kappa, csw):
+    """A as [t, z, y, x, 12, 12]."""
+    total = np.eye(12)
+    for mu, nu in combinations(range(4), 2):
+        turn = [(mu, 1), (nu, 1), (mu, -1), (nu, -1)]
+        q = sum(path(links, *turn[i:], *turn[:i]) for i in range(4))
+        total = total - kappa * csw * np.kron(GAMMA[mu] @ GAMMA[nu], (q - dagger(q)) / 8)
+    return total
+
+
+def dense_matrix(links, kappa, csw=0.0, theta=0.0):
+    """M."""
+    return block_diag(*clover(links, kappa, csw).reshape(-1, 12, 12)) - kappa * dense_hopping(links, theta)
+
+
+def dense_schur(links, kappa, csw=0.0, theta=0.0):
+    """M̂."""
+    m, even = dense_matrix(links, kappa, csw, theta), np.repeat(parity_mask(links.shape, 0).ravel(), 12)
+    return m[even][:, even] - m[even][:, ~even] @ np.linalg.solve(m[~even][:, ~even], m[~even][:, even])
+
+
 def hopping(links, psi, theta=0.0):
     """Hψ for ψ[t, z, y, x, member, spin, colour]."""
     links = links.copy()
@@ -58,16 +97,20 @@ def dense_hopping(links, theta=0.0):
     return np.moveaxis(hopping(links, columns, theta), 4, -1).reshape(n, n)
 
 
-def dense_two_hops(links, kappa, theta=0.0):
-    """K = κ² H_eo H_oe as a matrix."""
+def dense_two_hops(links, kappa, theta=0.0, csw=0.0):
+    """K = (κA⁻¹H)² on the even sites, as a matrix."""
     h, even = dense_hopping(links, theta), np.repeat(parity_mask(links.shape, 0).ravel(), 12)
+    if csw:
+        blocks = clover(links, kappa, csw).reshape(-1, 12, 12)
+        h = np.linalg.solve(blocks, h.reshape(len(blocks), 12, -1)).reshape(h.shape)
     return kappa**2 * h[even][:, ~even] @ h[~even][:, even]
 
 
-def difference(links, kappa, angles):
+def difference(links, kappa, angles, csw=0.0):
     """x(θ) from LU factorisations of the whole matrix."""
-    h = (dense_hopping(links, theta) for theta in (0.0, *angles))
-    logs = np.array([2 * np.linalg.slogdet(np.eye(len(m)) - kappa * m)[1] for m in h])
+    logs = np.array(
+        [2 * np.linalg.slogdet(dense_matrix(links, kappa, csw, theta))[1] for theta in (0.0, *angles)]
+    )
     return logs[1:] - logs[0]
 
 

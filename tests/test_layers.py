@@ -100,6 +100,7 @@ def test_elsewhere_an_action_is_one_value(word):
 
 def test_only_the_actions_call_their_kernels():
     owners = {"wilson": "dirac", "paths": "dirac", "gauge": "gauge", "staples": "gauge", "heatbath": "gauge"}
+    owners["matrices"] = "gauge"
     for file, name in imports(""):
         if name[:2] == ["parlqcd", "kernels"] and name[2] in owners and name[-1] != "FLOPS_PER_SITE":
             assert file.parent.name in ("kernels", owners[name[2]]), f"{file} imports {name}"

@@ -1,4 +1,4 @@
-"""`parlqcd bench`: the speed of the hopping term and of the solver."""
+"""`parlqcd bench`: the speed of the hopping term, of the solver and of the clover term."""
 
 import argparse
 from typing import Any
@@ -37,15 +37,23 @@ def execute(arguments: argparse.Namespace) -> Report:
     lattice, target = Lattice(arguments.lattice, world(), arguments.grid), describe()
     needed = benchmark_bytes(lattice, arguments.batch)
     require_memory(lattice.comm, needed, f"bench on {spell(lattice.size)}", "use a smaller lattice or batch")
-    fields: dict[str, Any] = {"hop": [], "solver": [], "grid": lattice.grid, "cpu": target["cpu"]}
+    fields: dict[str, Any] = {
+        "hop": [],
+        "solver": [],
+        "clover": [],
+        "grid": lattice.grid,
+        "cpu": target["cpu"],
+    }
     for name, row in benchmark(lattice, arguments.batch, arguments.seconds):
         fields[name].append(row)
     lines = [
         f"{spell(lattice.size)} on the grid {spell(lattice.grid)}",
         f"{target['cpu']} with {target['vector_bits']}-bit vectors",
         "GFlop/s of all ranks, at 1320 flop a site, halo exchange included",
-        f"{'precision':<9} {'batch':>5} {'hop':>8} {'CG':>8}",
+        "clover: the time of the even-odd operator with a clover term, over that without",
+        f"{'precision':<9} {'batch':>5} {'hop':>8} {'CG':>8} {'clover':>8}",
     ]
-    for hop, solver in zip(fields["hop"], fields["solver"], strict=True):
-        lines.append(f"{hop['precision']:<9} {hop['batch']:5} {hop['gflops']:8.1f} {solver['gflops']:8.1f}")
+    for hop, solver, clover in zip(fields["hop"], fields["solver"], fields["clover"], strict=True):
+        rates = f"{hop['gflops']:8.1f} {solver['gflops']:8.1f} {clover['ratio']:8.2f}"
+        lines.append(f"{hop['precision']:<9} {hop['batch']:5} {rates}")
     return Report(fields, "\n".join(lines))

@@ -2,9 +2,10 @@
 
 The forward ones read the half of a quark field with γ_t = −1 on the first time slice, and the backward ones
 the half with γ_t = +1 on the last. B picks these two halves out of a field, as a vector of 12V₃ entries. A
-takes such a vector to what its hops add to (1 − M)ψ. Each rank keeps the entries on its own sites.
+takes such a vector to what its hops add to κHψ. Each rank keeps the entries on its own sites.
 """
 
+from dataclasses import replace
 from math import sqrt
 
 import numpy as np
@@ -20,7 +21,7 @@ class BoundaryHops:
     def __init__(self, operator: DiracOperator, field: np.ndarray) -> None:
         layout = operator.layout
         self._operator, self._field = operator, field
-        self._crossing = crossing = DiracOperator(layout, operator.quark)
+        self._crossing = crossing = DiracOperator(layout, replace(operator.quark, csw=0.0))
         self._halves = halves = layout.zeros(*field.shape[:-2])
         self._cross = crossing.hop(field[EVEN], halves[ODD], EVEN)
         self._cross += crossing.hop(field[ODD], halves[EVEN], ODD)

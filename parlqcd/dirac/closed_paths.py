@@ -1,23 +1,25 @@
-"""Exact traces of the first powers of K = κ² H_eo H_oe.
+"""Exact traces of the first powers of K = (κ A⁻¹H)², on the even sites.
 
 Tr K^n is a sum over closed paths of 2n steps. Cut each in the middle: by γ5-hermiticity the way back is the
 conjugate of a way out, so
 
-    Tr K^n = κ^{2n} Σ_{x even} Σ_d tr γ5 G† γ5 G,        G = H^n(x + d, x).
+    Tr K^n = κ^{2n} Σ_{x even} Σ_d tr γ5 A⁻¹(x) G† γ5 A(x + d) G,        G = (A⁻¹H)^n(x + d, x).
 
 G is built one step at a time, for all x at once, as one field for each displacement d. Displacements are
 taken on the torus, so the loops that close through a boundary are counted too.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from parlqcd.dirac.hopping import Hopping
+from parlqcd.dirac.clover import as_matrices
 from parlqcd.dirac.operator import DiracOperator
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.paths import extend_paths
 from parlqcd.lattice.geometry import Extents
+from parlqcd.lattice.layout import EVEN
 
 #: For each slot of the stencil, the move of a path that arrives from that neighbour.
 _MOVES = np.kron(np.eye(4, dtype=int), [[-1], [1]])
@@ -37,12 +39,12 @@ class HoppingTraces:
 
     def __init__(self, operator: DiracOperator, powers: int) -> None:
         self._operator, self._layout = operator, operator.layout
-        layout, hopping = operator.layout, operator.hopping
+        layout = operator.layout
         self._chiralities, self._steps = np.zeros((powers, 1)), Program()
         self._source = paths = layout.spinors(1)
         for n, reach in enumerate(_reaches(layout.lattice.size, powers), start=1):
             longer = layout.spinors(len(reach.parents) if n < powers else 0)
-            self._steps += _step(hopping, longer, paths, n % 2, reach, self._chiralities[n - 1])
+            self._steps += _step(operator, longer, paths, n % 2, reach, self._chiralities[n - 1])
             paths = longer
 
     def __call__(self) -> np.ndarray:
@@ -51,13 +53,26 @@ class HoppingTraces:
 
     def of_hops(self) -> np.ndarray:
         """The same without the powers of κ."""
-        source, chiralities, traces = self._source, self._chiralities, np.zeros(len(self._chiralities))
-        for spin, colour in np.ndindex(4, 3):
-            source[...], chiralities[...] = 0, 0
-            source[:, 0, spin, colour, 0] = 1
+        traces = np.zeros(len(self._chiralities))
+        for sign in self._sources():
+            self._chiralities[...] = 0
             self._steps.run(self._layout.clock)
-            traces += chiralities[:, 0] if spin < 2 else -chiralities[:, 0]
+            traces += sign * self._chiralities[:, 0]
         return self._layout.lattice.comm.sum(traces)
+
+    def _sources(self) -> Iterator[int]:
+        """The signs in γ5 A⁻¹(x) = Σ ±v v†, while the source holds each v."""
+        layout, clover = self._layout, self._operator.clover
+        source = self._source.reshape(layout.sites, 2, 6, 2, layout.lanes)
+        values, vectors = np.ones((1, 2, 1, 6)), np.tile(np.eye(6), (1, 2, 1, 1, 1))
+        if clover:
+            values, vectors = np.linalg.eigh(as_matrices(clover.inverses[EVEN]))
+        for sign in (1, -1) if layout.lattice.comm.sum(float(values.min() < 0)) else (1,):
+            columns = (vectors * np.sqrt(np.maximum(sign * values, 0))[..., None, :]).transpose(1, 4, 0, 3, 2)
+            for chirality, column in np.ndindex(2, 6):
+                source[...], v = 0, columns[chirality, column]
+                source[:, chirality, :, 0], source[:, chirality, :, 1] = v.real, v.imag
+                yield -sign if chirality else sign
 
 
 def path_bytes_per_site(size: Extents, powers: int) -> int:
@@ -78,9 +93,15 @@ def _reaches(size: Extents, steps: int) -> list[_Reach]:
 
 
 def _step(
-    hopping: Hopping, out: np.ndarray, paths: np.ndarray, parity: int, reach: _Reach, chirality: np.ndarray
+    operator: DiracOperator,
+    out: np.ndarray,
+    paths: np.ndarray,
+    parity: int,
+    reach: _Reach,
+    chirality: np.ndarray,
 ) -> Program:
     """Extend `paths` onto `parity`. If `out` is empty, only their `chirality` is kept."""
+    hopping, clover = operator.hopping, operator.clover
     layout, batch, members = hopping.layout, paths.shape[1], len(reach.parents)
 
     def work(order: np.ndarray, count: int, table: np.ndarray, halo: np.ndarray) -> Program:
@@ -101,6 +122,8 @@ def _step(
             reach.parents,
             out.size > 0,
             chirality,
+            clover.inverses[parity] if clover else 0,
+            clover=bool(clover),
         )
 
     return hopping.halos(batch)[parity].sweep(hopping.pack(paths, parity), work)

@@ -1,22 +1,50 @@
 """M[0] in dense matrices, for the links of the whole lattice in natural order."""
 
+from collections.abc import Callable
+from functools import partial
 from math import prod
 
 import numpy as np
 from scipy import linalg, sparse
 
+from parlqcd.dirac.clover import require_regular
 from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.su3 import dagger
-from parlqcd.kernels.wilson import GAMMAS, PAULI
+from parlqcd.kernels.clover import GAMMAS, PAULI, PLANES
 from parlqcd.lattice.geometry import TIME
 
+#: In the basis of `_next_slice`.
+_SLICE_GAMMAS = np.array([*(np.kron(PAULI[0], sigma) for sigma in PAULI), np.kron(PAULI[2], np.eye(2))])
 
-def even_odd_matrix(links: np.ndarray, quark: Quark) -> np.ndarray:
-    """A matrix of order 6V that has the determinant of M, namely M̂."""
-    h, even = _hopping_matrix(links), np.repeat(np.indices(links.shape[:4]).sum(axis=0) % 2 == 0, 12)
-    matrix = (-(quark.kappa**2) * h[even][:, ~even] @ h[~even][:, even]).toarray()
-    matrix[np.diag_indices_from(matrix)] += 1
-    return matrix
+
+def even_odd_matrix(links: np.ndarray, quark: Quark) -> tuple[np.ndarray, float]:
+    """M̂, which has the order 6V, and ln|det M / det M̂|."""
+    h, even = _hopping_matrix(links), np.indices(links.shape[:4]).sum(axis=0).ravel() % 2 == 0
+    rows, diagonal, rest = np.repeat(even, 12), sparse.identity(6 * even.size), 0.0
+    to_odd = h[~rows][:, rows]
+    if quark.csw:
+        blocks = np.eye(12) + _clover(links, quark, GAMMAS).reshape(-1, 12, 12)
+        require_regular(values := np.linalg.eigvalsh(blocks[~even]), quark)
+        diagonal, rest = _block_diagonal(blocks[even]), float(np.log(np.abs(values)).sum())
+        to_odd = _block_diagonal(np.linalg.inv(blocks[~even])) @ to_odd
+    return (diagonal - quark.kappa**2 * h[rows][:, ~rows] @ to_odd).toarray(), rest
+
+
+def _block_diagonal(blocks: np.ndarray) -> sparse.csr_array:
+    return sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))).tocsr()
+
+
+def _clover(links: np.ndarray, quark: Quark, gammas: np.ndarray) -> np.ndarray:
+    """A − 1 as [t, z, y, x, spin, colour, spin, colour], in the basis of `gammas`."""
+    leaves = []
+    for mu, nu in PLANES:
+        u, v = links[..., mu, :, :], links[..., nu, :, :]
+        total = u @ np.roll(v, -1, 3 - mu) @ dagger(v @ np.roll(u, -1, 3 - nu))
+        for link, direction in ((u, mu), (v, nu)):
+            total = total + np.roll(dagger(link) @ total @ link, 1, 3 - direction)
+        leaves.append(total - dagger(total))
+    sigmas = np.array([gammas[mu] @ gammas[nu] for mu, nu in PLANES])
+    return np.einsum("pst,p...ab->...satb", -quark.clover / 8 * sigmas, np.array(leaves), optimize=True)
 
 
 def _hopping_matrix(links: np.ndarray) -> sparse.csr_array:
@@ -35,7 +63,15 @@ def _hopping_matrix(links: np.ndarray) -> sparse.csr_array:
     return matrix
 
 
-def next_slice(layer: np.ndarray, quark: Quark, columns: np.ndarray) -> np.ndarray:
+def slice_maps(links: np.ndarray, quark: Quark) -> list[Callable[[np.ndarray], np.ndarray]]:
+    """For each time slice, the function that carries columns of order 12V₃ through it."""
+    clovers = _clover(links, quark, _SLICE_GAMMAS) if quark.csw else [None] * len(links)
+    return [partial(_next_slice, *both, quark.kappa) for both in zip(links, clovers, strict=True)]
+
+
+def _next_slice(
+    layer: np.ndarray, clover: np.ndarray | None, kappa: float, columns: np.ndarray
+) -> np.ndarray:
     """Carry columns, with rows [p or m, site, colour, spin], through the slice with links `layer`.
 
     Split a quark field on slice t into the eigenspaces of γ_t, p for +1 and m for −1. Then Mψ = 0 reads
@@ -45,7 +81,7 @@ def next_slice(layer: np.ndarray, quark: Quark, columns: np.ndarray) -> np.ndarr
     where D, C and C′ act within the slice. This takes (U†p, m) from one slice to the next.
     """
     sites = np.arange(prod(layer.shape[:3])).reshape(layer.shape[:3])
-    links, kappa = layer.reshape(-1, 4, 3, 3), quark.kappa
+    links = layer.reshape(-1, 4, 3, 3)
     ahead, behind = (
         np.stack([np.roll(sites, s, 2 - i).ravel() for i in range(TIME)], axis=1) for s in (-1, 1)
     )
@@ -58,14 +94,19 @@ def next_slice(layer: np.ndarray, quark: Quark, columns: np.ndarray) -> np.ndarr
         return sparse.bsr_array(parts, shape=(n * sites.size,) * 2)
 
     d = np.eye(3 * sites.size) - kappa * steps(np.hstack([forward, backward])).toarray()
-    # In this basis γ_i = [[0, σ_i], [σ_i, 0]], so C′ = C.
+    # In this basis γ_i = [[0, σ_i], [σ_i, 0]], so the hops give C′ = C.
     spun = np.einsum("xiab,ist->xiasbt", kappa * np.hstack([forward, -backward]), np.vstack([PAULI, PAULI]))
-    c = steps(spun.reshape(-1, 6, 6, 6)).tocsr()
+    c = c_prime = steps(spun.reshape(-1, 6, 6, 6)).tocsr()
     c.eliminate_zeros()
+    if clover is not None:  # Without it, D is the same for both spins.
+        parts = clover.reshape(-1, 2, 2, 3, 2, 2, 3).transpose(1, 4, 0, 3, 2, 6, 5).reshape(2, 2, -1, 6, 6)
+        d = np.kron(d, np.eye(2)) + _block_diagonal(parts[0, 0]).toarray()
+        c, c_prime = c + _block_diagonal(parts[0, 1]), c + _block_diagonal(parts[1, 0])
 
     incoming, m = np.split(columns, 2)
-    by_colour = 3 * sites.size, -1
-    p = linalg.inv(d, check_finite=False) @ (2 * kappa * incoming - c @ m).reshape(by_colour)
-    m = ((c @ p.reshape(m.shape)).reshape(by_colour) + d @ m.reshape(by_colour)) / (2 * kappa)
+    for_d = len(d), -1
+    p = linalg.inv(d, check_finite=False) @ (2 * kappa * incoming - c @ m).reshape(for_d)
+    d = d if clover is None else sparse.csr_array(d)
+    m = ((c_prime @ p.reshape(m.shape)).reshape(for_d) + d @ m.reshape(for_d)) / (2 * kappa)
     back = dagger(links[:, TIME])
     return np.concatenate([back @ part.reshape(sites.size, 3, -1) for part in (p, m)]).reshape(columns.shape)

@@ -1,8 +1,8 @@
 """M x = b on the whole lattice is a system on the even sites alone:
 
-    M̂ x_e = b̂ = b_e + κH b_o.
+    M̂ x_e = b̂ = b_e + κH A⁻¹b_o.
 
-The odd sites then follow as x_o = b_o + κH x_e.
+The odd sites then follow as x_o = A⁻¹(b_o + κH x_e).
 """
 
 import numpy as np
@@ -20,7 +20,8 @@ class EvenOdd:
         #: b̂.
         self.source = operator.spinors()
         self._operator = operator
-        self._reduce = operator.hop(self.source, odd, EVEN, diagonal=even, gamma5=False)
+        self._reduce = operator.divide(odd, ODD)
+        self._reduce += operator.hop(self.source, odd, EVEN, diagonal=even, gamma5=False, blocks_on=None)
         self._restore = operator.hop(odd, even, ODD, diagonal=odd, gamma5=False)
 
     def reduce(self) -> None:

@@ -1,10 +1,14 @@
-"""The force of a pseudofermion on the links."""
+"""The force of a quark's pseudofermions on the links."""
 
 from functools import partial
 
 import numpy as np
 
+from parlqcd.dirac.clover import Clover
 from parlqcd.dirac.operator import DiracOperator
+from parlqcd.gauge.leaves import leaf_force, plane_fields
+from parlqcd.kernels.clover import insert_blocks, insert_pair
+from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.wilson import hopping_force
 from parlqcd.lattice.layout import EVEN, ODD
 
@@ -12,12 +16,17 @@ from parlqcd.lattice.layout import EVEN, ODD
 class QuarkForce:
     """For S = φ†(Q² + σ)⁻¹φ, with X = (Q² + σ)⁻¹φ and Y = QX.
 
-    With X and Y each continued to the odd sites by H, δS = 2κ² Re Y† γ5 δH X.
+    With X and Y each continued to the odd sites by A⁻¹H,
+
+        δS = 2κ² Re Y† γ5 δH X − 2 Re Y† γ5 δA X,
+
+    where the last term has a factor κ² on the odd sites. It is the dear one, so it is collected from all
+    pseudofermions, and acts in `finish`.
     """
 
     def __init__(self, operator: DiracOperator, momenta: np.ndarray) -> None:
         self._operator, self._layout, hopping = operator, operator.layout, operator.hopping
-        both = DiracOperator(self._layout, operator.quark, 2, hopping)
+        both = DiracOperator(self._layout, operator.quark, 2, operator)
         pairs = both.spinors(), both.odd
         self._pair, self._scale = pairs[EVEN], np.zeros(1)
         self._kick = both.hop(pairs[ODD], pairs[EVEN], ODD)
@@ -34,9 +43,47 @@ class QuarkForce:
                 scale=self._scale,
             )
             self._kick += both.halos[parity].sweep(hopping.pack(pairs[1 - parity], parity), force)
+        self._clover = operator.clover and _CloverForce(operator, operator.clover, pairs, momenta)
 
     def kick(self, x: np.ndarray, y: np.ndarray, step: float) -> None:
-        """π ← π − step·∂S."""
+        """π ← π − step·∂S, once `finish` has followed."""
         self._pair[:, :1], self._pair[:, 1:] = x, y
         self._scale[0] = step * self._operator.quark.kappa**2 / 2
         self._kick.run(self._layout.clock)
+        if self._clover:
+            self._clover.collect(step)
+
+    def finish(self, step: float) -> None:
+        """Complete the kicks so far, and add that of S = −`operator.log_odd_determinant()`."""
+        if self._clover:
+            self._clover.act(step)
+
+
+class _CloverForce:
+    """For δS = −Tr Z δA, which is (κ c_sw/4) Σ Re Tr Λ_μν δQ_μν with Λ_μν = Tr_spin γ_μ γ_ν Z."""
+
+    def __init__(
+        self, operator: DiracOperator, clover: Clover, pairs: tuple[np.ndarray, ...], momenta: np.ndarray
+    ) -> None:
+        layout, hopping = operator.layout, operator.hopping
+        self._operator, self._insertions, self._scales = operator, plane_fields(layout), np.zeros((2, 1))
+        first, stride = self._insertions[0], 2 * self._insertions.shape[2]
+        self._collect = Program()
+        for parity, scale in enumerate(self._scales):
+            self._collect += insert_pair(
+                layout.shape, first[parity], stride, pairs[parity], layout.sites, scale
+            )
+        self._act = insert_blocks(
+            layout.shape, first[ODD], stride, clover.inverses[ODD], layout.sites, self._scales
+        )
+        self._act += leaf_force(layout, hopping.stencils, hopping.links, self._insertions, momenta)
+
+    def collect(self, step: float) -> None:
+        quark = self._operator.quark
+        self._scales[:, 0] = step * quark.clover / 4 * np.array([1, quark.kappa**2])
+        self._collect.run(self._operator.layout.clock)
+
+    def act(self, step: float) -> None:
+        self._scales[0] = step * self._operator.quark.clover / 4
+        self._act.run(self._operator.layout.clock)
+        self._insertions[...] = 0

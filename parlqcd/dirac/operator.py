@@ -1,18 +1,20 @@
 """The matrix M[θ] of a quark on one gauge field, as solvers and estimators see it.
 
-They work on the even sites, with M̂ = 1 − K, or with Q = γ5 M̂, which is Hermitian. `Quark` defines K.
+They work on the even sites, with M̂, or with Q = γ5 M̂, which is Hermitian. `Quark` defines M̂ and K.
 """
 
 from functools import partial
+from math import ceil, log2
 
 import numpy as np
 
+from parlqcd.dirac.clover import Clover
 from parlqcd.dirac.hopping import Hopping
 from parlqcd.dirac.quark import Quark
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.compiler.traffic import Traffic
 from parlqcd.kernels.linear import real_products
-from parlqcd.kernels.wilson import hop
+from parlqcd.kernels.wilson import BlocksOn, hop
 from parlqcd.lattice.halo import global_sum
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.lattice.random import Stream
@@ -24,6 +26,12 @@ def times_gamma5(psi: np.ndarray) -> np.ndarray:
     return psi
 
 
+def add_times_i(psi: np.ndarray, other: np.ndarray) -> None:
+    """ψ += i·other."""
+    psi[..., 0, :] -= other[..., 1, :]
+    psi[..., 1, :] += other[..., 0, :]
+
+
 def fill_gaussian(layout: Layout, psi: np.ndarray, stream: Stream) -> None:
     """Draw one spinor on the even sites, with the density e^{−ψ†ψ}."""
     eta = stream.gaussian(layout.global_sites[EVEN], 12).swapaxes(1, 2).reshape(layout.sites, 1, 4, 3, -1)
@@ -33,30 +41,68 @@ def fill_gaussian(layout: Layout, psi: np.ndarray, stream: Stream) -> None:
 class DiracOperator:
     """Programs that apply M̂, Q and their hops to batches of spinors.
 
-    They follow the links, the angle and the `quark` that the operator has when they run. Operators with
-    different batches can share one `hopping`.
+    They follow the links, the angle and the `quark` that the operator has when they run. An operator with
+    another batch can share the fields of an `original`.
     """
 
-    def __init__(self, layout: Layout, quark: Quark, batch: int = 1, hopping: Hopping | None = None) -> None:
-        self.layout, self.quark, self.batch = layout, quark, batch
-        self.hopping = hopping or Hopping(layout)
+    def __init__(
+        self, layout: Layout, quark: Quark, batch: int = 1, original: "DiracOperator | None" = None
+    ) -> None:
+        self.layout, self._quark, self.batch = layout, quark, batch
+        self.hopping: Hopping = original.hopping if original else Hopping(layout)
+        self.clover: Clover | None = None
+        if quark.csw:
+            self.clover = original.clover if original else Clover(self.hopping, quark)
         self.coefficients, self.norms = np.zeros((batch, 3)), np.zeros(batch)
         self.halos = self.hopping.halos(batch)
         #: Holds what lies between two hops.
         self.odd = self.spinors()
         self._sum_norms = global_sum(layout, self.norms)
 
+    @property
+    def quark(self) -> Quark:
+        """It may be replaced with one that also has a clover term, or also none. That is collective."""
+        return self._quark
+
+    @quark.setter
+    def quark(self, quark: Quark) -> None:
+        self._quark = quark
+        if self.clover:
+            self.clover.take(quark)
+
+    @property
+    def distinct_parities(self) -> tuple[int, ...]:
+        """Those on which Tr M⁻¹ must be taken. Without a clover term, both have the same half of it."""
+        return (EVEN, ODD) if self.clover else (EVEN,)
+
     def load(self, links: np.ndarray, theta: float = 0.0) -> None:
         """Take new folded links."""
         self.hopping.load(links, theta)
+        if self.clover:
+            self.clover.load()
 
     def turn(self, theta: float) -> None:
         """Change θ."""
         self.hopping.turn(theta)
 
     def stored(self, parity: int) -> list[np.ndarray]:
-        """All that `load` has put on the sites of one parity, as arrays [site, ...]."""
-        return list(self.hopping.links[parity])
+        """What M̂ needs of all that `load` has put on the sites of one parity, as arrays [site, ...]."""
+        blocks = [(self.clover.inverses if parity else self.clover.blocks)[parity]] if self.clover else []
+        return [*self.hopping.links[parity], *blocks]
+
+    def log_odd_determinant(self) -> float:
+        """ln|det M / det M̂|, which does not depend on θ."""
+        return self.clover.log_determinant(ODD) if self.clover else 0.0
+
+    def log_diagonal_determinant(self) -> float:
+        """ln|det M / det(1 − K)|."""
+        return self.log_odd_determinant() + self.clover.log_determinant(EVEN) if self.clover else 0.0
+
+    def spectral_bound(self) -> float:
+        """No eigenvalue of M̂†M̂ exceeds this, at any θ. It is rounded, so that all grids give the same."""
+        if self.clover:
+            return 2.0 ** ceil(log2(self.quark.spectral_bound(self.clover.norms())))
+        return self.quark.spectral_bound()
 
     def spinors(self) -> np.ndarray:
         """A new batch of fields."""
@@ -69,10 +115,18 @@ class DiracOperator:
         parity: int,
         diagonal: np.ndarray | None = None,
         gamma5: bool = True,
+        blocks_on: BlocksOn = "hop",
     ) -> Program:
-        """out = Hψ, onto `parity`. With `diagonal`, the fused form of `kernels.wilson.hop`."""
-        links = self.hopping.links
-        size, ranks = links.nbytes + psi.nbytes + out.nbytes, self.layout.lattice.comm.size
+        """out = A⁻¹Hψ, onto `parity`. With `diagonal`, the fused form of `kernels.wilson.hop`.
+
+        A⁻¹ is left out if `blocks_on` is not "hop". If it is "diagonal", A multiplies that.
+        """
+        links, clover = self.hopping.links, self.clover if blocks_on else None
+        blocks = (clover.inverses if blocks_on == "hop" else clover.blocks)[parity] if clover else np.zeros(0)
+        size, ranks = (
+            links.nbytes + psi.nbytes + out.nbytes + 2 * blocks.nbytes,
+            self.layout.lattice.comm.size,
+        )
         traffic = Traffic.choose(size, self.batch, parity, ranks)
         work = partial(
             hop,
@@ -86,23 +140,29 @@ class DiracOperator:
             diagonal=0 if diagonal is None else diagonal,
             coefficients=self.coefficients,
             norms=self.norms,
+            blocks=blocks,
             fused=diagonal is not None,
             gamma5=gamma5,
+            blocks_on=blocks_on if clover else None,
             traffic=traffic,
         )
         return self.halos[parity].sweep(self.hopping.pack(psi, parity), work, traffic.backwards)
 
+    def divide(self, psi: np.ndarray, parity: int) -> Program:
+        """ψ ← A⁻¹ψ on the sites of `parity`."""
+        return self.clover.times(self.clover.inverses[parity], psi) if self.clover else Program()
+
     def two_hops(self, out: np.ndarray, psi: np.ndarray, parity: int = EVEN) -> Program:
-        """out = H²ψ on the sites of `parity`. Times `quark.path_factor(2)`, that is Kψ."""
+        """out = (A⁻¹H)²ψ on the sites of `parity`. Times `quark.path_factor(2)`, that is Kψ."""
         return self.hop(self.odd, psi, 1 - parity) + self.hop(out, self.odd, parity)
 
     def hermitian(self, out: np.ndarray, psi: np.ndarray) -> Program:
         """out = a·Qψ + c·out and `norms` += |out|², summed over ranks."""
-        return self.hop(self.odd, psi, ODD) + self.hop(out, self.odd, EVEN, diagonal=psi) + self._sum_norms
+        return self.schur(out, psi, gamma5=True) + self._sum_norms
 
-    def schur(self, out: np.ndarray, psi: np.ndarray) -> Program:
-        """out = a·M̂ψ + c·out."""
-        return self.hop(self.odd, psi, ODD) + self.hop(out, self.odd, EVEN, diagonal=psi, gamma5=False)
+    def schur(self, out: np.ndarray, psi: np.ndarray, gamma5: bool = False) -> Program:
+        """out = a·M̂ψ + c·out, or with Q in the place of M̂."""
+        return self.hop(self.odd, psi, ODD) + self.hop(out, self.odd, EVEN, psi, gamma5, "diagonal")
 
     def products(self, a: np.ndarray, b: np.ndarray) -> Program:
         """`norms` += Re a†b, summed over ranks."""
@@ -127,7 +187,9 @@ class DiracOperator:
         return self.coefficients, self.norms, self.quark.kappa, self.layout.clock.seconds
 
     def adjoint_hop(self, out: np.ndarray, psi: np.ndarray, parity: int) -> None:
-        """Make out = H†ψ, onto `parity`, at once. `out` may be `psi`."""
+        """Make out = (A⁻¹H)†ψ, onto `parity`, at once. `out` may be `psi`."""
         self.odd[...] = psi
-        self.run(self.hop(out, times_gamma5(self.odd), parity))
+        self.run(
+            self.divide(self.odd, 1 - parity) + self.hop(out, times_gamma5(self.odd), parity, blocks_on=None)
+        )
         times_gamma5(out)

@@ -5,12 +5,15 @@ An estimator takes their noise out with `WindingTerms`, and puts their exact val
 With K = κ² H_eo H_oe, Tr K^k = κ^{2k}/2 · Tr H^{2k} is a sum over closed paths of 2k steps. Only paths
 that wind depend on θ. The shortest, at 2k = N_t, are Polyakov loops. At 2k = N_t + 2 they take two spatial
 steps as well. Between time steps the spin factor of a spatial step is 1, since (1 − γ_t) γ_i (1 − γ_t) = 0.
+Under a clover term the same lengths wind, and `clover_loops` has their traces.
 """
 
 import numpy as np
 
-from parlqcd.dirac.operator import DiracOperator
-from parlqcd.dirac.quark import Quark, Quarks
+from parlqcd.dirac.clover_loops import loop_traces
+from parlqcd.dirac.operator import DiracOperator, times_gamma5
+from parlqcd.dirac.quark import Quark
+from parlqcd.gauge.field import natural_links
 from parlqcd.gauge.su3 import dagger, trace_product
 from parlqcd.lattice.geometry import TIME, Lattice
 
@@ -24,7 +27,7 @@ class WindingTerms:
 
     def __init__(self, operator: DiracOperator, eta: np.ndarray, scratch: np.ndarray, diluted: bool) -> None:
         shortest, longest = winding_powers(operator.layout.lattice)
-        self._operator, lowest = operator, shortest if diluted else 1
+        self._operator, self._eta, lowest = operator, eta, shortest if diluted else 1
         first, again = operator.two_hops(scratch, eta), operator.two_hops(scratch, scratch)
         product = operator.products(eta, scratch)
         self._moments = {lowest: sum([again] * (lowest - 1), first) + product}
@@ -32,14 +35,21 @@ class WindingTerms:
 
     def __call__(self) -> np.ndarray | float:
         factor, run = self._operator.quark.path_factor, self._operator.run
-        return sum(2 / k * factor(2 * k) * run(moment) for k, moment in self._moments.items())
+        # ln M̂†M̂ has the terms of (κH A⁻¹)² = γ5 K† γ5, to first order in A − 1.
+        flip = times_gamma5 if self._operator.clover else np.asarray
+        flip(self._eta)
+        terms = sum(2 / k * factor(2 * k) * run(moment) for k, moment in self._moments.items())
+        flip(self._eta)
+        return terms
 
-
-def winding_harmonics(lattice: Lattice, links: np.ndarray, quarks: Quarks) -> np.ndarray:
-    """The harmonics of the mean of those terms, summed over `quarks`, for links in natural order."""
-    first, k = quarks[0][0], np.array(winding_powers(lattice))
-    relative = sum(power * (quark.kappa / first.kappa) ** (2 * k) for quark, power in quarks)
-    return 2 / k * relative @ winding_traces(lattice, links, first)
+    def harmonics(self, links: np.ndarray) -> np.ndarray:
+        """The harmonics of the mean of these terms, given the folded links that the operator has."""
+        operator, layout = self._operator, self._operator.layout
+        if operator.clover:
+            traces = loop_traces(operator.clover, natural_links(layout, links), operator.quark.kappa)
+        else:
+            traces = winding_traces(layout.lattice, natural_links(layout, links), operator.quark)
+        return 2 / np.array(winding_powers(layout.lattice)) @ traces
 
 
 def winding_powers(lattice: Lattice) -> tuple[int, int]:

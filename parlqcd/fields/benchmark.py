@@ -1,7 +1,8 @@
-"""The speed of the hopping term and of a whole solver iteration."""
+"""The speed of the hopping term, of a whole solver iteration, and of the operator with a clover term."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,59 +26,82 @@ _TIMINGS = 10
 
 def benchmark_bytes(lattice: Lattice, batches: Sequence[int]) -> int:
     """The memory that one rank needs."""
-    return lattice.local_volume * (3000 + 1000 * max(batches))
+    return lattice.local_volume * (7500 + 1200 * max(batches))
 
 
 def benchmark(
     lattice: Lattice, batches: Sequence[int], seconds: float
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Rows for "hop" and "solver", in GFlop/s of all ranks together at 1320 flop a site and hop."""
+    """Rows for "hop" and "solver", in GFlop/s of all ranks together at 1320 flop a site and hop.
+
+    Those for "clover" have the seconds of one even-odd operator, with the clover term and without.
+    """
     links = hot_links(lattice, Stream(1, Purpose.START))
     for precision, real in PRECISIONS.items():
         layout = Layout(lattice, real)
         for batch in batches:
-            operator = DiracOperator(layout, _QUARK, batch)
-            operator.load(fold_links(layout, links))
-            for name, rate in _hops_per_second(operator, seconds).items():
-                gflops = rate * batch * lattice.volume / 2 * FLOPS_PER_SITE / 1e9
-                yield (
-                    name,
-                    {"lattice": list(lattice.size), "precision": precision, "batch": batch, "gflops": gflops},
-                )
+            row = {"lattice": list(lattice.size), "precision": precision, "batch": batch}
+            operators = [DiracOperator(layout, replace(_QUARK, csw=csw), batch) for csw in (0.0, 1.0)]
+            for operator in operators:
+                operator.load(fold_links(layout, links))
+            for name, rate in _hops_per_second(operators[0], seconds).items():
+                yield name, row | {"gflops": rate * batch * lattice.volume / 2 * FLOPS_PER_SITE / 1e9}
+            wilson, clover = _best_rates(lattice.comm, list(map(_even_odd, operators)), seconds)
+            yield (
+                "clover",
+                row | {"seconds": 1 / clover, "wilson_seconds": 1 / wilson, "ratio": wilson / clover},
+            )
+
+
+def _fields(operator: DiracOperator) -> tuple[np.ndarray, np.ndarray, int]:
+    """A source, room for a result, and how many applications make Python's overhead negligible."""
+    layout, psi, out = operator.layout, operator.spinors(), operator.spinors()
+    psi[...] = Stream(1, Purpose.SERIES_NOISE).z2(layout.global_sites[EVEN])[:, None]
+    return psi, out, max(1, 2**15 // (layout.lattice.local_volume * operator.batch))
+
+
+def _repeated(operator: DiracOperator, program: Program, times: int, count: int) -> Callable[[], int]:
+    """Work that runs a program so many `times`, each of which adds `count`."""
+    whole = sum([program] * times, Program())
+
+    def work() -> int:
+        operator.run(whole)
+        return times * count
+
+    return work
+
+
+def _even_odd(operator: DiracOperator) -> Callable[[], int]:
+    psi, out, times = _fields(operator)
+    return _repeated(operator, operator.hermitian(out, psi), times, operator.batch)
 
 
 def _hops_per_second(operator: DiracOperator, seconds: float) -> dict[str, float]:
     """Hops onto one parity. The solver's vector updates and sums count as time, but not as work."""
-    layout, psi, out = operator.layout, operator.spinors(), operator.spinors()
-    psi[...] = Stream(1, Purpose.SERIES_NOISE).z2(layout.global_sites[EVEN])[:, None]
-    pairs = max(1, 2**15 // (layout.lattice.local_volume * operator.batch))
-    hops = sum([operator.two_hops(out, psi)] * pairs, Program())
-    solver = ConjugateGradient(operator, 10_000)
-
-    def bare() -> int:
-        operator.run(hops)
-        return 2 * pairs
+    (psi, out, times), solver = _fields(operator), ConjugateGradient(operator, 10_000)
 
     def solve() -> int:
         solver.iterations = 0
         solver.solve(psi, _TOLERANCE)
         return 4 * solver.iterations
 
+    works = {"hop": _repeated(operator, operator.two_hops(out, psi), times, 2), "solver": solve}
     return {
-        name: _best_rate(layout.lattice.comm, work, seconds)
-        for name, work in (("hop", bare), ("solver", solve))
+        name: _best_rates(operator.layout.lattice.comm, [work], seconds)[0] for name, work in works.items()
     }
 
 
-def _best_rate(comm: Communicator, work: Callable[[], int], seconds: float) -> float:
-    """The best of several timings, since other processes can only slow one down."""
+def _best_rates(comm: Communicator, works: Sequence[Callable[[], int]], seconds: float) -> list[float]:
+    """The best of several timings of each work in turn, since other processes can only slow one down."""
 
-    def timed(calls: int) -> tuple[int, float]:
+    def rate(work: Callable[[], int], calls: int) -> tuple[float, float]:
         comm.barrier()
         start = time.perf_counter()
-        return sum(work() for _ in range(calls)), comm.max(time.perf_counter() - start)
+        done, elapsed = sum(work() for _ in range(calls)), comm.max(time.perf_counter() - start)
+        return done / elapsed, elapsed
 
-    work()  # compiles
-    once = timed(1)[1]
+    for work in works:
+        work()  # compiles
+    once = sum(rate(work, 1)[1] for work in works)
     calls, timings = max(1, int(seconds / _TIMINGS / once)), max(2, min(_TIMINGS, int(seconds / once)))
-    return max(done / elapsed for done, elapsed in (timed(calls) for _ in range(timings)))
+    return np.max([[rate(work, calls)[0] for work in works] for _ in range(timings)], axis=0).tolist()

@@ -6,6 +6,7 @@ import numpy as np
 
 from parlqcd.gauge.action import GaugeAction
 from parlqcd.gauge.field import GaugeField
+from parlqcd.gauge.rectangles import Rectangles
 from parlqcd.kernels import gauge as kernels
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.compiler.stencil import BACKWARD, FORWARD
@@ -47,10 +48,17 @@ class GaugeTerm:
                 ),
             )
         self._measure += global_sum(layout, self._deficit)
+        self._rectangles = Rectangles(field, stencils) if action.rectangles else None
 
     def plaquette(self) -> float:
         """The mean of Re Tr U_p / 3."""
         return 1 - self._total_deficit() / (6 * self._layout.lattice.volume)
+
+    def rectangle(self) -> float | None:
+        """The mean of Re Tr U_r / 3, if the action has rectangles."""
+        return (
+            1 - self._rectangles.deficit() / (12 * self._layout.lattice.volume) if self._rectangles else None
+        )
 
     def _total_deficit(self) -> float:
         self._deficit[0] = 0
@@ -61,8 +69,12 @@ class GaugeTerm:
         return self.value()
 
     def value(self) -> float:
-        return self.action.plaquettes * self._total_deficit()
+        value = self.action.plaquettes * self._total_deficit()
+        return value + self.action.rectangles * self._rectangles.deficit() if self._rectangles else value
 
     def kick(self, step: float) -> None:
-        self._scale[0] = -step * self.action.plaquettes / 12
-        self._kick.run(self._layout.clock)
+        if self._rectangles:
+            self._rectangles.kick(self.action, step)
+        else:
+            self._scale[0] = -step * self.action.plaquettes / 12
+            self._kick.run(self._layout.clock)

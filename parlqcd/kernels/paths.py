@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from parlqcd.kernels.clover import times_blocks
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.kernel import kernel
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours
@@ -28,11 +29,15 @@ def extend_paths(
     parents: Index,
     keep: Index,
     chirality: Index,
+    inverses: Index,
+    *,
+    clover: bool,
 ) -> None:
-    """out[m] = Σ_slot (that slot's term of H) psi[parents[m, slot]], for `count` `pairs` of site and m.
+    """out[m] = Σ_slot (that slot's term of A⁻¹H) psi[parents[m, slot]], for `count` `pairs` of site and m.
 
-    `psi` has `batch` members and `out` has `members`. A negative parent stands for a zero field. out†γ5 out
-    is added to `chirality`. `out` itself is written if `keep` is 1, and not if it is 0.
+    `psi` has `batch` members and `out` has `members`. A negative parent stands for a zero field. out†γ5 A out
+    is added to `chirality`. `out` itself is written if `keep` is 1, and not if it is 0. A⁻¹ is 1, or with a
+    `clover` term the `inverses`.
     """
     with code.loop(count) as position:
         site, member = pairs.integer(position * 2), pairs.integer(position * 2 + 1)
@@ -48,7 +53,8 @@ def extend_paths(
         for slot in ALL_SLOTS:
             parent = parents.integer(member * len(ALL_SLOTS) + slot)
             total = code.unless_negative(parent, partial(add, total, slot, parent), total)
-        upper, lower = (real_dot(reals(spins), reals(spins)) for spins in (total[:2], total[2:]))
+        result = times_blocks(inverses, site, total) if clover else total
+        upper, lower = (real_dot(reals(result[s : s + 2]), reals(total[s : s + 2])) for s in (0, 2))
         chirality.accumulate(0, upper - lower)
         with code.loop(keep):
-            out.row(site * members + member, 4, 3)[:] = total
+            out.row(site * members + member, 4, 3)[:] = result

@@ -1,16 +1,19 @@
 """The Wilson hopping term, and the force that it exerts.
 
-Spinors are [site, member of the batch, spin, colour], on the sites of one parity. The basis is chiral:
-γ_mu = [[0, A_mu], [A_mu†, 0]] and γ5 = diag(1, 1, −1, −1). Since 1 ± γ_mu has rank two, only the half
-spinor upper ± A_mu·lower is multiplied by the link and sent to other ranks.
+Spinors are [site, member of the batch, spin, colour], on the sites of one parity, in the chiral basis of
+`clover`. Since 1 ± γ_mu has rank two, only the half spinor upper ± B_mu·lower is multiplied by the link and
+sent to other ranks.
 
 `here` are the links that start on the parity being written, and `there` those of the other parity. A link
 is stored once: the backward hop multiplies by U† at the source, on whichever rank that is. The
 links of successive directions lie `stride` vectors of sites apart.
 """
 
+from typing import Literal
+
 import numpy as np
 
+from parlqcd.kernels.clover import BLOCK, OFF_DIAGONALS, block_at, block_times
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.kernel import kernel
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours, pack
@@ -18,11 +21,10 @@ from parlqcd.kernels.compiler.traffic import Prefetcher, Traffic, settled, strea
 from parlqcd.kernels.compiler.vector import Code, Index, Row, matmul, real_dot, reals
 from parlqcd.kernels.su3 import algebra_part, dagger, link
 
-PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-BLOCKS = np.array([*(-1j * PAULI), np.eye(2)])
-GAMMAS = np.array([np.block([[0 * a, a], [a.conj().T, 0 * a]]) for a in BLOCKS])
 FLOPS_PER_SITE = 1320
 HALF_SPINOR = 6
+#: What the blocks of a clover term multiply in `hop`.
+BlocksOn = Literal["hop", "diagonal"] | None
 
 # In this order only two of the four output spins are being summed at a time, and they fit in registers.
 _SLOTS = (4, 5, 6, 7, 0, 1, 2, 3)
@@ -31,7 +33,7 @@ _HOPS = [(slot, spin) for spin in range(2) for slot in _SLOTS]
 
 def _partner(slot: int, spin: int) -> tuple[int, complex]:
     """The lower spin that 1 ∓ γ_mu pairs with an upper one, and its coefficient."""
-    row = BLOCKS[slot // 2, spin] * (1 if slot % 2 else -1)
+    row = OFF_DIAGONALS[slot // 2, spin] * (1 if slot % 2 else -1)
     lower = int(np.abs(row).argmax())
     return 2 + lower, complex(row[lower])
 
@@ -94,15 +96,18 @@ def hop(
     diagonal: Index,
     coefficients: Index,
     norms: Index,
+    blocks: Index,
     *,
     fused: bool,
     gamma5: bool,
+    blocks_on: BlocksOn,
     traffic: Traffic,
 ) -> None:
     """out = Hψ on the `count` sites listed in `order`.
 
     If `fused`, out = γ5 (a·diagonal + b·Hψ) + c·out instead, with (a, b, c) from `coefficients` for each
-    member of the batch, and |out|² is added to `norms`. Without `gamma5`, that factor is left out.
+    member of the batch, and |out|² is added to `norms`. Without `gamma5`, that factor is left out. The
+    `blocks` of a clover term multiply Hψ or the diagonal, as `blocks_on` says.
     """
     with code.loop(count) as position:
         site = order.integer(position)
@@ -120,21 +125,38 @@ def hop(
                 spinors = [(psi, ahead(slot)) for slot in traffic.slots]
                 for field, start in spinors + [(diagonal, coming), (out, coming)] * fused:
                     prefetcher.want(field.row(start * batch + member, 4, 3), keep=True)
+                if blocks_on:
+                    row = blocks.row(coming, 2, BLOCK)
+                    prefetcher.want(row, keep=False, part=member, parts=traffic.members)
             terms: list[list[np.ndarray]] = [[], [], [], []]
             sums: dict[int, np.ndarray] = {}
             squares = []
 
             def add(spin: int, term: np.ndarray) -> None:
                 terms[spin].append(term)
-                total = sums[spin] = settled(sums[spin] + term if spin in sums else term)
-                if len(terms[spin]) < len(ALL_SLOTS):
+                sums[spin] = settled(sums[spin] + term if spin in sums else term)
+                needed = [spin & 2, spin | 1] if blocks_on == "hop" else [spin]
+                if any(len(terms[one]) < len(ALL_SLOTS) for one in needed):
                     return
+                for one in needed:
+                    finish(
+                        one, times_block([sums[s] for s in needed], one) if blocks_on == "hop" else sums[one]
+                    )
+
+            def times_block(spins: list[np.ndarray], spin: int) -> np.ndarray:
+                return block_times(block_at(blocks, site, spin // 2), np.array(spins), spin % 2)
+
+            def finish(spin: int, total: np.ndarray) -> None:
                 if fused:
                     a, b, c = (coefficients.number(member * 3 + i) for i in range(3))
                     a, b = (-a, -b) if gamma5 and spin >= 2 else (a, b)
-                    total = total * b + (
-                        diagonal.row(site * batch + member, 4, 3)[spin] * a + result[spin] * c
+                    own = diagonal.row(site * batch + member, 4, 3)
+                    on_site = (
+                        times_block([own[spin & 2], own[spin | 1]], spin)
+                        if blocks_on == "diagonal"
+                        else own[spin]
                     )
+                    total = total * b + (on_site * a + result[spin] * c)
                     squares.append(real_dot(reals(total), reals(total)))
                 if traffic.streaming and not fused:
                     stream(result, 3 * spin, total)

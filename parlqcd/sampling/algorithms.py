@@ -5,6 +5,8 @@ quenched    heatbath
 knmc        heatbath    the whole determinant, and perhaps the baryon projection
 hmc         (R)HMC
 hnmc        (R)HMC      the baryon projection, or R_ud, or both
+
+Under a gauge action with rectangles, HMC without quarks takes the place of the heatbath.
 """
 
 from dataclasses import dataclass
@@ -47,7 +49,7 @@ def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Commu
         factors.append(projection := BaryonProjection(layout, chain, peers))
         rules.append(ProjectionRule(projection, chain))
 
-    if not chain.dynamical_quarks:
+    if not chain.molecular_dynamics:
         if factors:
             rules.append(ShareRule(chain.heatbath.share, volume, schedule))
         return Pairing(HeatbathProposal(layout, links, chain), factors, rules)

@@ -83,6 +83,8 @@ class Chain:
             "polyakov": after.polyakov,
             "gauge_accepted": after is not current,
         }
+        if after.rectangle is not None:
+            record["rectangle"] = after.rectangle
         record |= weight.columns(estimate)
         if weight.noisy:
             record["noise_accepted"] = noise != self._noise

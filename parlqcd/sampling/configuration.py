@@ -1,6 +1,6 @@
 """A gauge field that the chain has visited."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,12 +18,14 @@ class Configuration:
     links: np.ndarray
     plaquette: float
     polyakov: complex
+    #: Only if the action has rectangles.
+    rectangle: float | None = None
 
     @classmethod
-    def of(cls, field: GaugeField, plaquette: float) -> "Configuration":
+    def of(cls, field: GaugeField, plaquette: float, rectangle: float | None = None) -> "Configuration":
         """A copy of where a field is now."""
         polyakov = polyakov_loop(field.layout.lattice, natural_links(field.layout, field.links))
-        return cls(field.links.copy(), plaquette, polyakov)
+        return cls(field.links.copy(), plaquette, polyakov, rectangle)
 
     def in_real_sector(self, layout: Layout) -> "Configuration":
         """The Z(3) image whose Polyakov loop is nearest to the positive real axis."""
@@ -32,4 +34,4 @@ class Configuration:
             return self
         links = natural_links(layout, self.links)
         links[layout.lattice.coordinates()[TIME] == 0, TIME] *= turn
-        return Configuration(fold_links(layout, links), self.plaquette, complex(self.polyakov * turn))
+        return replace(self, links=fold_links(layout, links), polyakov=complex(self.polyakov * turn))

@@ -47,11 +47,14 @@ class HmcProposal:
         assert tuned.trajectory
         hmc, given, step = self.hmc, self._parameters, metropolis.step
         hmc.gauge.action = given.action.gauge_action.plus_plaquettes(tuned.beta_shift)
-        if lowest := given.rhmc.lowest or tuned.lowest:
-            # While the range is being tuned, it follows the spectrum instead.
-            binding = bool(given.rhmc.lowest) or step >= given.thermalization
-            for single in hmc.singles:
-                single.approximate(lowest, given.rhmc.accuracy, binding)
+        lowest = given.rhmc.lowest or tuned.lowest
+        # While the range is being tuned, it follows the spectrum instead.
+        binding = bool(given.rhmc.lowest) or step >= given.thermalization
+        for quark in hmc.quarks:
+            if quark.single and lowest:
+                quark.single.approximate(lowest, given.rhmc.accuracy, binding)
+            if quark.pairs:
+                quark.pairs.twisted_mass = given.hmc.twisted_mass or tuned.twisted_mass
         if hmc.guide and tuned.guide:
             hmc.guide.guide = tuned.guide
             coupling = tuned.guide.stiffness / (6 * hmc.field.layout.lattice.volume)

@@ -58,6 +58,8 @@ class Tuned:
     trajectory: Trajectory | None = None
     #: The lower end of the rational approximation.
     lowest: float | None = None
+    #: Hasenbusch's μ, or 0 if pairs of flavours are not split.
+    twisted_mass: float = 0.0
     #: The share of the links that a heatbath proposal changes.
     share: float | None = None
     #: The projection's settings.

@@ -1,4 +1,4 @@
-"""Multi-shift BiCGStab for the non-Hermitian systems (z − K) x = b, with K = (1 − M)² on either parity.
+"""Multi-shift BiCGStab for the non-Hermitian systems (z − K) x = b, with K = (κA⁻¹H)² on either parity.
 
 The residuals of all systems are multiples of one (Jegerlehner, hep-lat/9612014). Only the products of the
 solutions with given fields are wanted, and these obey the same recurrences as the solutions. So a shift
@@ -43,7 +43,7 @@ class BiCGStab:
 
     def solve(self, z: np.ndarray, tolerance: float) -> np.ndarray:
         """source†x and probe†x as [z, member, 2], once every |residual| ≤ tolerance·|source|."""
-        # With no x at hand, the true residual is checked along b: b†(z − K)x = |b|². The witness is H†²b.
+        # With no x at hand, the true residual is checked along b: b†(z − K)x = |b|². The witness is K†b/κ².
         self.operator.adjoint_hop(self._witness, self.source, 1 - self._parity)
         self.operator.adjoint_hop(self._witness, self._witness, self._parity)
         products, size = self._iterate(z, tolerance)

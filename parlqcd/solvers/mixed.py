@@ -49,8 +49,8 @@ class MixedConjugateGradient:
             for singles, doubles in zip(narrowed.stored(parity), operator.stored(parity), strict=True):
                 self._narrow_operator += copy(narrow, singles, doubles, parity)
 
-    def solve(self, source: np.ndarray, tolerance: float) -> np.ndarray:
-        """Iterate until |b − Ax| ≤ tolerance·|b|, and return x."""
+    def solve(self, source: np.ndarray, tolerance: float, base: float = 0.0) -> np.ndarray:
+        """Iterate until |b − Ax| ≤ tolerance·|b|, and return x. `base` is added to A."""
         operator, inner, x = self.operator, self._inner, self.solutions[0]
         inner.operator.quark = operator.quark
         self._copy(self._narrow_operator, 1.0)
@@ -62,14 +62,14 @@ class MixedConjugateGradient:
                 raise not_converged("the conjugate gradient", inner.iterations, left / size, tolerance)
             wanted = 0.9 * tolerance * size / left
             self._copy(self._narrow_residual, 1 / left)
-            inner.solve(self._source, wanted ** (1 / ceil(log(wanted) / log(_CYCLE_GAIN))))
+            inner.solve(self._source, wanted ** (1 / ceil(log(wanted) / log(_CYCLE_GAIN))), base)
             self._copy(self._add_correction, left)
-            self._residual[...] = source
+            self._residual[...] = source - base * x if base else source
             operator.run(self._first)
             before, left = left, sqrt(operator.run(self._second, -1.0, 1.0)[0])
             if left > max(before / 2, tolerance * size):  # A is too ill-conditioned for singles
                 plain = ConjugateGradient(operator, self.max_iterations)
-                x[...] = plain.solve(source, tolerance)
+                x[...] = plain.solve(source, tolerance, base)
                 self.iterations += plain.iterations
                 break
         self.iterations += inner.iterations

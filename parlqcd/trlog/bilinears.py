@@ -46,11 +46,11 @@ class Quadrature:
     #: Whether the fields are in single precision.
     single: bool = False
 
-    def pade(self, quark: Quark, lowest: float | None = None) -> Pade:
-        """The approximation of the logarithm, for a spectrum that may reach down to `lowest`."""
+    def pade(self, bound: float, lowest: float | None = None) -> Pade:
+        """The approximation of the logarithm, for a spectrum below `bound` and perhaps down to `lowest`."""
         if self.order:
             return Pade(self.order, self.lowest, self.highest)
-        ends = lowest or self.lowest / _MARGIN, quark.spectral_bound
+        ends = lowest or self.lowest / _MARGIN, bound
         return Pade(order_for(self.tolerance / 100, *ends), *ends)
 
 
@@ -74,11 +74,11 @@ class Bilinears:
         self._arguments = max_iterations, subtraction, peers, dilution
         self._operator = operator = DiracOperator(layout, quark, BATCH)
         self.batch, self.lanczos = operator.batch, Lanczos(operator, max_iterations)
-        self._eta = operator.spinors()
+        self._eta, self._bound = operator.spinors(), quark.spectral_bound()
         #: The parts of a noise. Without `dilution` it is solved whole, as in the paper.
         self._slices = layout.lattice.size[TIME] if dilution else 1
         self._time = layout.global_coordinate(TIME)[EVEN][:, None, None, None, :] % self._slices
-        self._winding_terms = WindingTerms(operator, self._eta, self.lanczos.scratch, dilution)
+        self.winding_terms = WindingTerms(operator, self._eta, self.lanczos.scratch, dilution)
 
     @property
     def quark(self) -> Quark:
@@ -89,6 +89,7 @@ class Bilinears:
         """Take new folded links, and the quark of a flavour."""
         self._operator.quark = quark
         self._operator.load(links)
+        self._bound = self._operator.spectral_bound()
         self.links = self._links_to_narrow = links
 
     @cached_property
@@ -128,7 +129,7 @@ class Bilinears:
         """
         if quadrature.single:
             return self._solve_in_single(noises, theta, quadrature)
-        theta, batch, pade = np.atleast_2d(theta), self.batch, quadrature.pade(self.quark)
+        theta, batch, pade = np.atleast_2d(theta), self.batch, quadrature.pade(self._bound)
         (sets, count), each = theta.shape, len(noises) // len(theta)
         values = np.zeros((sets, ceil(each * self._slices / batch), count, batch))
         jobs = np.array_split(np.arange(values.size // batch), self.peers.size)[self.peers.rank]
@@ -140,7 +141,7 @@ class Bilinears:
                 self._operator.turn(theta[row, k])
                 values[row, chunk, k] = self._logarithm(quadrature, pade)
                 if self.subtraction:
-                    values[row, chunk, k] += self._winding_terms()
+                    values[row, chunk, k] += self.winding_terms()
         slices = self.peers.sum(values).swapaxes(2, 3).reshape(sets, values.shape[1] * batch, count)
         return slices[:, : each * self._slices].reshape(len(noises), self._slices, count).sum(axis=1)
 
@@ -160,7 +161,7 @@ class Bilinears:
             lowest /= _MARGIN
             if lowest < _SINGULAR:
                 raise singular(self.quark)
-            pade = quadrature.pade(self.quark, lowest)
+            pade = quadrature.pade(self._bound, lowest)
             again = self.lanczos.bilinears(self._eta, pade.shifts, pade.weights, lowest, quadrature.tolerance)
             again += (pade.constant - constant) * 6 * self.layout.lattice.volume / self._slices  # times |η|²
             values = np.where(np.isnan(values), again, values)

@@ -42,7 +42,10 @@ def exact_exponential(layout: Layout, links: np.ndarray, quarks: Quarks, count: 
     def difference(theta: np.ndarray) -> np.ndarray:
         return np.sum([power * determinant.difference(theta) for determinant, power in flavours], axis=0)
 
-    x = difference(angles(count)).real
+    x = difference(angles(count))
+    log_scale, sizes = scaled(x.real)
+    # The determinant of an odd number of flavours can change its sign with θ.
+    real = log_scale, np.copysign(sizes, np.cos(x.imag))
     return Exponential(
-        scaled(x), lambda theta: scaled(difference(theta)), harmonics_of(x), np.zeros(0), EXACT_ERROR
+        real, lambda theta: scaled(difference(theta)), harmonics_of(x.real), np.zeros(0), EXACT_ERROR
     )

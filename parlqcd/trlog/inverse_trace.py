@@ -1,4 +1,4 @@
-"""Noisy estimates of Tr M⁻¹[θ] = 2 Tr M̂⁻¹[θ], at any complex angles from solves at θ = 0.
+"""Noisy estimates of Tr M⁻¹[θ], at any complex angles from solves at θ = 0.
 
 As for the logarithm, a noise η is cut into its time slices, so that only winding paths depend on θ. With the
 matrices of `modes.boundary` and x = M[1]⁻¹η,
@@ -12,7 +12,7 @@ import numpy as np
 
 from parlqcd.dirac.quark import Quark
 from parlqcd.lattice.geometry import TIME
-from parlqcd.lattice.layout import EVEN, Layout
+from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Stream
 from parlqcd.solvers.arnoldi import Arnoldi
 from parlqcd.trlog.modes.boundary import BoundaryMatrix
@@ -32,17 +32,20 @@ class InverseTrace:
         """One noise's estimate at each angle, for folded links that no longer change."""
         layout = self.layout
         self._matrix.load(links, self._quark)
-        whole, time = noise.z2(layout.global_sites[EVEN]), layout.global_coordinate(TIME)[EVEN]
-        slices = (whole * (time == t)[:, None, None, None, :] for t in range(layout.lattice.size[TIME]))
-        return 2 * np.sum([self._bilinear(eta, np.exp(1j * theta) - 1) for eta in slices], axis=0)
+        parts, parities = [], self._matrix.propagator.operator.distinct_parities
+        for parity in parities:
+            whole, time = noise.z2(layout.global_sites[parity]), layout.global_coordinate(TIME)[parity]
+            slices = (whole * (time == t)[:, None, None, None, :] for t in range(layout.lattice.size[TIME]))
+            parts += [self._bilinear(eta, parity, np.exp(1j * theta) - 1) for eta in slices]
+        return 2 / len(parities) * np.sum(parts, axis=0)
 
-    def _bilinear(self, eta: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    def _bilinear(self, eta: np.ndarray, parity: int, factors: np.ndarray) -> np.ndarray:
         """η†M[z]⁻¹η for each z − 1 in `factors`."""
         matrix, field = self._matrix, self._matrix.propagator.field
         left, overlaps = eta[..., 0, :] - 1j * eta[..., 1, :], []
 
         def overlap() -> complex:
-            solution = field[EVEN, :, 0]
+            solution = field[parity, :, 0]
             return self._comm.sum(complex(np.sum(left * (solution[..., 0, :] + 1j * solution[..., 1, :]))))
 
         def apply(vector: np.ndarray) -> np.ndarray:
@@ -51,7 +54,7 @@ class InverseTrace:
             return image
 
         field[...] = 0
-        field[EVEN, :, 0] = eta
+        field[parity, :, 0] = eta
         matrix.propagator.solve(_TOLERANCE)
         at_one, start = overlap().real, matrix.pick()
         if not factors.any():

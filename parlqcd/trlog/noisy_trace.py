@@ -11,8 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from parlqcd.dirac.quark import Quarks
-from parlqcd.dirac.winding import winding_harmonics
-from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.random import Stream
 from parlqcd.parallel.groups import order
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
@@ -30,11 +28,12 @@ class NoisyTrace:
     """
 
     def __init__(self, bilinears: Bilinears, links: np.ndarray, quarks: Quarks = ()) -> None:
-        self.bilinears, self.links, layout = bilinears, links, bilinears.layout
+        self.bilinears, self.links = bilinears, links
         self.quarks = quarks or [(bilinears.quark, 1.0)]
         self._subtracted = np.zeros(1)
         if bilinears.subtraction:
-            self._subtracted = winding_harmonics(layout.lattice, natural_links(layout, links), self.quarks)
+            parts = [power * bilinears.winding_terms.harmonics(links) for power in self._powers()]
+            self._subtracted = np.sum(parts, axis=0)
 
     def _powers(self) -> Iterator[float]:
         """The power of each flavour, while the bilinears have this field and its quark."""
@@ -61,5 +60,6 @@ class NoisyTrace:
     def error(self, quadrature: Quadrature) -> float:
         """The numerical error of one harmonic of a sample."""
         return sum(
-            power * (quadrature.tolerance + quadrature.pade(quark).error) for quark, power in self.quarks
+            power * (quadrature.tolerance + quadrature.pade(quark.spectral_bound()).error)
+            for quark, power in self.quarks
         )

@@ -13,8 +13,8 @@ from tests import oracle
 KAPPA = 0.2
 
 
-def traces(lattice, links, powers, theta=0.0):
-    operator = DiracOperator(Layout(lattice), Quark(KAPPA))
+def traces(lattice, links, powers, theta=0.0, csw=0.0):
+    operator = DiracOperator(Layout(lattice), Quark(KAPPA, csw))
     operator.load(fold_links(operator.layout, links[lattice.block()]), theta)
     return HoppingTraces(operator, powers)()
 
@@ -31,6 +31,17 @@ def test_traces_equal_those_of_the_dense_matrix(size):
     np.testing.assert_allclose(
         traces(Lattice(size, Communicator()), links, 6, 0.7), dense, atol=1e-11, rtol=0
     )
+
+
+# With the larger c_sw, A has negative eigenvalues.
+@pytest.mark.parametrize("csw", [1.5, 4.0])
+def test_traces_under_a_clover_term(comm, csw):
+    size = (2, 2, 2, 4)
+    links = oracle.random_links(size)
+    k = oracle.dense_two_hops(links, KAPPA, 0.7, csw)
+    assert (np.linalg.eigvalsh(oracle.clover(links, KAPPA, csw)).min() < 0) == (csw > 2)
+    dense = [np.trace(np.linalg.matrix_power(k, n)).real for n in (1, 2, 3)]
+    np.testing.assert_allclose(traces(Lattice(size, comm), links, 3, 0.7, csw), dense, rtol=1e-10)
 
 
 def test_traces_are_the_same_on_every_grid(comm):

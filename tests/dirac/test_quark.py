@@ -22,7 +22,7 @@ def test_free_periodic_quarks_reach_the_radius_and_keep_the_bound():
     distances = np.abs(np.linalg.eigvals(quark.kappa * oracle.dense_hopping(links, np.pi)))
     assert distances.max() == pytest.approx(quark.radius)
     assert 1 + np.linalg.norm(oracle.dense_two_hops(links, quark.kappa, np.pi), 2) == pytest.approx(
-        quark.spectral_bound**0.5
+        quark.spectral_bound() ** 0.5
     )
 
 

@@ -99,15 +99,18 @@ def pack(
     batch: Index,
     slots: Iterable[int],
     produce: Callable[[int, Index, Index], np.ndarray],
+    counts: Index | None = None,
 ) -> None:
     """Fill the send buffer with produce(slot, site, member) for every site on a face.
 
-    `faces` holds nine bounds, one range for each slot, into the (site, place) pairs that follow them.
+    `faces` holds nine bounds, one range for each slot, into the (site, place) pairs that follow them. With
+    `counts`, each slot has only that many of the batch's members.
     """
     for slot in slots:
         if not code.shape.split[slot // 2]:
             continue
-        with code.loop(faces.integer(slot + 1), faces.integer(slot)) as entry, code.loop(batch) as member:
+        members = counts.integer(slot) if counts else batch
+        with code.loop(faces.integer(slot + 1), faces.integer(slot)) as entry, code.loop(members) as member:
             values = np.ravel(produce(slot, faces.integer(entry * 2 + 9), member))
             row = _halo_row(buffer, faces.integer(entry * 2 + 10), slot, batch, member, values.size)
             if halo_width(code.shape, slot) == 2:

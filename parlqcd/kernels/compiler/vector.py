@@ -62,6 +62,10 @@ class Index:
         """Element `offset` of the int32 array that starts here."""
         return Index(self.code, self.code.ir.sext(self.code.ir.load(self.pointer(INT, offset)), WORD))
 
+    def word(self, offset: Index | int) -> Index:
+        """Element `offset` of the int64 array that starts here."""
+        return Index(self.code, self.code.ir.load(self.pointer(WORD, offset)))
+
     def number(self, offset: Index | int) -> Real:
         """Element `offset` of the float64 array that starts here, in every lane."""
         code = self.code
@@ -113,11 +117,15 @@ class Real:
     def __neg__(self) -> Real:
         return Real(self.code, self.code.ir.fneg(self.value))
 
+    def reciprocal(self) -> Real:
+        """1/x."""
+        return self.code.constant(1)._binary("fdiv", self)
+
     def inverse_root(self) -> Real:
         """1/√x."""
         code = self.code
         name = f"llvm.sqrt.v{code.shape.lanes}f{8 * code.shape.real_bytes}"
-        return code.constant(1)._binary("fdiv", Real(code, code.call(name, code.vector, self.value)))
+        return Real(code, code.call(name, code.vector, self.value)).reciprocal()
 
     def shuffle(self, order: Sequence[int], second: Real | None = None) -> Real:
         """The lanes listed in `order`; those of `second` are numbered after ours."""
@@ -156,9 +164,9 @@ class Complex:
         return turned if unit.real + unit.imag > 0 else -turned
 
 
-def real_dot(a: Sequence[Real], b: Sequence[Real]) -> Real:
-    """Σ a_i b_i as one chain of fused multiply-adds."""
-    total = a[0] * b[0]
+def real_dot(a: Sequence[Real], b: Sequence[Real], start: Real | None = None) -> Real:
+    """start + Σ a_i b_i as one chain of fused multiply-adds."""
+    total = a[0] * b[0] + start if start else a[0] * b[0]
     for x, y in zip(a[1:], b[1:], strict=True):
         total = x * y + total
     return total
@@ -169,12 +177,12 @@ def reals(values: Any) -> list[Real]:
     return [part for value in np.ravel(values) for part in (value.re, value.im)]
 
 
-def dot(a: Any, b: Any) -> Complex:
-    """Σ a_i b_i, without conjugation."""
+def dot(a: Any, b: Any, start: Complex | None = None) -> Complex:
+    """start + Σ a_i b_i, without conjugation."""
     left = reals(a)
     return Complex(
-        real_dot(left, [part for z in b for part in (z.re, -z.im)]),
-        real_dot(left, [part for z in b for part in (z.im, z.re)]),
+        real_dot(left, [part for z in b for part in (z.re, -z.im)], start.re if start else None),
+        real_dot(left, [part for z in b for part in (z.im, z.re)], start.im if start else None),
     )
 
 
@@ -252,6 +260,17 @@ class Code:
         yield Index(self, counter)
         counter.add_incoming(self.ir.add(counter, WORD(1)), self.ir.block)
         self.ir.branch(test)
+        self.ir.position_at_end(after)
+
+    def cases(self, choice: Index, count: int) -> Iterator[int]:
+        """0 ... count − 1. What is written for each of them runs only if `choice` has that value."""
+        after = self.ir.append_basic_block()
+        switch = self.ir.switch(choice.value, after)
+        for case in range(count):
+            switch.add_case(WORD(case), block := self.ir.append_basic_block())
+            self.ir.position_at_end(block)
+            yield case
+            self.ir.branch(after)
         self.ir.position_at_end(after)
 
     def unless_negative(self, flag: Index, change: Callable[[], Any], values: np.ndarray) -> np.ndarray:

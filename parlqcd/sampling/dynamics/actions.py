@@ -1,15 +1,18 @@
 """The terms of the molecular-dynamics action. A new one needs the three methods of `Action`."""
 
+from dataclasses import replace
 from typing import Protocol
 
 from parlqcd.dirac.force import QuarkForce
-from parlqcd.dirac.operator import DiracOperator, fill_gaussian
+from parlqcd.dirac.operator import DiracOperator
 from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import GaugeField
+from parlqcd.lattice.layout import EVEN
 from parlqcd.lattice.random import Stream
+from parlqcd.sampling.dynamics.one_flavour import OneFlavour
+from parlqcd.sampling.dynamics.pairs import STREAMS_APART, Pairs
 from parlqcd.sampling.parameters import SolverParameters
-from parlqcd.solvers.cg import ConjugateGradient
-from parlqcd.solvers.mixed import MixedConjugateGradient
+from parlqcd.solvers.lanczos import Lanczos
 
 
 class Action(Protocol):
@@ -25,41 +28,48 @@ class Action(Protocol):
         """π ← π − step·∂S."""
 
 
-class TwoFlavourAction:
-    """det M†M[θ] as a pseudofermion on the even sites, S = φ† Q⁻² φ."""
+class QuarkAction:
+    """(det M†M[θ])^power for the flavours of one mass: their `pairs`, and perhaps a `single` one.
 
-    def __init__(self, field: GaugeField, quark: Quark, theta: float, solver: SolverParameters) -> None:
-        self._field, self._theta, self._tolerances = field, theta, solver
-        layout = field.layout
-        self._operator = operator = DiracOperator(layout, quark)
-        mixed = solver.mixed(layout.lattice.volume)
-        self.solver = (MixedConjugateGradient if mixed else ConjugateGradient)(
-            operator, solver.max_iterations
-        )
-        self._phi, self._y = operator.spinors(), operator.spinors()
-        self._phi_from_y = operator.hermitian(self._phi, self._y)
-        self._y_from_x = operator.hermitian(self._y, self.solver.solutions[0])
-        self._y_norm = operator.products(self._y, self._y)
-        self._phi_dot_x = operator.products(self._phi, self.solver.solutions[0])
-        self._force = QuarkForce(operator, field.momenta)
+    These have det M̂ as pseudofermions. The rest of det M, which only a clover term has, is exact.
+    """
+
+    def __init__(
+        self, field: GaugeField, quark: Quark, power: float, theta: float, solver: SolverParameters
+    ) -> None:
+        self._field, self._theta, self._flavours = field, theta, 2 * power
+        self._operator = operator = DiracOperator(field.layout, quark)
+        self._force, self._max_iterations = QuarkForce(operator, field.momenta), solver.max_iterations
+        self.pairs = Pairs(operator, self._force, int(power), solver) if power >= 1 else None
+        self.single = OneFlavour(operator, self._force, solver) if power % 1 else None
+        self._parts = [part for part in (self.pairs, self.single) if part]
+
+    @property
+    def iterations(self) -> int:
+        """The solvers' iterations so far."""
+        return sum(part.iterations for part in self._parts)
+
+    def lowest_eigenvalue(self, stream: Stream) -> float:
+        """The least eigenvalue of M̂†M̂ on the present links."""
+        eta = self._operator.spinors()
+        eta[:, 0] = stream.z2(self._field.layout.global_sites[EVEN])
+        self._operator.load(self._field.links, self._theta)
+        return Lanczos(self._operator, self._max_iterations).spectrum(eta)[0]
 
     def refresh(self, stream: Stream) -> float:
-        fill_gaussian(self._field.layout, self._y, stream)
         self._operator.load(self._field.links, self._theta)
-        self._operator.run(self._phi_from_y)
-        return float(self._operator.run(self._y_norm)[0])
-
-    def _solve(self, tolerance: float) -> float:
-        """Find X and Y, and return |Y|²."""
-        self._operator.load(self._field.links, self._theta)
-        self.solver.solve(self._phi, tolerance)
-        return float(self._operator.run(self._y_from_x)[0])
+        streams = stream, replace(stream, index=stream.index + 16 * STREAMS_APART)
+        return sum(part.refresh(own) for part, own in zip(self._parts, streams, strict=False)) + self._exact()
 
     def value(self) -> float:
-        # 2 Re φ†X − |QX|² is stationary at the solution, so its error is of second order in the residual.
-        y_norm = self._solve(self._tolerances.action_tolerance)
-        return 2 * float(self._operator.run(self._phi_dot_x)[0]) - y_norm
+        self._operator.load(self._field.links, self._theta)
+        return sum(part.value() for part in self._parts) + self._exact()
 
     def kick(self, step: float) -> None:
-        self._solve(self._tolerances.force_tolerance)
-        self._force.kick(self.solver.solutions[0], self._y, step)
+        self._operator.load(self._field.links, self._theta)
+        for part in self._parts:
+            part.kick(step)
+        self._force.finish(self._flavours * step)
+
+    def _exact(self) -> float:
+        return -self._flavours * self._operator.log_odd_determinant()

@@ -1,4 +1,4 @@
-"""Hybrid Monte Carlo for e^{−S_g} times det M†M for a pair of flavours, and |det M| for a single one."""
+"""Hybrid Monte Carlo for e^{−S_g} times |det M| for each flavour."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,9 @@ from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.configuration import Configuration
-from parlqcd.sampling.dynamics.actions import Action, TwoFlavourAction
+from parlqcd.sampling.dynamics.actions import Action, QuarkAction
 from parlqcd.sampling.dynamics.guide import GuideAction
 from parlqcd.sampling.dynamics.integrator import SCHEMES, Level, integrate
-from parlqcd.sampling.dynamics.one_flavour import OneFlavourAction
 from parlqcd.sampling.parameters import ChainParameters
 
 
@@ -34,24 +33,20 @@ class HybridMonteCarlo:
         action = parameters.action
         self.field, self._parameters = GaugeField(layout, links), parameters
         self.gauge = GaugeTerm(self.field, action.gauge_action)
-        quarks, rest = parameters.dynamical_quarks, (action.theta, parameters.solver)
-        self._pairs = [TwoFlavourAction(self.field, quark, *rest) for quark, power in quarks if power == 1]
-        self.singles = [OneFlavourAction(self.field, quark, *rest) for quark, power in quarks if power != 1]
-        self._quarks: list[Action] = [*self._pairs, *self.singles]
+        rest = action.theta, parameters.solver
+        self.quarks = [QuarkAction(self.field, *flavours, *rest) for flavours in parameters.dynamical_quarks]
         self.guide = GuideAction(self.field) if parameters.guided else None
-        self._outer = [*self._quarks, self.guide] if self.guide else self._quarks
+        self._outer: list[Action] = [*self.quarks, self.guide] if self.guide else [*self.quarks]
         self._actions = [*self._outer, self.gauge]
 
     @property
     def iterations(self) -> int:
         """The solvers' iterations so far."""
-        return sum(pair.solver.iterations for pair in self._pairs) + sum(
-            one.iterations for one in self.singles
-        )
+        return sum(quark.iterations for quark in self.quarks)
 
     def configuration(self) -> Configuration:
         """A copy of where the field is now."""
-        return Configuration.of(self.field, self.gauge.plaquette())
+        return Configuration.of(self.field, self.gauge.plaquette(), self.gauge.rectangle())
 
     def evolve(self, trajectory: Trajectory) -> None:
         """Move the field along a trajectory, from its present momenta."""

@@ -1,6 +1,6 @@
 """A single flavour in the molecular dynamics: Rational Hybrid Monte Carlo (Horváth, Kennedy and Sint).
 
-|det M| = det √A for A = M̂†M̂ = Q², so S = φ† R(A) φ with R(x) ≈ 1/√x. The force may use a coarser R than
+|det M̂| = det √A for A = M̂†M̂ = Q², so S = φ† R(A) φ with R(x) ≈ 1/√x. The force may use a coarser R than
 the action does, since the Metropolis test corrects for it.
 """
 
@@ -9,11 +9,8 @@ from math import sqrt
 import numpy as np
 
 from parlqcd.dirac.force import QuarkForce
-from parlqcd.dirac.operator import DiracOperator, fill_gaussian
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.operator import DiracOperator, add_times_i, fill_gaussian
 from parlqcd.errors import NumericalError
-from parlqcd.gauge.field import GaugeField
-from parlqcd.lattice.layout import EVEN
 from parlqcd.lattice.random import Stream
 from parlqcd.sampling.parameters import SolverParameters
 from parlqcd.solvers.cg import ConjugateGradient
@@ -24,42 +21,36 @@ from parlqcd.solvers.rational import Rational, inverse_root
 _FORCE_ERROR = 0.01
 
 
-class OneFlavourAction:
-    """|det M[θ]| as a pseudofermion on the even sites. It needs `approximate` before anything else."""
+class OneFlavour:
+    """A flavour of the quark that `operator` has, on the links that it has. It needs `approximate` first."""
 
-    def __init__(self, field: GaugeField, quark: Quark, theta: float, solver: SolverParameters) -> None:
-        self._field, self._theta, self._tolerances = field, theta, solver
-        layout = field.layout
-        self._operator = operator = DiracOperator(layout, quark)
+    def __init__(self, operator: DiracOperator, force: QuarkForce, solver: SolverParameters) -> None:
+        self._operator, self._force, self._tolerances = operator, force, solver
+        self._eigenvalues = 6 * operator.layout.lattice.volume
         self._lanczos = Lanczos(operator, solver.max_iterations)
-        self._approximated: tuple[float, float] | None = None
+        self._lowest = 0.0
         self.iterations = 0
         self._phi, self._x, self._y = (operator.spinors() for _ in range(3))
         self._y_from_x = operator.hermitian(self._y, self._x)
         self._phi_norm = operator.products(self._phi, self._phi)
-        self._force = QuarkForce(operator, field.momenta)
 
     def approximate(self, lowest: float, accuracy: float, binding: bool = True) -> None:
         """Make ln|det M| right to `accuracy` while A ≥ `lowest`. If `binding`, a lower A is an error."""
-        self._least = lowest if binding else 0.0
-        if (lowest, accuracy) != self._approximated:
-            highest, eigenvalues = self._operator.quark.spectral_bound, 6 * self._field.layout.lattice.volume
-            self._fine = inverse_root(lowest, highest, accuracy / eigenvalues)
-            self._coarse = inverse_root(lowest, highest, _FORCE_ERROR / sqrt(eigenvalues))
+        self._least, self._accuracy = lowest if binding else 0.0, accuracy
+        if lowest != self._lowest:
+            # To be reversible, the force must not follow the spectrum of the trajectory's first field.
+            highest, self._lowest = self._operator.quark.spectral_bound(), lowest
+            self._coarse = inverse_root(lowest, highest, _FORCE_ERROR / sqrt(self._eigenvalues))
             self._solver = self._solver_for(self._coarse.shifts)
-            self._approximated = lowest, accuracy
 
-    def lowest_eigenvalue(self, stream: Stream) -> float:
-        """The least eigenvalue of A on the present links."""
-        self._x[:, 0] = stream.z2(self._field.layout.global_sites[EVEN])
-        self._operator.load(self._field.links, self._theta)
-        return self._lanczos.spectrum(self._x)[0]
+    def _fine(self) -> Rational:
+        return inverse_root(self._lowest, self._operator.spectral_bound(), self._accuracy / self._eigenvalues)
 
     def refresh(self, stream: Stream) -> float:
         # With R = scale·Π (Q² + ν²)/(Q² + μ²), φ = Π (Q + iμ)/(Q + iν) η/√scale has S = η†η exactly. In
         # partial fractions the product is 1 + Σ σ (ν + iQ)/(Q² + ν²).
-        fine, phi = self._fine, self._phi
-        fill_gaussian(self._field.layout, phi, stream)
+        fine, phi = self._fine(), self._phi
+        fill_gaussian(self._operator.layout, phi, stream)
         action = float(self._operator.run(self._phi_norm)[0])
         root = Rational(1.0, np.sqrt(fine.shifts), np.sqrt(fine.zeros))
         solutions = self._solve(self._solver_for(fine.zeros), self._tolerances.action_tolerance)
@@ -68,15 +59,13 @@ class OneFlavourAction:
             phi += sigma * nu * x
             self._x += sigma * x
         self._operator.run(self._y_from_x)
-        phi[..., 0, :] -= self._y[..., 1, :]
-        phi[..., 1, :] += self._y[..., 0, :]
+        add_times_i(phi, self._y)
         phi /= sqrt(fine.scale)
         return action
 
     def value(self) -> float:
         # The quadrature needs no solution vectors, and finds the low end of the spectrum on its way.
-        fine, lanczos, before = self._fine, self._lanczos, self._lanczos.iterations
-        self._operator.load(self._field.links, self._theta)
+        fine, lanczos, before = self._fine(), self._lanczos, self._lanczos.iterations
         poles = lanczos.bilinears(
             self._phi, fine.shifts, fine.residues, 0.0, self._tolerances.action_tolerance
         )
@@ -101,7 +90,6 @@ class OneFlavourAction:
 
     def _solve(self, solver: ConjugateGradient, tolerance: float) -> list[np.ndarray]:
         """(A + shift)⁻¹φ for each of the solver's shifts."""
-        self._operator.load(self._field.links, self._theta)
         solver.iterations = 0
         solver.solve(self._phi, tolerance)
         self.iterations += solver.iterations

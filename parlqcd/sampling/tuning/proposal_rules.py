@@ -30,7 +30,7 @@ class RangeRule(Rule):
     def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
         self.hmc.field.links[...] = configuration.links
         stream = Stream(self.seed, Purpose.SPECTRUM, step)
-        wanted = min(single.lowest_eigenvalue(stream) for single in self.hmc.singles) / _MARGIN
+        wanted = min(quark.lowest_eigenvalue(stream) for quark in self.hmc.quarks if quark.single) / _MARGIN
         return replace(tuned, lowest=min(tuned.lowest or 1.0, 2.0 ** floor(log2(max(wanted, _SINGULAR)))))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:

@@ -78,7 +78,7 @@ class Preparation:
             "projection.harmonics": recipe.fine.harmonics,
             "projection.coarse_noises": max(0, recipe.noises - 1),
             "projection.fine_share": float(recipe.fine_share) if recipe.noises else 1.0,
-            "projection.pade_order": max(fine.pade(quark).order for quark, _ in quarks),
+            "projection.pade_order": max(fine.pade(quark.spectral_bound()).order for quark, _ in quarks),
             "projection.tolerance": fine.tolerance,
             "coarse.harmonics": recipe.coarse.harmonics,
             "coarse.tolerance": recipe.coarse.quadrature.tolerance,

@@ -36,11 +36,15 @@ _COARSE, _FINE, _BOUNDARY, _IN_SINGLE = 16, 25, 26, 0.5
 _OVERHEAD = 3000
 
 
+def total_power(quarks: Quarks) -> float:
+    """Half the number of flavours. Every numerical error enters x this many times."""
+    return sum(power for _, power in quarks)
+
+
 def _least_lambda(quarks: Quarks, lattice: Lattice) -> float:
     """|λ| of static quarks, which others exceed. It falls fast with the mass and N_t, as errors must."""
-    return polyakov_coupling(quarks, lattice.spatial_volume, lattice.size[TIME]) / (
-        12 * lattice.spatial_volume
-    )
+    coupling = polyakov_coupling(quarks, lattice.spatial_volume, lattice.size[TIME])
+    return coupling / (12 * lattice.spatial_volume * total_power(quarks))
 
 
 def pilot_solve(spectrum: tuple[float, float], quarks: Quarks, lattice: Lattice, single: bool) -> Quadrature:
@@ -53,7 +57,7 @@ def pilot_solve(spectrum: tuple[float, float], quarks: Quarks, lattice: Lattice,
 
 def boundary_tolerance(quarks: Quarks, lattice: Lattice, accuracy: float) -> float:
     """The relative residual of the boundary matrix's solves, which is about its absolute error."""
-    return max(1e-14, accuracy * min(0.01, 2 * _least_lambda(quarks, lattice)))
+    return max(1e-14, accuracy / total_power(quarks) * min(0.01, 2 * _least_lambda(quarks, lattice)))
 
 
 def choose_recipe(
@@ -68,11 +72,12 @@ def choose_recipe(
         return None
     last = max(3, int(np.argmax(lost < given.accuracy / 10)))
 
+    power = total_power(quarks := survey.estimator.trace.quarks)
     fine, solved, error = _fine_solve(survey, replace(loosest, single=False), given, lattice)
-    coarse, correction = _coarse_solve(sensitivity.noise[0], loosest, fine, lattice)
+    coarse, correction = _coarse_solve(power * sensitivity.noise[0], loosest, fine, lattice)
     # An error in S changes each harmonic by about that much of the one before it.
-    residual = boundary_tolerance(survey.estimator.trace.quarks, lattice, given.accuracy)
-    inexact = residual / 3 * np.append(1, misses[: last - 1])
+    residual = boundary_tolerance(quarks, lattice, given.accuracy)
+    inexact = residual / 3 * np.append(power, misses[: last - 1])
 
     def recipe(kept: int) -> Recipe:
         """With this many harmonics from Padé-Z₂ solves."""
@@ -107,7 +112,8 @@ def _fine_solve(
     """The solve, the number of harmonics that are kept of it, and the error of each."""
     harmonics, kept = given.harmonics or 1, 1
     sensitivity = survey.sensitivity.error[:harmonics]
-    tolerance = given.tolerance or _rounded(np.clip(given.accuracy / 3 / sensitivity[0], *_TOLERANCE))
+    wanted = given.accuracy / 3 / sensitivity[0] / total_power(survey.estimator.trace.quarks)
+    tolerance = given.tolerance or _rounded(np.clip(wanted, *_TOLERANCE))
     quadrature = replace(quadrature, tolerance=tolerance, order=given.pade_order)
     error = survey.estimator.trace.error(quadrature) + _ROUNDING * lattice.spatial_volume
     if given.one_level and not survey.modes:

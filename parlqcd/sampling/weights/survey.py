@@ -108,7 +108,7 @@ class Survey:
             while comm.broadcast(search.modes.count < most and self._needs_more(search, power)):
                 self._matrix.load(self._trace.links, quark)
                 fugacity = self.sensitivity.fugacity
-                if not search.deepen(_SMALLEST / fugacity, mode_residual(accuracy, fugacity), most):
+                if not search.deepen(_SMALLEST / fugacity, mode_residual(accuracy / power, fugacity), most):
                     break
                 self.estimator = self._estimator()
                 self._assess()

@@ -45,13 +45,13 @@ class WholeTrace:
         return np.concatenate(values)[: len(noises)] + self._subtracted.trace()
 
     def _logarithm(self, quark: Quark) -> np.ndarray:
-        """η† ln(A) η for each member of the batch."""
+        """η† ln(A) η for each member of the batch, plus what the odd sites add to Tr ln M†M."""
         self._operator.quark, norm = quark, 6 * self._layout.lattice.volume
-        values, highest = np.full(self._operator.batch, np.nan), quark.spectral_bound
+        values, highest = np.full(self._operator.batch, np.nan), self._operator.spectral_bound()
         for lowest in _LOWEST:
             pade = Pade(order_for(self._tolerance / norm / 10, lowest, highest), lowest, highest)
             poles = self.lanczos.bilinears(self._eta, pade.shifts, pade.weights, lowest, self._tolerance)
             values = np.where(np.isnan(values), poles + pade.constant * norm, values)
             if not np.isnan(values).any():
-                return values
+                return values + 2 * self._operator.log_odd_determinant()
         raise singular(quark)

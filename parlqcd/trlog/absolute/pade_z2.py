@@ -5,7 +5,7 @@ With s = 1 + c and M = 1 − κH, each fraction is
     (M + c)⁻¹ = s (s² − κ²H²)⁻¹ + κH (s² − κ²H²)⁻¹.
 
 H² keeps the parity, so each parity of η takes one multi-shift solve. The first term holds the even powers
-of H. The second holds all the odd powers, and is traceless.
+of H. The second holds all the odd powers, and is traceless. Under a clover term, read A⁻¹H for H.
 """
 
 from collections.abc import Sequence

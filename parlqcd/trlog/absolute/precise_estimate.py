@@ -3,6 +3,7 @@
 Plain Z₂ noise averages η† ln(M) η. The odd powers of H are traceless, and are subtracted whole. What is
 left is ½ ln(1 − K) = −Σ K^n/2n on each parity, and of that the first terms are subtracted, less their exact
 traces. Their coefficients are fitted, which also removes the part of the higher terms that follows them.
+With a clover term, Tr ln A is exact, and all of this is for A⁻¹M = 1 − κA⁻¹H.
 """
 
 from dataclasses import dataclass, field
@@ -69,6 +70,7 @@ def noisy_trlog(
     pades = [Pade(order, max(_LOWEST, 1 - quark.radius), 1 + quark.radius) for order in _PADE_ORDERS]
     streams = [Stream(seed, Purpose.ABSOLUTE_NOISE, index=i) for i in range(noises)]
     even, odd, terms = sample_logarithm(operator, streams, pades, powers, _MAX_ITERATIONS)
+    even += operator.log_diagonal_determinant() / 2
 
     # The two parities of a noise are independent, and each estimates half of Tr ln M.
     traceless = terms.reshape(powers, 2 * noises) - HoppingTraces(operator, powers)()[:, None]

@@ -1,4 +1,4 @@
-"""Re Tr ln M = ln|det M̂| without noise, from the LU factors of the dense even-odd matrix.
+"""Re Tr ln M = ln|det M| without noise, from the LU factors of the dense even-odd matrix.
 
 Rank 0 holds the whole lattice and does all the work, which grows as V³.
 """
@@ -28,8 +28,8 @@ def dense_trlog(lattice: Lattice, links: np.ndarray, quark: Quark) -> float:
 
 
 def _log_determinant(links: np.ndarray, quark: Quark) -> float:
-    matrix = even_odd_matrix(links, quark)
+    matrix, rest = even_odd_matrix(links, quark)
     factors, _, singular = linalg.lapack.zgetrf(matrix.T, overwrite_a=True)  # transposed, it needs no copy
     if singular:
         raise NumericalError(f"the exact determinant is zero at {quark}")
-    return float(np.log(np.abs(factors.diagonal())).sum())
+    return float(np.log(np.abs(factors.diagonal())).sum()) + rest

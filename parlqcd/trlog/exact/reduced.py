@@ -1,6 +1,6 @@
 """x(θ) without noise, from the determinant reduced to one time slice.
 
-Mψ = 0 carries a quark field from one time slice to the next (`dirac.dense.next_slice`). With T the product
+Mψ = 0 carries a quark field from one time slice to the next (`dirac.dense.slice_maps`). With T the product
 over all slices, of order 12V₃, |det M[θ]| ∝ |det(T + e^{iθ})| (Alexandru and Wenger, arXiv:1009.2197;
 Nagata and Nakamura, arXiv:1009.2149). So
 
@@ -17,7 +17,7 @@ from math import prod
 import numpy as np
 from scipy import linalg
 
-from parlqcd.dirac.dense import next_slice
+from parlqcd.dirac.dense import slice_maps
 from parlqcd.dirac.quark import Quark
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.su3 import dagger
@@ -82,8 +82,8 @@ def _boundary_propagator(links: np.ndarray, quark: Quark) -> np.ndarray:
     """
     n = 12 * prod(links.shape[1:4])
     basis, scales, rest = np.eye(n, dtype=complex), np.ones(n), None
-    for t, layer in enumerate(links, start=1):
-        basis = next_slice(layer, quark, basis)
+    for t, carry in enumerate(slice_maps(links, quark), start=1):
+        basis = carry(basis)
         grown = np.abs(basis).max() > _GROWTH
         if t == len(links) and rest is None and not grown:
             basis[np.diag_indices(n)] += 1

@@ -2,16 +2,18 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+import parlqcd
 from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.action import GaugeAction
 from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import natural_links
-from parlqcd.gauge.observables import plaquette, polyakov_loop
+from parlqcd.gauge.observables import plaquette, polyakov_loop, rectangle
 from parlqcd.gauge.su3 import unitarize
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.sampling.dynamics.actions import TwoFlavourAction
+from parlqcd.parallel.communicator import Communicator
+from parlqcd.sampling.dynamics.actions import QuarkAction
 from parlqcd.sampling.dynamics.guide import Guide, GuideAction
 from parlqcd.sampling.parameters import SolverParameters
 from tests import oracle
@@ -26,10 +28,20 @@ def guide_action(field):
     return action
 
 
+def quark_action(field, csw=0.0, power=1.0, twisted_mass=0.0, solver=TIGHT):
+    action = QuarkAction(field, Quark(0.15, csw), power, 0.4, solver)
+    action.pairs.twisted_mass = twisted_mass
+    return action
+
+
+IWASAKI = GaugeAction.of(1.9, -0.331)
 ACTIONS = {
     "guide": guide_action,
     "plaquette": lambda field: GaugeTerm(field, GaugeAction(5.3)),
-    "two flavours": lambda field: TwoFlavourAction(field, Quark(0.15), 0.4, TIGHT),
+    "rectangle": lambda field: GaugeTerm(field, IWASAKI),
+    "two flavours": quark_action,
+    "clover": lambda field: quark_action(field, 1.7),
+    "four split clover flavours": lambda field: quark_action(field, 1.7, 2.0, 0.3),
 }
 
 
@@ -86,18 +98,63 @@ def test_the_guide_acts_on_the_polyakov_loop(comm, size):
         assert action.value() == pytest.approx(expected, abs=1e-12)
 
 
-def test_gauge_action_is_gauge_invariant(comm):
+@pytest.mark.parametrize("size", [SIZE, (2, 6, 4, 2)], ids=str)
+def test_gauge_action_counts_the_rectangles(comm, size):
+    lattice, links = Lattice(size, comm), oracle.random_links(size, roughness=0.2)
+    action, own = GaugeTerm(oracle.field_of(lattice, links), IWASAKI), links[lattice.block()]
+    expected = oracle.rectangle(links)
+    assert [action.rectangle(), rectangle(lattice, own)] == pytest.approx([expected] * 2, abs=1e-14)
+    density = 3.648 * 6 * (1 - plaquette(lattice, own)) - 0.331 * 12 * (1 - expected)
+    assert action.value() == pytest.approx(1.9 * lattice.volume * density, rel=1e-13)
+
+
+def test_the_iwasaki_action_is_that_of_openqcd(gauge_files):
+    file = parlqcd.read_configuration(gauge_files / "ildg_cl2qcd_4x4x4x4")
+    action = GaugeTerm(oracle.field_of(file.lattice, file.links), GaugeAction.of(1.0, -0.331))
+    assert action.value() == pytest.approx(1751.7360169766, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["plaquette", "rectangle"])
+def test_gauge_action_is_gauge_invariant(comm, name):
     lattice, links = Lattice(SIZE, comm), oracle.random_links(SIZE)
     rotated = oracle.transform(links, unitarize(oracle.gaussian(5, *SIZE, 3, 3)))
-    values = [GaugeTerm(oracle.field_of(lattice, u), GaugeAction(5.3)).value() for u in (links, rotated)]
+    values = [ACTIONS[name](oracle.field_of(lattice, u)).value() for u in (links, rotated)]
     assert values[0] == pytest.approx(values[1], rel=1e-13)
 
 
-def test_pseudofermion_action_starts_as_a_gaussian_norm(comm):
-    action = ACTIONS["two flavours"](oracle.field_of(Lattice(SIZE, comm), oracle.random_links(SIZE)))
-    drawn, components = action.refresh(Stream(1, Purpose.PSEUDOFERMION)), 12 * 4**4 // 2
-    assert action.value() == pytest.approx(drawn, rel=1e-13)
+@pytest.mark.parametrize(("power", "twisted_mass", "fields"), [(1.0, 0.0, 1), (1.0, 0.3, 2), (3.0, 0.3, 6)])
+def test_pseudofermion_action_starts_as_a_gaussian_norm(comm, power, twisted_mass, fields):
+    field = oracle.field_of(Lattice(SIZE, comm), oracle.random_links(SIZE))
+    action, components = quark_action(field, 0.0, power, twisted_mass), fields * 12 * 4**4 // 2
+    drawn = action.refresh(Stream(1, Purpose.PSEUDOFERMION))
+    assert action.value() == pytest.approx(drawn, rel=1e-12)
     assert abs(drawn - components) < 4 * components**0.5
+    assert len({phi.tobytes() for phi in action.pairs._fields}) == fields
+
+
+@pytest.mark.parametrize("precision", ["double", "mixed"])
+def test_split_clover_flavours_have_the_dense_action(precision):
+    size, solver = (2, 2, 2, 4), SolverParameters(1e-12, 1e-12, precision)
+    links, other = (oracle.random_links(size, seed, roughness=0.25) for seed in (1, 2))
+    field = oracle.field_of(lattice := Lattice(size, Communicator()), links)
+    action = quark_action(field, 1.7, 1.0, 0.3, solver)
+    assert action.refresh(Stream(1, Purpose.PSEUDOFERMION)) == pytest.approx(action.value(), abs=1e-9)
+    field.links[...] = oracle.field_of(lattice, other).links
+    heavy, light = (
+        field.layout.unfold(phi[:, 0], EVEN, np.zeros((*lattice.shape, 4, 3), complex))[
+            oracle.parity_mask(lattice.shape, EVEN)
+        ].ravel()
+        for phi in action.pairs._fields
+    )
+    m = oracle.dense_schur(other, 0.15, 1.7, 0.4)
+    square, shifted = m.conj().T @ m, m.conj().T @ m + 0.09 * np.eye(len(m))
+    expected = np.vdot(heavy, np.linalg.solve(shifted, heavy)) + np.vdot(
+        light, shifted @ np.linalg.solve(square, light)
+    )
+    expected -= 2 * (
+        np.linalg.slogdet(oracle.dense_matrix(other, 0.15, 1.7, 0.4))[1] - np.linalg.slogdet(m)[1]
+    )
+    assert action.value() == pytest.approx(expected.real, abs=1e-8)
 
 
 @pytest.mark.parametrize("size", [SIZE, (2, 2, 2, 4)], ids=str)

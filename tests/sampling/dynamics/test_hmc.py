@@ -13,15 +13,28 @@ SIZE = (4, 4, 4, 4)
 LINKS = oracle.random_links(SIZE, roughness=0.23)
 
 
-def dynamics(lattice, integrator="omelyan2", **solver):
-    hmc, action = HmcParameters(integrator=integrator), ActionParameters(5.2, 0.14)
-    parameters = ChainParameters(action, hmc=hmc, solver=SolverParameters(**solver))
-    return HybridMonteCarlo(Layout(lattice), LINKS[lattice.block()], parameters)
+WILSON, IMPROVED = (
+    ActionParameters(5.2, 0.14),
+    ActionParameters(1.9, 0.12, gauge="iwasaki", csw=1.5, flavours=3),
+)
 
 
-@pytest.mark.parametrize("integrator", ["omelyan2", "omelyan4"])
-def test_reversibility(comm, integrator):
-    hmc, trajectory = dynamics(Lattice(SIZE, comm), integrator), Trajectory(1.0, 2)
+def dynamics(lattice, integrator="omelyan2", action=WILSON, **solver):
+    parameters = ChainParameters(
+        action, hmc=HmcParameters(integrator=integrator), solver=SolverParameters(**solver)
+    )
+    hmc = HybridMonteCarlo(Layout(lattice), LINKS[lattice.block()], parameters)
+    if action == IMPROVED:
+        hmc.quarks[0].single.approximate(0.01, 1e-6)
+        hmc.quarks[0].pairs.twisted_mass = 0.4
+    return hmc
+
+
+@pytest.mark.parametrize(
+    ("integrator", "action"), [("omelyan2", WILSON), ("omelyan4", WILSON), ("omelyan2", IMPROVED)]
+)
+def test_reversibility(comm, integrator, action):
+    hmc, trajectory = dynamics(Lattice(SIZE, comm), integrator, action), Trajectory(1.0, 2)
     start = hmc.configuration()
     hmc.run(start, trajectory, 0)
     assert abs(hmc.field.links - start.links).max() > 0.5
@@ -42,9 +55,10 @@ def test_the_error_falls_with_the_order(integrator, order):
     assert abs(delta_h[2]) < abs(delta_h[0]) / 2**order
 
 
-def test_the_same_trajectory_on_every_grid(comm):
+@pytest.mark.parametrize("action", [WILSON, pytest.param(IMPROVED, marks=pytest.mark.slow(ranks=2))])
+def test_the_same_trajectory_on_every_grid(comm, action):
     def end(lattice):
-        hmc = dynamics(lattice)
+        hmc = dynamics(lattice, action=action)
         return hmc.run(hmc.configuration(), Trajectory(0.5, 1), 5), natural_links(
             hmc.field.layout, hmc.field.links
         )

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
+from parlqcd.dirac.operator import DiracOperator
 from parlqcd.dirac.quark import Quark
 from parlqcd.errors import NumericalError
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.sampling.dynamics.one_flavour import OneFlavourAction
+from parlqcd.sampling.dynamics.actions import QuarkAction
 from tests import oracle
 from tests.sampling.dynamics.test_actions import TIGHT, check_force
 
@@ -14,39 +15,45 @@ LINKS, OTHER = (oracle.random_links(SIZE, seed, roughness=0.25) for seed in (1, 
 STREAM = Stream(1, Purpose.PSEUDOFERMION)
 
 
-def action_on(comm, links, *approximation):
+def action_on(comm, links, *approximation, csw=0.0, power=0.5):
     field = oracle.field_of(Lattice(SIZE, comm), links)
-    action = OneFlavourAction(field, Quark(KAPPA), THETA, TIGHT)
-    action.approximate(*approximation)
+    action = QuarkAction(field, Quark(KAPPA, csw), power, THETA, TIGHT)
+    action.single.approximate(*approximation)
     return field, action
 
 
 def dense_normal_operator(links):
-    m = np.eye(192) - oracle.dense_two_hops(links, KAPPA, THETA)
+    m = oracle.dense_schur(links, KAPPA, 0.0, THETA)
     return m.conj().T @ m
 
 
-def test_the_action_is_the_dense_inverse_root(comm):
-    field, action = action_on(comm, LINKS, 1e-3, 1e-8)
+# With the largest c_sw, A is not positive, and the spectrum reaches far above its usual bound.
+@pytest.mark.parametrize("csw", [0.0, 1.7, 5.0])
+def test_the_action_is_the_dense_inverse_root(comm, csw):
+    field, action = action_on(comm, LINKS, 1e-3 if csw < 2 else 1e-7, 1e-8, csw=csw)
     assert action.refresh(STREAM) == pytest.approx(action.value(), abs=1e-9)
     lattice = field.layout.lattice
-    phi = field.layout.unfold(action._phi[:, 0], 0, np.zeros((*lattice.shape, 4, 3), complex))
+    phi = field.layout.unfold(action.single._phi[:, 0], 0, np.zeros((*lattice.shape, 4, 3), complex))
     phi = comm.broadcast(lattice.assemble(phi))[oracle.parity_mask(SIZE[::-1], 0)].ravel()
     field.links[...] = oracle.field_of(lattice, OTHER).links
-    spectrum, vectors = np.linalg.eigh(dense_normal_operator(OTHER))
-    assert action.value() == pytest.approx(abs(vectors.conj().T @ phi) ** 2 @ spectrum**-0.5, abs=2e-8)
-    assert spectrum[0] < action.lowest_eigenvalue(STREAM) < spectrum[1]  # a Ritz value, so from above
+    _, singular, rows = np.linalg.svd(oracle.dense_schur(OTHER, KAPPA, csw, THETA))
+    spectrum, vectors = singular[::-1] ** 2, rows[::-1].conj().T
+    odd = np.linalg.slogdet(oracle.clover(OTHER, KAPPA, csw)[oracle.parity_mask(SIZE[::-1], 1)])[1].sum()
+    assert action.value() == pytest.approx(abs(vectors.conj().T @ phi) ** 2 @ spectrum**-0.5 - odd, abs=2e-8)
+    assert spectrum[0] - 1e-13 < action.lowest_eigenvalue(STREAM) < spectrum[1]  # a Ritz value, so from above
 
 
-def test_force_is_the_derivative_of_the_action(comm):
-    # At this accuracy the action has the force's coarser approximation.
-    check_force(comm, *action_on(comm, LINKS, 1e-3, 0.01 * 192**0.5))
+@pytest.mark.parametrize(("csw", "power"), [(0.0, 0.5), (1.7, 0.5), (1.7, 1.5)])
+def test_force_is_the_derivative_of_the_action(comm, monkeypatch, csw, power):
+    monkeypatch.setattr(DiracOperator, "spectral_bound", lambda self: self.quark.spectral_bound())
+    # At this accuracy and with that bound, the action has the force's coarser approximation.
+    check_force(comm, *action_on(comm, LINKS, 1e-3, 0.01 * 192**0.5, csw=csw, power=power))
 
 
 def test_leaving_the_range_is_an_error(comm):
     least = np.linalg.eigvalsh(dense_normal_operator(LINKS))[0]
     _, action = action_on(comm, LINKS, 0.99 * least, 1e-6)
     assert action.refresh(STREAM) == pytest.approx(action.value(), abs=1e-9)
-    action.approximate(1.01 * least, 1e-6)
+    action.single.approximate(1.01 * least, 1e-6)
     with pytest.raises(NumericalError, match=r"below the range.*rhmc\.lowest"):
         action.value()
