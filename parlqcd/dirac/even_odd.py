@@ -19,14 +19,16 @@ class EvenOdd:
         even, odd = field
         #: b̂.
         self.source = operator.spinors()
-        self._operator = operator
-        self._reduce = operator.divide(odd, ODD)
-        self._reduce += operator.hop(self.source, odd, EVEN, diagonal=even, gamma5=False, blocks_on=None)
+        self._operator, self._odd = operator, odd
+        self._reduce = operator.divide(operator.odd, ODD)
+        self._reduce += operator.hop(
+            self.source, operator.odd, EVEN, diagonal=even, gamma5=False, blocks_on=None
+        )
         self._restore = operator.hop(odd, even, ODD, diagonal=odd, gamma5=False)
 
     def reduce(self) -> None:
         """Fill `source`."""
-        self.source[...] = 0
+        self.source[...], self._operator.odd[...] = 0, self._odd
         self._run(self._reduce)
 
     def restore(self) -> None:

@@ -115,14 +115,16 @@ class DiracOperator:
         parity: int,
         diagonal: np.ndarray | None = None,
         gamma5: bool = True,
-        blocks_on: BlocksOn = "hop",
+        blocks_on: BlocksOn = "result",
     ) -> Program:
         """out = A⁻¹Hψ, onto `parity`. With `diagonal`, the fused form of `kernels.wilson.hop`.
 
-        A⁻¹ is left out if `blocks_on` is not "hop". If it is "diagonal", A multiplies that.
+        A⁻¹ is left out if `blocks_on` is not "result". If it is "diagonal", A multiplies that.
         """
         links, clover = self.hopping.links, self.clover if blocks_on else None
-        blocks = (clover.inverses if blocks_on == "hop" else clover.blocks)[parity] if clover else np.zeros(0)
+        blocks = (
+            (clover.inverses if blocks_on == "result" else clover.blocks)[parity] if clover else np.zeros(0)
+        )
         size, ranks = (
             links.nbytes + psi.nbytes + out.nbytes + 2 * blocks.nbytes,
             self.layout.lattice.comm.size,

@@ -11,6 +11,7 @@ import numpy as np
 
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.kernel import kernel
+from parlqcd.kernels.compiler.traffic import fence
 from parlqcd.kernels.compiler.vector import Code, Complex, Index, Real, Row, dot, real_dot, reals
 from parlqcd.kernels.su3 import dagger
 
@@ -47,27 +48,37 @@ def block_at(blocks: Index, site: Index, chirality: int) -> Row:
     return blocks.row(site * 2 + chirality, BLOCK)
 
 
-def block_times(block: Row, spins: np.ndarray, spin: int) -> np.ndarray:
-    """The colour vector for one of the two spins, in the product of a block with their `spins`."""
-    vector, result = np.ravel(spins), []
-    for i in range(3 * spin, 3 * spin + 3):
-        others = [j for j in range(6) if j != i]
-        result.append(dot([_entry(block, i, j) for j in others], vector[others], vector[i] * block.load(i)))
-    return np.array(result)
+def block_times(blocks: Index, site: Index, spinor: Row | np.ndarray, *spins: int) -> np.ndarray:
+    """Some `spins` of one chirality, in the product of a site's blocks with a spinor.
+
+    It goes column by column, so that the processor has independent sums to work on.
+    """
+    block, first = block_at(blocks, site, spins[0] // 2), spins[0] & 2
+    sums: dict[int, Complex | None] = {
+        3 * (spin - first) + colour: None for spin in spins for colour in range(3)
+    }
+    for j in range(6):
+        fence(block.code)
+        z = spinor[first + j // 3, j % 3]
+        for i, total in sums.items():
+            if i == j:
+                sums[i] = z * block.load(i) + total if total else z * block.load(i)
+            else:
+                sums[i] = dot([_entry(block, i, j)], [z], total)
+    return np.array(list(sums.values())).reshape(-1, 3)
 
 
-def times_blocks(blocks: Index, site: Index, spinor: np.ndarray) -> np.ndarray:
-    """The product of a site's blocks with a whole spinor."""
-    halves = [(block_at(blocks, site, c), spinor[2 * c : 2 * c + 2]) for c in range(2)]
-    return np.array([block_times(*half, spin) for half in halves for spin in range(2)])
+def multiply_in_place(blocks: Index, site: Index, spinor: Row) -> None:
+    """One chirality at a time, which is what sixteen registers hold."""
+    for first in (0, 2):
+        spinor[first : first + 2] = block_times(blocks, site, spinor, first, first + 1)
 
 
 @kernel(Part.KERNEL)
 def multiply(code: Code, psi: Index, blocks: Index, sites: Index, batch: Index) -> None:
     """ψ ← blocks·ψ."""
     with code.loop(sites) as site, code.loop(batch) as member:
-        spinor = psi.row(site * batch + member, 4, 3)
-        spinor[:] = times_blocks(blocks, site, spinor[:])
+        multiply_in_place(blocks, site, psi.row(site * batch + member, 4, 3))
 
 
 @kernel(Part.FORCES)

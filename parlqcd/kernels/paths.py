@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from parlqcd.kernels.clover import times_blocks
+from parlqcd.kernels.clover import block_times
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.kernel import kernel
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours
@@ -53,7 +53,9 @@ def extend_paths(
         for slot in ALL_SLOTS:
             parent = parents.integer(member * len(ALL_SLOTS) + slot)
             total = code.unless_negative(parent, partial(add, total, slot, parent), total)
-        result = times_blocks(inverses, site, total) if clover else total
+        result = (
+            np.vstack([block_times(inverses, site, total, s, s + 1) for s in (0, 2)]) if clover else total
+        )
         upper, lower = (real_dot(reals(result[s : s + 2]), reals(total[s : s + 2])) for s in (0, 2))
         chirality.accumulate(0, upper - lower)
         with code.loop(keep):

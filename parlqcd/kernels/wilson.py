@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from parlqcd.kernels.clover import BLOCK, OFF_DIAGONALS, block_at, block_times
+from parlqcd.kernels.clover import BLOCK, OFF_DIAGONALS, block_times, multiply_in_place
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.kernel import kernel
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours, pack
@@ -24,7 +24,7 @@ from parlqcd.kernels.su3 import algebra_part, dagger, link
 FLOPS_PER_SITE = 1320
 HALF_SPINOR = 6
 #: What the blocks of a clover term multiply in `hop`.
-BlocksOn = Literal["hop", "diagonal"] | None
+BlocksOn = Literal["result", "diagonal"] | None
 
 # In this order only two of the four output spins are being summed at a time, and they fit in registers.
 _SLOTS = (4, 5, 6, 7, 0, 1, 2, 3)
@@ -107,7 +107,7 @@ def hop(
 
     If `fused`, out = γ5 (a·diagonal + b·Hψ) + c·out instead, with (a, b, c) from `coefficients` for each
     member of the batch, and |out|² is added to `norms`. Without `gamma5`, that factor is left out. The
-    `blocks` of a clover term multiply Hψ or the diagonal, as `blocks_on` says.
+    `blocks` of a clover term multiply the diagonal, or at the very end the result, as `blocks_on` says.
     """
     with code.loop(count) as position:
         site = order.integer(position)
@@ -134,31 +134,19 @@ def hop(
 
             def add(spin: int, term: np.ndarray) -> None:
                 terms[spin].append(term)
-                sums[spin] = settled(sums[spin] + term if spin in sums else term)
-                needed = [spin & 2, spin | 1] if blocks_on == "hop" else [spin]
-                if any(len(terms[one]) < len(ALL_SLOTS) for one in needed):
+                total = sums[spin] = settled(sums[spin] + term if spin in sums else term)
+                if len(terms[spin]) < len(ALL_SLOTS):
                     return
-                for one in needed:
-                    finish(
-                        one, times_block([sums[s] for s in needed], one) if blocks_on == "hop" else sums[one]
-                    )
-
-            def times_block(spins: list[np.ndarray], spin: int) -> np.ndarray:
-                return block_times(block_at(blocks, site, spin // 2), np.array(spins), spin % 2)
-
-            def finish(spin: int, total: np.ndarray) -> None:
                 if fused:
                     a, b, c = (coefficients.number(member * 3 + i) for i in range(3))
                     a, b = (-a, -b) if gamma5 and spin >= 2 else (a, b)
                     own = diagonal.row(site * batch + member, 4, 3)
                     on_site = (
-                        times_block([own[spin & 2], own[spin | 1]], spin)
-                        if blocks_on == "diagonal"
-                        else own[spin]
+                        block_times(blocks, site, own, spin)[0] if blocks_on == "diagonal" else own[spin]
                     )
                     total = total * b + (on_site * a + result[spin] * c)
                     squares.append(real_dot(reals(total), reals(total)))
-                if traffic.streaming and not fused:
+                if traffic.streaming and not (fused or blocks_on):
                     stream(result, 3 * spin, total)
                 else:
                     result[spin] = total
@@ -169,6 +157,8 @@ def hop(
                     add(*term)
             if fused:
                 norms.accumulate(member, (squares[0] + squares[1]) + (squares[2] + squares[3]))
+            if blocks_on == "result":
+                multiply_in_place(blocks, site, result)
 
 
 @kernel(Part.FORCES)

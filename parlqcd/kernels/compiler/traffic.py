@@ -79,3 +79,8 @@ def settled(values: np.ndarray) -> np.ndarray:
     kind = ir.FunctionType(code.vector, [code.vector])
     held = [Real(code, code.ir.asm(kind, "", "=v,0", [part.value], True)) for part in reals(values)]
     return np.array(list(map(Complex, held[::2], held[1::2])))
+
+
+def fence(code: Code) -> None:
+    """Have what follows load its values again. LLVM would hold on to them, and spill others for that."""
+    code.ir.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)
