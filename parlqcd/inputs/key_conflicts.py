@@ -5,7 +5,8 @@ from dataclasses import fields
 from math import prod
 
 from parlqcd.errors import InputError
-from parlqcd.inputs.schema import Tables
+from parlqcd.inputs.improvements import require_one_gauge_action
+from parlqcd.inputs.schema import WHICH_FLAVOURS, Tables
 from parlqcd.sampling.parameters import ChainParameters
 
 _NOISY_ONLY = (
@@ -22,9 +23,12 @@ _NOISY_ONLY = (
 #: What an algorithm would need to use a section.
 _LACKING = {
     ("hnmc", "determinant"): " without action.kappa_u",
-    ("hnmc", "rhmc"): " without action.kappa_s",
-    ("hmc", "rhmc"): " without action.kappa_u or action.kappa_s",
+    ("hnmc", "rhmc"): " without action.kappa_s or an odd action.flavours",
+    ("hmc", "rhmc"): " without action.kappa_u, action.kappa_s or an odd action.flavours",
+    ("quenched", "hmc"): " with Wilson's gauge action",
+    ("knmc", "hmc"): " with Wilson's gauge action",
 }
+_FRACTIONAL = ("projection.flavours", "determinant.flavours")
 
 
 def without_ignored(tables: Tables, algorithm: str) -> tuple[Tables, tuple[str, ...]]:
@@ -32,12 +36,25 @@ def without_ignored(tables: Tables, algorithm: str) -> tuple[Tables, tuple[str, 
 
     So `--set run.algorithm=...` alone turns an input into the run to compare it with.
     """
-    tables, ignored = {name: dict(table) for name, table in tables.items()}, None
+    tables, ignored = {name: dict(table) for name, table in tables.items()}, []
     if algorithm == "hmc" and tables.pop("projection", None) is not None:
-        ignored = "[projection]"
-    if algorithm == "quenched" and tables.get("action", {}).pop("kappa", 0) != 0:
-        ignored = "action.kappa"
-    return tables, (f'{ignored} is ignored, because run.algorithm is "{algorithm}"',) if ignored else ()
+        ignored = ["[projection]"]
+    if algorithm == "quenched":
+        action, absent = tables.get("action", {}), {"kappa": 0, "csw": 0, "flavours": 2}
+        ignored = [f"action.{name}" for name, value in absent.items() if action.pop(name, value) != value]
+    return tables, tuple(f'{name} is ignored, because run.algorithm is "{algorithm}"' for name in ignored)
+
+
+def mistakable_keys(chain: ChainParameters, given: Tables) -> tuple[str, ...]:
+    """Notes on fractional flavours that are so few that they may have been meant as quarks."""
+    if "flavours" in given.get("action", ()):
+        return ()
+    counts = chain.projection.flavours if chain.projection else None, chain.determinant.flavours
+    return tuple(
+        f"{name} = {count} tunes an estimator, and adds no quarks: their number is action.flavours = 2"
+        for name, count in zip(_FRACTIONAL, counts, strict=True)
+        if count and 2 < count <= 8
+    )
 
 
 def unused_sections(chain: ChainParameters) -> list[str]:
@@ -46,9 +63,9 @@ def unused_sections(chain: ChainParameters) -> list[str]:
     used = {
         "projection": quarks and chain.projection,
         "determinant": chain.weighted_quarks,
-        "hmc": chain.dynamical_quarks,
+        "hmc": chain.molecular_dynamics,
         "rhmc": chain.rational,
-        "heatbath": not chain.dynamical_quarks,
+        "heatbath": not chain.molecular_dynamics,
         "solver": quarks,
     }
     return [name for name in used if not used[name]]
@@ -60,11 +77,17 @@ def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]
     algorithm = f'run.algorithm = "{method}"'
     if method != "quenched" and not action.kappa:
         raise InputError("action.kappa is missing: add `kappa = ...` under [action]")
+    _check_action(chain, given)
     if method == "hnmc" and not (chain.projection or action.kappa_u):
         raise InputError(f"{algorithm} needs a [projection] section with a baryon_number, or action.kappa_u")
     for section in unused_sections(chain):
-        lacking = _LACKING.get((method, section), "")
-        _refuse(algorithm + lacking, (f"{section}.{name}" for name in given.get(section, ())))
+        if section == "heatbath" and not chain.dynamical_quarks:
+            # Defaults may stay, so that `--set action.gauge=...` alone changes the action.
+            updated = f"{algorithm} with rectangles, which HMC updates,"
+            _refuse(updated, _changed(chain, section, *given.get(section, ())))
+        else:
+            lacking = _LACKING.get((method, section), "")
+            _refuse(algorithm + lacking, (f"{section}.{name}" for name in given.get(section, ())))
 
     if method == "quenched":
         _refuse(algorithm, _changed(chain, "action", "theta", "kappa_u", "kappa_s"))
@@ -75,10 +98,14 @@ def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]
         _refuse(algorithm, _changed(chain, "solver", "action_tolerance", "force_tolerance", "precision"))
         if action.beta + (chain.determinant.beta_shift or 0) < 0:
             raise InputError(
-                "action.beta + determinant.beta_shift is the heatbath's β, and must not be negative"
+                "action.beta + determinant.beta_shift is the proposal's β, and must not be negative"
             )
-    if method == "hmc" and action.kappa_u:
-        _refuse(f"{algorithm} with action.kappa_u", _changed(chain, "solver", "precision"))
+    if not chain.pairs:
+        unpaired = f"{algorithm} with no pair of equal flavours in the molecular dynamics"
+        _refuse(unpaired, _changed(chain, "hmc", "hasenbusch", "twisted_mass"))
+        _refuse(unpaired, _changed(chain, "solver", "precision") if method == "hmc" else ())
+    if chain.hmc.hasenbusch is False:
+        _refuse("hmc.hasenbusch = false", _changed(chain, "hmc", "twisted_mass"))
     if chain.exact_determinant:
         _refuse(
             'determinant.estimator = "exact"',
@@ -89,12 +116,23 @@ def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]
     _check_projection(chain, given, size)
 
 
+def _check_action(chain: ChainParameters, given: Tables) -> None:
+    action = chain.action
+    require_one_gauge_action(action.gauge if "gauge" in given["action"] else None, action.c1, "action.")
+    if action.kappa_u and action.flavours == 1:
+        raise InputError(
+            "action.kappa_u gives one of the action.flavours a mass of its own, so it needs at least 2: "
+            "for a single flavour, set action.kappa alone"
+        )
+
+
 def _check_projection(chain: ChainParameters, given: Tables, size: Sequence[int]) -> None:
     if not (projection := chain.projection):
         return
     if chain.action.theta != 0:
         raise InputError("action.theta must be 0 under a [projection], which sums over all angles")
-    baryons, each = abs(projection.baryon_number), 6 if chain.action.kappa_s else 4
+    # A flavour has 6 states on a spatial site, and a baryon takes 3.
+    baryons, each = abs(projection.baryon_number), 2 * (chain.action.flavours + bool(chain.action.kappa_s))
     if baryons > each * prod(size[:3]):
         raise InputError(
             f"projection.baryon_number must lie within ±{each * prod(size[:3])}: "
@@ -121,5 +159,6 @@ def _changed(chain: ChainParameters, section: str, *names: str) -> list[str]:
 
 
 def _refuse(setting: str, keys: Iterable[str]) -> None:
-    if names := ", ".join(keys):
-        raise InputError(f"{setting} has no use for {names}: leave that out")
+    if names := list(keys):
+        hint = f"\n{WHICH_FLAVOURS}" if set(names) & set(_FRACTIONAL) else ""
+        raise InputError(f"{setting} has no use for {', '.join(names)}: leave that out{hint}")

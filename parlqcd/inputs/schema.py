@@ -13,6 +13,17 @@ Sections = Mapping[str, type]
 Tables = dict[str, dict[str, Any]]
 
 _SPELLINGS = (("-", "_"), (" ", "_"), ("isation", "ization"), ("flavor", "flavour"), ("center", "centre"))
+#: What papers and other codes call our keys, where no likeness of spelling would find them.
+_OTHER_NAMES = {
+    "flavours": ("nf", "n_f", "nflavours", "n_flavours", "num_flavours"),
+    "csw": ("c_sw", "clover", "clover_coeff", "clover_coefficient"),
+    "gauge": ("gauge_action", "action"),
+    "c1": ("c_1", "rectangle", "rectangles"),
+}
+WHICH_FLAVOURS = (
+    "The number of quark flavours is action.flavours; "
+    "projection.flavours and determinant.flavours only tune a noisy estimator"
+)
 
 
 def standard(name: object) -> str:
@@ -90,10 +101,13 @@ def _nearest(name: str, names: Iterable[str], cutoff: float) -> list[str]:
 def _advice(name: str, section: str | None, sections: Sections) -> str:
     keys = {place: key_names(kind) for place, kind in sections.items()}
     here, anywhere = keys.get(section or "", []), [key for names in keys.values() for key in names]
+    if meant := [key for key, others in _OTHER_NAMES.items() if name in others]:
+        return f"; the nearest is action.{meant[0]}"
     for candidates, cutoff in ((anywhere, 1), (here, 0.75), (anywhere, 0.75), (here or anywhere, 0)):
         if found := _nearest(name, candidates, cutoff):
             break
+    hint = f"\n{WHICH_FLAVOURS}" if found[0] == "flavours" and section != "action" else ""
     if found[0] in here:
-        return f"; the nearest is {section}.{found[0]}\n[{section}] has the keys {', '.join(here)}"
+        return f"; the nearest is {section}.{found[0]}\n[{section}] has the keys {', '.join(here)}{hint}"
     homes = " or ".join(f"{place}.{found[0]}" for place in keys if found[0] in keys[place])
-    return f"; {'it belongs at' if found[0] == name else 'the nearest is'} {homes}"
+    return f"; {'it belongs at' if found[0] == name else 'the nearest is'} {homes}{hint}"

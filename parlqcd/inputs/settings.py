@@ -6,7 +6,8 @@ from types import MappingProxyType
 from typing import Any, get_args, get_type_hints
 
 from parlqcd.errors import InputError
-from parlqcd.inputs.key_conflicts import check_combination, unused_sections, without_ignored
+from parlqcd.inputs.improvements import completed
+from parlqcd.inputs.key_conflicts import check_combination, mistakable_keys, unused_sections, without_ignored
 from parlqcd.inputs.schema import Sections, Tables, build, fixed_changes
 from parlqcd.inputs.typed_values import EXTENT, SEED, choice
 from parlqcd.io.formats import FORMATS
@@ -81,7 +82,10 @@ class Settings:
     def tables(self) -> Tables:
         """Every key of the sections in use with its value, defaults included."""
         parts: dict[str, Any] = vars(self.chain) | vars(self)
-        return {name: asdict(parts[name]) for name in SECTIONS if name not in unused_sections(self.chain)}
+        tables = {name: asdict(parts[name]) for name in SECTIONS if name not in unused_sections(self.chain)}
+        if self.chain.action.c1 is not None:  # The default name would contradict it.
+            del tables["action"]["gauge"]
+        return tables
 
     def continuing(self, earlier: Run, folder: Path) -> "Settings":
         """These settings with the seed that they gave the run in `folder`, which they must describe."""
@@ -93,7 +97,8 @@ class Settings:
 
     def require_same_chain(self, stored: Tables, folder: Path) -> None:
         """Raise unless these settings continue the run in `folder`, which has the `stored` ones."""
-        if changes := fixed_changes(stored, self.tables(), SECTIONS):
+        old, new = (tables | {"action": completed(tables["action"])} for tables in (stored, self.tables()))
+        if changes := fixed_changes(old, new, SECTIONS):
             raise InputError(
                 f"{folder} holds another chain: {'; '.join(changes)}.\n"
                 "Restore that to resume it, or choose another output folder."
@@ -128,4 +133,4 @@ def make_settings(tables: Tables, text: str = "") -> Settings:
         )
     measure = section("measure")
     measure.check(run.algorithm, chain)
-    return Settings(lattice, chain, run, parallel, measure, text, notes)
+    return Settings(lattice, chain, run, parallel, measure, text, (*notes, *mistakable_keys(chain, tables)))

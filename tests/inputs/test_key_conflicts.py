@@ -39,11 +39,79 @@ def keys(algorithm, words=""):
         ("hnmc", "projection.baryon_number=1 projection.estimator=exact projection.dilution=false"),
         ("hnmc", "projection.baryon_number=1 projection.flavours=3 projection.fine_share=0.5"),
         ("hnmc", "action.kappa_s=0.1 projection.baryon_number=49"),
+        ("hmc", "action.gauge=iwasaki action.c1=-0.3"),
+        ("hmc", "action.gauge=wilson action.c1=-0.331"),
+        ("hmc", "action.flavours=1 action.kappa_u=0.16"),
+        ("hmc", "action.flavours=4 rhmc.lowest=0.01"),
+        ("hmc", "action.flavours=1 solver.precision=mixed"),
+        ("hmc", "action.flavours=1 hmc.hasenbusch=true"),
+        ("hmc", "action.kappa_u=0.16 hmc.twisted_mass=0.1"),
+        ("hmc", "hmc.hasenbusch=false hmc.twisted_mass=0.1"),
+        ("hmc", "action.gauge=dbw2 heatbath.overrelaxations=4"),
+        ("quenched", "action.gauge=dbw2 heatbath.overrelaxations=2"),
+        ("quenched", "action.gauge=dbw2 hmc.hasenbusch=true"),
+        ("quenched", "action.c1=0 hmc.steps=3"),
+        ("knmc", "action.c1=-0.1 heatbath.share=0.5"),
+        ("knmc", "action.c1=-0.1 hmc.twisted_mass=0.1"),
     ],
 )
 def test_the_last_key_is_refused_by_name(algorithm, words):
     with pytest.raises(InputError, match=words.split()[-1].split("=")[0]):
         read_settings({}, keys(algorithm, words))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "words", "sections"),
+    [
+        ("quenched", "action.gauge=iwasaki heatbath.overrelaxations=4 hmc.steps=3", "hmc"),
+        ("quenched", "action.gauge=iwasaki action.c1=-0.331", "hmc"),
+        ("knmc", "action.c1=-0.2 action.csw=1 hmc.length=0.1", "determinant hmc solver"),
+        ("knmc", "action.csw=1 action.flavours=3 heatbath.share=0.5", "determinant heatbath solver"),
+        ("hmc", "action.flavours=3 rhmc.lowest=0.01 hmc.twisted_mass=0.1", "hmc rhmc solver"),
+        ("hmc", "action.flavours=3 action.kappa_u=0.16 solver.precision=mixed", "hmc rhmc solver"),
+        ("hnmc", "action.kappa_u=0.16 hmc.hasenbusch=true", "determinant hmc solver"),
+    ],
+)
+def test_the_sections_in_use_follow_the_action(algorithm, words, sections):
+    tables = read_settings({}, keys(algorithm, words)).tables()
+    assert set(tables) - {"lattice", "action", "measure", "parallel", "run"} == set(sections.split())
+    assert read_settings(tables).tables() == tables
+
+
+@pytest.mark.parametrize(
+    ("words", "most"),
+    [
+        ("action.flavours=1", 16),
+        ("action.flavours=3 action.kappa_u=0.16", 48),
+        ("action.flavours=8 action.kappa_s=0.1", 144),
+    ],
+)
+def test_every_flavour_makes_room_for_baryons(words, most):
+    assert read_settings({}, keys("hnmc", f"{words} projection.baryon_number={-most}")).chain.projection
+    with pytest.raises(InputError, match=f"within ±{most}"):
+        read_settings({}, keys("hnmc", f"{words} projection.baryon_number={most + 1}"))
+
+
+@pytest.mark.parametrize(
+    ("words", "hint"),
+    [
+        ("run.flavours=3", "quark flavours is action.flavours"),
+        ("projection.flavor=3", "quark flavours is action.flavours"),
+        ("determinant.flavours=3", "quark flavours is action.flavours"),
+        ("action.Nf=3", "nearest is action.flavours"),
+        ("hmc.clover=1", "nearest is action.csw"),
+    ],
+)
+def test_a_key_in_the_wrong_place_points_to_the_action(words, hint):
+    with pytest.raises(InputError, match=hint):
+        read_settings({}, keys("hmc", words))
+
+
+def test_few_fractional_flavours_are_not_taken_for_quarks_in_silence():
+    given = keys("hnmc", "projection.baryon_number=1 projection.flavours=4")
+    assert "adds no quarks" in read_settings({}, given).notes[0]
+    for more in ({"action.flavours": 4}, {"projection.flavours": 20}):
+        assert read_settings({}, given | more).notes == ()
 
 
 def test_hnmc_needs_a_weight():
@@ -55,6 +123,9 @@ def test_quenched_ignores_kappa_and_says_so():
     settings = read_settings({}, keys("quenched"))
     assert settings.chain.action.kappa == 0
     assert "action.kappa is ignored" in settings.notes[0]
+    improved = read_settings({}, keys("quenched", "action.csw=1.5 action.flavours=3"))
+    assert improved.tables() == settings.tables()
+    assert [note.split()[0] for note in improved.notes] == ["action.kappa", "action.csw", "action.flavours"]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,61 @@
+"""The keys of [action] that take it beyond two flavours of Wilson quarks in Wilson's gauge action.
+
+Inputs, runs, gauge files and stored measurements all state an action. The older ones lack these keys, and a
+gauge action has two spellings, so actions are compared only when they are `completed`.
+"""
+
+from collections.abc import Mapping
+from math import isclose
+from types import MappingProxyType
+from typing import Any
+
+from parlqcd.errors import InputError
+from parlqcd.gauge.action import NAMED_ACTIONS
+
+#: What an action means that does not state them.
+UNIMPROVED: Mapping[str, Any] = MappingProxyType({"gauge": "wilson", "c1": 0.0, "csw": 0.0, "flavours": 2})
+
+
+def completed(action: Mapping[str, Any]) -> dict[str, Any]:
+    """The action with `c1`, `csw` and `flavours`, and with the name of its c₁ as `gauge`, or else None."""
+    stated = {
+        name: default if action.get(name) is None else action[name] for name, default in UNIMPROVED.items()
+    }
+    c1 = NAMED_ACTIONS[stated["gauge"]] if action.get("c1") is None else action["c1"]
+    gauge = next((name for name, known in NAMED_ACTIONS.items() if isclose(known, c1)), None)
+    return {**action, **stated, "gauge": gauge, "c1": NAMED_ACTIONS[gauge] if gauge else c1}
+
+
+def stated_action(action: Mapping[str, Any]) -> dict[str, Any]:
+    """The completed action without what is unset, or says nothing because there are no quarks."""
+    idle = ("csw", "flavours") if action.get("kappa") == 0 else ()
+    return {
+        name: value for name, value in completed(action).items() if value is not None and name not in idle
+    }
+
+
+def completed_physics(physics: Mapping[str, Any]) -> dict[str, Any]:
+    """Values by "section.key", with the `stated_action` among them."""
+    action = {key.removeprefix("action."): physics[key] for key in physics if key.startswith("action.")}
+    return {**physics, **{f"action.{name}": value for name, value in stated_action(action).items()}}
+
+
+def improvements(action: Mapping[str, Any]) -> dict[str, Any]:
+    """The fewest keys that tell the action from the unimproved one."""
+    action = completed(action)
+    names = ("gauge" if action["gauge"] else "c1", "csw", "flavours")
+    return {name: action[name] for name in names if action[name] != UNIMPROVED[name]}
+
+
+def in_words(action: Mapping[str, Any]) -> list[str]:
+    """The improvements for a title, such as ["gauge = iwasaki", "csw = 1.605"]."""
+    return [f"{name} = {value}" for name, value in improvements(action).items()]
+
+
+def require_one_gauge_action(gauge: str | None, c1: float | None, prefix: str) -> None:
+    """Raise if a name and a c₁ are both given, and differ. The user's words for them start with `prefix`."""
+    if gauge is not None and c1 is not None and not isclose(NAMED_ACTIONS[gauge], c1):
+        raise InputError(
+            f'{prefix}gauge = "{gauge}" means c1 = {NAMED_ACTIONS[gauge]:.12g}, but {prefix}c1 is {c1}: '
+            "give only one of them"
+        )
