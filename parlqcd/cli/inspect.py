@@ -12,6 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd import read_configuration
+    from parlqcd.gauge.observables import rectangle
     from parlqcd.lattice.geometry import spell
 
     file = read_configuration(arguments.file, size=arguments.lattice)
@@ -19,6 +20,7 @@ def execute(arguments: argparse.Namespace) -> Report:
         "format": file.format,
         "lattice": file.lattice.size,
         "plaquette": file.plaquette,
+        "rectangle": rectangle(file.lattice, file.links),
         "link_trace": file.link_trace,
         "polyakov": file.polyakov,
         "checksum": file.checksum,

@@ -1,11 +1,13 @@
 """`parlqcd trlog`: x(θ), Re Tr ln M itself, or R_B on one configuration."""
 
 import argparse
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from parlqcd.cli import options
 from parlqcd.cli.output import Report, table
 from parlqcd.errors import InputError
+from parlqcd.inputs.improvements import UNIMPROVED
 
 if TYPE_CHECKING:
     from parlqcd.sampling.weights.mean_projection import Projection
@@ -24,9 +26,13 @@ _USERS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_gauge_file(parser)
     parser.add_argument("--kappa", required=True, metavar="K", help="the hopping parameter")
+    parser.add_argument("--csw", metavar="C", help="the clover coefficient; default: 0")
+    parser.add_argument("--flavours", "--flavors", metavar="N", help="in x and R_B, 1 to 8; default: 2")
     quantity = parser.add_mutually_exclusive_group(required=True)
     quantity.add_argument("--angles", metavar="N", help="give x at theta = 2 pi k / N")
-    quantity.add_argument("--absolute", action="store_true", help="give Re Tr ln M at theta = 0")
+    quantity.add_argument(
+        "--absolute", action="store_true", help="give Re Tr ln M of one flavour at theta = 0"
+    )
     quantity.add_argument("--baryons", metavar="B", help="give the weight R_B of baryon number B")
     parser.add_argument("--method", default="noisy", type=str.lower, choices=("noisy", "exact"))
     parser.add_argument("--noises", metavar="N", help="each with all its time slices; default: 32")
@@ -52,14 +58,26 @@ def execute(arguments: argparse.Namespace) -> Report:
         if quantity not in _USERS[name]:
             raise InputError(f"--{name} is for --{' or --'.join(_USERS[name])}, not for --{quantity}")
     file = read_configuration(arguments.file, size=arguments.lattice)
-    given |= {name: getattr(arguments, name) for name in ("kappa", "method", "seed")}
+    common = ("kappa", "csw", "flavours", "method", "seed")
+    given |= {name: value for name in common if (value := getattr(arguments, name)) is not None}
     if quantity == "absolute":
         shown = _absolute(trlog_absolute(file, **given))
     elif quantity == "angles":
         shown = _difference(trlog_difference(file, angles=arguments.angles, **given))
     else:
         shown = _projection(trlog_baryons(file, baryons=arguments.baryons, **given))
-    return Report(*shown, notes=file.notes)
+    unsaid = [name for name in ("csw", "flavours")[: 1 if arguments.absolute else 2] if name not in given]
+    return Report(*shown, notes=[*file.notes, *_reminders(file.metadata, unsaid)])
+
+
+def _reminders(metadata: dict[str, Any], unsaid: list[str]) -> Iterator[str]:
+    """Like κ, the other parameters of the quarks are the user's choice, and need not be the file's."""
+    for name in unsaid:
+        if metadata.get(name, UNIMPROVED[name]) != UNIMPROVED[name]:
+            yield (
+                f"this field was made with {name} = {metadata[name]}, but without --{name} "
+                f"the result is for {name} = {UNIMPROVED[name]:g}"
+            )
 
 
 def _projection(found: "Projection") -> tuple[dict[str, Any], str]:

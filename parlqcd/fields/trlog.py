@@ -1,13 +1,14 @@
 """Tr ln M on one configuration, its dependence on θ and its projection on B, with the arguments checked."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from parlqcd.dirac.quark import Quark
 from parlqcd.errors import InputError
+from parlqcd.inputs.improvements import in_words
 from parlqcd.inputs.memory_check import require_memory
 from parlqcd.inputs.schema import rules_of
 from parlqcd.inputs.typed_values import SEED, convert, home_path
@@ -30,21 +31,26 @@ def trlog_difference(
     kappa: float,
     angles: int,
     *,
+    csw: float = 0.0,
+    flavours: int = 2,
     method: str = "noisy",
     noises: int = 32,
     seed: int = 1,
     plot: str | os.PathLike[str] | None = None,
 ) -> Difference:
-    """x(θ) = Tr ln M†M[θ] − Tr ln M†M[0] at θ_k = 2πk / angles: arrays `theta`, `difference`, `error`."""
-    lattice, links = configuration.lattice, configuration.links
-    quark, method, noises, seed, figure = request = _checked(lattice, kappa, method, noises, seed, plot)
+    """x(θ) = flavours · ln |det M[θ] / det M[0]| at θ = 2πk / angles: `theta`, `difference`, `error`."""
+    lattice, links, action = configuration.lattice, configuration.links, _action(kappa, csw, flavours)
+    method, noises, seed, figure = request = _checked(lattice, method, noises, seed, plot)
     angles = convert("angles", angles, int, Key(minimum=1, maximum=100_000))
     if method == "exact":
         _require_on_root(lattice, exact_bytes(lattice.size))
     with threadpool_limits(1):
-        x = measure_difference(lattice, links, quark, angles, method=method, noises=noises, seed=seed)
+        x = measure_difference(lattice, links, action.quark, angles, method=method, noises=noises, seed=seed)
+    power = action.flavours / 2  # of M†M
+    x = replace(x, difference=power * x.difference, error=power * x.error)
     if figure:
-        lattice.comm.on_root(plot_difference, x.difference, x.error, figure, request.title(lattice))
+        title = request.title(lattice, action)
+        lattice.comm.on_root(plot_difference, x.difference, x.error, figure, title, action.flavours)
     return x
 
 
@@ -52,15 +58,20 @@ def trlog_absolute(
     configuration: GaugeFile,
     kappa: float,
     *,
+    csw: float = 0.0,
+    flavours: int = 2,
     method: str = "noisy",
     noises: int = 32,
     powers: int | None = None,
     seed: int = 1,
     plot: str | os.PathLike[str] | None = None,
 ) -> Absolute:
-    """Re Tr ln M[0] as `trlog`, with `error` and `error_unsubtracted`. K, ..., K^powers are subtracted."""
-    lattice, links = configuration.lattice, configuration.links
-    quark, method, noises, seed, figure = request = _checked(lattice, kappa, method, noises, seed, plot)
+    """Re Tr ln M[0] as `trlog`, with `error` and `error_unsubtracted`. K, ..., K^powers are subtracted.
+
+    It is that of one matrix M, for any number of `flavours`.
+    """
+    lattice, links, action = configuration.lattice, configuration.links, _action(kappa, csw, flavours)
+    method, noises, seed, figure = request = _checked(lattice, method, noises, seed, plot)
     powers = convert("powers", powers, int | None, Key(minimum=0, maximum=12))
     if method == "exact":
         if figure or powers is not None:
@@ -70,16 +81,17 @@ def trlog_absolute(
             )
         _require_on_root(lattice, dense_bytes(lattice.size))
         with threadpool_limits(1):
-            return Absolute(dense_trlog(lattice, links, quark))
+            return Absolute(dense_trlog(lattice, links, action.quark))
 
     powers = default_powers(lattice.size) if powers is None else powers
     work = f"Tr ln M on {spell(lattice.size)} with {powers} subtracted powers"
     require_memory(lattice.comm, noisy_bytes(lattice, powers), work, "use fewer powers, or more nodes")
     with threadpool_limits(1):
-        found = noisy_trlog(lattice, links, quark, noises, powers, seed)
+        found = noisy_trlog(lattice, links, action.quark, noises, powers, seed)
     if figure:
         samples = found.samples, found.samples_unsubtracted
-        lattice.comm.on_root(plot_convergence, *samples, figure, request.title(lattice))
+        title = request.title(lattice, replace(action, flavours=2))  # which a title does not name
+        lattice.comm.on_root(plot_convergence, *samples, figure, title)
     return found
 
 
@@ -88,17 +100,22 @@ def trlog_baryons(
     kappa: float,
     baryons: int,
     *,
+    csw: float = 0.0,
+    flavours: int = 2,
     method: str = "noisy",
     samples: int = 32,
     seed: int = 1,
 ) -> Projection:
-    """R_B of two flavours, as the mean of `samples` estimates of the kind that a chain makes."""
-    lattice = configuration.lattice
+    """R_B of so many `flavours`, as the mean of `samples` estimates of the kind that a chain makes."""
+    lattice, action = configuration.lattice, _action(kappa, csw, flavours)
     samples = convert("samples", samples, int, Key(minimum=1, maximum=10**6))
-    request, most = _checked(lattice, kappa, method, samples, seed, None), 4 * lattice.spatial_volume
+    request, most = (
+        _checked(lattice, method, samples, seed, None),
+        2 * action.flavours * lattice.spatial_volume,
+    )
     baryons = convert("baryons", baryons, int, Key(minimum=-most, maximum=most))
     given = ProjectionParameters(baryons, estimator=request.method)
-    chain = ChainParameters(ActionParameters(0.0, request.quark.kappa), given, seed=request.seed)
+    chain = ChainParameters(action, given, seed=request.seed)
     each, on_root = bytes_per_rank(lattice, chain)
     work, advice = f"R_B on {spell(lattice.size)}", "use the noisy method" if on_root else "use more nodes"
     require_memory(lattice.comm, each + on_root * (lattice.comm.rank == 0), work, advice)
@@ -106,25 +123,33 @@ def trlog_baryons(
         return project_field(lattice, configuration.links, chain, samples)
 
 
-class _Request(NamedTuple):
-    """The arguments that both measurements take."""
+def _action(kappa: float, csw: float, flavours: int) -> ActionParameters:
+    """The quarks, checked as in an input. Nothing here depends on β."""
+    return ActionParameters(
+        0.0,
+        convert("kappa", kappa, float, rules_of(ActionParameters, "kappa")),
+        csw=convert("csw", csw, float, rules_of(ActionParameters, "csw")),
+        flavours=convert("flavours", flavours, int, rules_of(ActionParameters, "flavours")),
+    )
 
-    quark: Quark
+
+class _Request(NamedTuple):
+    """The other arguments that all measurements take."""
+
     method: Literal["noisy", "exact"]
     noises: int
     seed: int
     figure: Path | None
 
-    def title(self, lattice: Lattice) -> str:
+    def title(self, lattice: Lattice, action: ActionParameters) -> str:
         how = "exact" if self.method == "exact" else f"{self.noises} noise{'s' * (self.noises > 1)}"
-        return f"{spell(lattice.size)}, κ = {self.quark.kappa:g}, {how}"
+        return ", ".join([spell(lattice.size), f"κ = {action.kappa:g}", *in_words(vars(action)), how])
 
 
 def _checked(
-    lattice: Lattice, kappa: float, method: str, noises: int, seed: int, plot: str | os.PathLike[str] | None
+    lattice: Lattice, method: str, noises: int, seed: int, plot: str | os.PathLike[str] | None
 ) -> _Request:
     request = _Request(
-        Quark(convert("kappa", kappa, float, rules_of(ActionParameters, "kappa"))),
         convert("method", method, Literal["noisy", "exact"], Key()),
         convert("noises", noises, int, Key(minimum=1, maximum=10**6)),
         convert("seed", seed, int, SEED),

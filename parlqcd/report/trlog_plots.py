@@ -17,13 +17,15 @@ if TYPE_CHECKING:
 _FEWEST_FOR_A_CURVE = 5
 
 
-def plot_difference(difference: np.ndarray, error: np.ndarray, path: Path, title: str) -> None:
-    """x(θ) over one period."""
+def plot_difference(
+    difference: np.ndarray, error: np.ndarray, path: Path, title: str, flavours: int = 2
+) -> None:
+    """x(θ) of so many flavours over one period, with the scale of one flavour on the right."""
     with panels(path, title) as (axes,):
         draw_period(axes, difference, error)
-        axes.set(xlabel="θ", ylabel="x(θ) = Tr ln M†M[θ] − Tr ln M†M[0]")
-        halved = partial(np.multiply, 0.5), partial(np.multiply, 2)
-        axes.secondary_yaxis("right", functions=halved).set_ylabel("Tr ln M[θ] − Tr ln M[0]")
+        axes.set(xlabel="θ", ylabel=f"x(θ) = {flavours} (ln |det M[θ]| − ln |det M[0]|)")
+        each = partial(np.multiply, 1 / flavours), partial(np.multiply, flavours)
+        axes.secondary_yaxis("right", functions=each).set_ylabel("Tr ln M[θ] − Tr ln M[0]")
 
 
 def plot_convergence(samples: np.ndarray, unsubtracted: np.ndarray, path: Path, title: str) -> None:

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 
+from parlqcd.cli.main import main
 from parlqcd.io.formats import FORMATS
 from tests.cli.runs import chain_of
+from tests.conftest import DATA
 from tests.processes import assert_refused, call, call_json
+from tests.results.folders import command
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -24,6 +27,13 @@ def test_inspect_a_bare_file(gauge_files):
     found = call_json("inspect", path, "--lattice", "4x4x4x4", ranks=2)
     assert found["checksum"] == "absent"
     assert f"{found['plaquette']:.8f}"[:-1] in call("inspect", path, "--lattice", "4x4x4x4").stdout
+
+
+def test_inspect_gives_the_rectangle(reference, capsys):
+    expected = reference["clover"]["b16.nersc"]["rectangle"]
+    assert command(capsys, "inspect", DATA / "b16.nersc")["rectangle"] == pytest.approx(expected, abs=1e-11)
+    assert main(["inspect", str(DATA / "b16.nersc")]) == 0
+    assert f"rectangle {expected:.12g}" in " ".join(capsys.readouterr().out.split())
 
 
 def test_trlog_noisy_agrees_with_exact(finished):
