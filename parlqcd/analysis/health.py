@@ -18,7 +18,7 @@ LONG_WAIT, LONG_WAIT_SHARE = 20, 0.05
 # ⟨e^{−ΔH}⟩ = 1 needs starts drawn from e^{−H}. A projected chain draws them from e^{−H}|R̂|.
 PROJECTION_ALLOWANCE = 0.1
 UPDATES = ("hmc", "gauge", "noise")
-#: The columns that enter an average, beside the plaquette and |P|.
+#: The columns that enter an average, beside the plaquette, the rectangle and |P|.
 _RAW = ("phase", "ratio_up", "ratio_down", "condensate", "static_quark", "static_antiquark")
 
 

@@ -19,7 +19,8 @@ FLOOR_NOTICED, FLOOR_LARGE, FLOOR_FATAL = 0.01, 0.1, 0.5
 
 def observables(history: History) -> dict[str, np.ndarray]:
     """The measured series. All are centre invariant, because the weight is only right for those."""
-    return {"plaquette": history["plaquette"], "polyakov_abs": np.abs(history["polyakov"])}
+    loops = {name: history[name] for name in ("plaquette", "rectangle") if name in history}
+    return loops | {"polyakov_abs": np.abs(history["polyakov"])}
 
 
 def reweight(history: History, warnings: list[str]) -> dict[str, Estimate]:

@@ -14,6 +14,7 @@ from parlqcd.analysis.phase_averages import History, condensate, observables, re
 # Plain ASCII, which every terminal and batch log can show.
 LABELS = {
     "plaquette": "plaquette",
+    "rectangle": "rectangle",
     "polyakov_abs": "|Polyakov loop|",
     "phase": "phase",
     "z_ratio": "Z_{B+1}/Z_B",
@@ -33,6 +34,7 @@ class Summary:
     seconds_per_step: float | None = None
     acceptance: dict[str, float] = field(default_factory=dict)
     plaquette: Estimate | None = None
+    rectangle: Estimate | None = None
     polyakov_abs: Estimate | None = None
     phase: Estimate | None = None
     z_ratio: Estimate | None = None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from parlqcd.cli import options
 from parlqcd.cli.output import Report
 from parlqcd.errors import InputError
+from parlqcd.gauge.action import NAMED_ACTIONS
 from parlqcd.inputs.chemical_potentials import chemical_potentials
 from parlqcd.inputs.schema import build, rules_of
 from parlqcd.inputs.typed_values import SEED
@@ -18,13 +19,16 @@ if TYPE_CHECKING:
     from parlqcd.parallel.communicator import Communicator
 
 _MEASURE_KEYS = ("estimator", "noises", "harmonics")
-_FOR_FILES = ("kappa", "theta", "lattice", "store", "seed", *_MEASURE_KEYS)
+_ACTION_KEYS = ("kappa", "theta", "gauge", "c1", "csw", "flavours")
+_FOR_FILES = (*_ACTION_KEYS, "lattice", "store", "seed", *_MEASURE_KEYS)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    beta, kappa, theta = (
-        options.checked(float, rules_of(ActionParameters, name)) for name in ("beta", "kappa", "theta")
+    beta, kappa, theta, c1, csw = (
+        options.checked(float, rules_of(ActionParameters, name))
+        for name in ("beta", "kappa", "theta", "c1", "csw")
     )
+    flavours = options.checked(int, rules_of(ActionParameters, "flavours"))
     parser.add_argument(
         "paths", nargs="+", type=options.path, metavar="DIR", help="runs, folders of runs, or gauge files"
     )
@@ -44,11 +48,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=options.path, metavar="FILE", help="also write a figure: .png, .pdf or .svg"
     )
-    files = parser.add_argument_group(
-        "for the gauge files of one two-flavour chain, which are measured first"
-    )
+    files = parser.add_argument_group("for the gauge files of one chain, which are measured first")
     files.add_argument("--kappa", type=kappa, metavar="K", help="at which they were made")
     files.add_argument("--theta", type=theta, help="their imaginary quark mu/T; default: 0")
+    files.add_argument(
+        "--gauge", type=str.lower, choices=tuple(NAMED_ACTIONS), help="their gauge action; default: wilson"
+    )
+    files.add_argument("--c1", type=c1, metavar="C", help="or the coefficient of its rectangles")
+    files.add_argument("--csw", type=csw, metavar="C", help="their clover coefficient; default: 0")
+    files.add_argument(
+        "--flavours", "--flavors", type=flavours, metavar="N", help="of equal mass; default: 2"
+    )
     files.add_argument("--lattice", type=options.extents, metavar="8x8x8x4", help="if they do not give it")
     files.add_argument(
         "--store",
@@ -91,7 +101,7 @@ def _measure(comm: "Communicator", files: list[Path], store: Path, arguments: ar
 
     parameters = build("measure", MeasureParameters, _given(arguments, _MEASURE_KEYS) | {"fugacity": True})
     seed = 1 if arguments.seed is None else arguments.seed
-    chain = FileChain(comm, files, _given(arguments, ("beta", "kappa", "theta")), arguments.lattice)
+    chain = FileChain(comm, files, _given(arguments, ("beta", *_ACTION_KEYS)), arguments.lattice)
     # A method that cannot use the files says so before they are measured.
     select([Source(str(files[0]), chain.physics, seed, {})], arguments.method, arguments.beta)
     chain.measure(store, parameters, seed, make_progress("none", comm.rank))

@@ -2,16 +2,18 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from math import inf, isclose
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from parlqcd.analysis.grand.ensemble import require_two_flavours
 from parlqcd.errors import InputError
+from parlqcd.fields.file_action import action_of
 from parlqcd.fields.read_field import load_configuration
+from parlqcd.gauge.observables import rectangle
+from parlqcd.inputs.improvements import completed_physics
 from parlqcd.inputs.memory_check import require_memory
 from parlqcd.io.formats import GaugeFile
 from parlqcd.io.measured import Measured, is_sealed, read_measured, write_measured
@@ -29,11 +31,11 @@ class FileChain:
     """The gauge files of one chain. `given` has what the user says of its action. Collective."""
 
     def __init__(
-        self, comm: Communicator, paths: Sequence[Path], given: Mapping[str, float], size: Extents | None
+        self, comm: Communicator, paths: Sequence[Path], given: Mapping[str, Any], size: Extents | None
     ) -> None:
         first = load_configuration(paths[0], comm, size)
         self._paths, self._lattice, self._first_plaquette = paths, first.lattice, first.plaquette
-        self._action = _action(first, paths[0], given)
+        self._action = action_of(first.metadata, paths[0], given)
         self.physics: dict[str, Any] = {"lattice.size": list(first.lattice.size), "run.algorithm": "hmc"}
         self.physics |= {f"action.{name}": value for name, value in self._action.items()}
 
@@ -41,7 +43,7 @@ class FileChain:
         """Add to `store` the files that it lacks."""
         comm, names = self._lattice.comm, [path.name for path in self._paths]
         measured = comm.on_root(self._resumed, store, self.physics | {"run.seed": seed}, names)
-        chain = ChainParameters(ActionParameters(**{"beta": 0.0} | self._action), seed=seed)
+        chain = ChainParameters(replace(ActionParameters(beta=0.0), **self._action), seed=seed)
         work, advice = f"measuring on {spell(self._lattice.size)}", "use --estimator noisy, or more nodes"
         require_memory(comm, parameters.bytes_needed(self._lattice), work, advice)
         # The first file is saved at once, which shows whether `store` can be written.
@@ -54,6 +56,8 @@ class FileChain:
                     "polyakov": file.polyakov,
                     **measurements(file.links, count),
                 }
+                if chain.action.rectangle_coefficient:
+                    record["rectangle"] = rectangle(file.lattice, file.links)
             measured = replace(measured, files=names[:count], rows=joined([measured.rows, table([record])]))
             if comm.broadcast(time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES) or count == len(names):
                 comm.on_root(write_measured, store, measured)
@@ -62,7 +66,7 @@ class FileChain:
 
     def _read(self, path: Path, progress: Progress) -> GaugeFile:
         file = load_configuration(path, self._lattice.comm, self._lattice.size)
-        if _action(file, path, self._action) != self._action:
+        if action_of(file.metadata, path, self._action) != self._action:
             raise InputError(f"{path} states more of its action than {self._paths[0]}: give it as an option")
         for note in file.notes:
             progress.note(f"note: {path}: {note}")
@@ -74,6 +78,7 @@ class FileChain:
         if not is_sealed(store):
             raise InputError(f"{store} exists, and holds no measurements: choose another file for --store")
         earlier = read_measured(store)
+        earlier = replace(earlier, physics=completed_physics(earlier.physics))
         keys = sorted(earlier.physics.keys() | physics.keys())
         if changed := [key for key in keys if earlier.physics.get(key) != physics.get(key)]:
             raise InputError(f"{store} was measured with another {', '.join(changed)}: choose another file")
@@ -81,20 +86,3 @@ class FileChain:
         if not same_chain or earlier.files != names[: len(earlier.files)]:
             raise InputError(f"{store} holds files that are not the first of these: choose another file")
         return earlier
-
-
-def _action(file: GaugeFile, path: Path, given: Mapping[str, float]) -> dict[str, float]:
-    """β, κ and θ from the user, or from a file that parlqcd wrote. β may stay unknown."""
-    metadata = file.metadata
-    if "phase" in metadata or metadata.get("kappa") == 0:
-        raise InputError(f'{path} does not come from run.algorithm = "hmc", and cannot be reweighted')
-    stated = {field.name: metadata.get(field.name) for field in fields(ActionParameters)}
-    require_two_flavours(f"reweighting {path}", metadata.get("algorithm", "hmc"), stated)
-    known: dict[str, Any] = {name: value for name, value in stated.items() if value is not None}
-    for name in known.keys() & given.keys():
-        if not isinstance(known[name], int | float) or not isclose(known[name], given[name]):
-            raise InputError(f"{path} was made with {name} = {known[name]}, not {given[name]}")
-    action = {"theta": 0.0} | known | dict(given)
-    if "kappa" not in action:
-        raise InputError(f"{path} does not say at which kappa it was made: give --kappa")
-    return action

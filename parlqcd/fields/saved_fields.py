@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from parlqcd.errors import InputError
+from parlqcd.inputs.improvements import stated_action
 from parlqcd.inputs.settings import Settings
 from parlqcd.io.atomic import discard_partials, writing
 from parlqcd.io.formats import FORMATS, write_gauge
@@ -71,8 +72,7 @@ def describe(
 ) -> dict[str, Any]:
     """What someone who measures on a configuration must know: above all the phase, to reweight with."""
     run = tables["run"]
-    metadata = {"step": steps_done - run["thermalization"]}
-    metadata |= {name: value for name, value in tables["action"].items() if value is not None}
+    metadata = {"step": steps_done - run["thermalization"], **stated_action(tables["action"])}
     if np.isfinite(record.get("phase", np.nan)):  # The first steps of thermalization have no weight.
         if "projection" in tables:
             metadata["baryon_number"] = tables["projection"]["baryon_number"]

@@ -1,5 +1,6 @@
-"""The winding harmonics c_w of x(θ) = 2 Re Σ_w c_w (e^{iwθ} − 1), which give det M†M at any fugacity.
+"""The winding harmonics c_w of x(θ) = 2 Re Σ_w c_w (e^{iwθ} − 1), which give (det M)^N_f at any fugacity.
 
+They are those of all N_f flavours together.
 Each noise's own estimate is kept, because only distinct noises can be multiplied without bias.
 """
 
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from parlqcd.analysis.grand.ensemble import require_two_flavours
+from parlqcd.analysis.grand.ensemble import require_equal_flavours
 from parlqcd.analysis.grand.unbiased import MOST_EXTRA, extra_noises
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
@@ -29,7 +30,7 @@ _NOISY_SITE_BYTES = 4000
 
 
 def check(algorithm: str, chain: ChainParameters) -> None:
-    require_two_flavours("measure.fugacity", algorithm, asdict(chain.action))
+    require_equal_flavours("measure.fugacity", algorithm, asdict(chain.action))
 
 
 def bytes_needed(lattice: Lattice, parameters: MeasureParameters) -> int:
@@ -47,6 +48,8 @@ class Observable:
 
     def __init__(self, lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> None:
         self._lattice, self._quark, self._noises = lattice, chain.action.quark, parameters.noises
+        # The determinants below are those of M†M, which is two flavours.
+        self._power = chain.action.flavours / 2
         exact = _is_exact(lattice, parameters)
         harmonics = parameters.harmonics or (_EXACT_HARMONICS if exact else _NOISY_HARMONICS)
         self._theta = angles(2 * harmonics + 1)
@@ -57,15 +60,16 @@ class Observable:
     def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
         if self._bilinears is None:
             x = exact_difference(self._lattice, links, self._quark, self._theta)
-            return _columns(harmonics_of(x)[None], EXACT_ERROR, 0)
+            return self._columns(harmonics_of(x)[None], EXACT_ERROR, 0)
         trace = NoisyTrace(self._bilinears, fold_links(self._bilinears.layout, links))
         quadrature = Quadrature(*trace.spectrum(streams(0)), _TOLERANCE)
         count = self._noises + extra_noises(streams(1).uniform()[0])
         x = trace.sample([streams(2 + i) for i in range(count)], self._theta, quadrature)
         # All steps have one shape, so that any HDF5 reader can show them as one dataset.
         unused = (0, self._noises + MOST_EXTRA - count), (0, 0)
-        return _columns(np.pad(harmonics_of(x), unused, constant_values=np.nan), _TOLERANCE, self._noises)
+        harmonics = np.pad(harmonics_of(x), unused, constant_values=np.nan)
+        return self._columns(harmonics, _TOLERANCE, self._noises)
 
-
-def _columns(harmonics: np.ndarray, error: float, noises: int) -> dict[str, Any]:
-    return {"harmonics": harmonics, "harmonics_error": error, "harmonics_noises": float(noises)}
+    def _columns(self, harmonics: np.ndarray, error: float, noises: int) -> dict[str, Any]:
+        harmonics, error = self._power * harmonics, self._power * error
+        return {"harmonics": harmonics, "harmonics_error": error, "harmonics_noises": float(noises)}

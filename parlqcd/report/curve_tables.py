@@ -81,6 +81,8 @@ def as_csv(study: Study) -> str:
     file = io.StringIO()
     writer = csv.writer(file)
     short = [column.rpartition(".")[2] for column in columns]
+    if "determinant.flavours" in columns:  # It had the short heading first, and keeps it.
+        short[columns.index("action.flavours")] = "action.flavours"
     writer.writerow(key if short.count(key) == 1 else full for key, full in zip(short, columns, strict=True))
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
     return file.getvalue()

@@ -9,8 +9,8 @@ from typing import Any
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.grand.point import Fault, Point, Row
 
-#: These are in the JSON of every point, as null if they are withheld.
-_ALWAYS = ("baryon_number", "plaquette", "polyakov_abs", "phase")
+#: These are in the JSON of every point, as null if they are withheld. The rectangle needs an action with one.
+_ALWAYS = ("baryon_number", "plaquette", "rectangle", "polyakov_abs", "phase")
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Reweighted:
     points: Sequence[Point]
     tables: dict[str, list[Row]]
     doubts: Sequence[str]
+    rectangles: bool = False
 
     @property
     def warnings(self) -> list[str]:
@@ -49,7 +50,7 @@ class Reweighted:
     def as_json(self) -> dict[str, Any]:
         """Strict JSON. With a single μ, the fields of its point are at the top as well."""
         points = [
-            _plain(_row(point)) | {"faults": [f.value[0] for f in point.faults]} for point in self.points
+            _plain(self._row(point)) | {"faults": [f.value[0] for f in point.faults]} for point in self.points
         ]
         head = {"beta": self.beta, "samples": self.samples, "z_ratio": self.z_ratio}
         tables = {name: [_plain(row) for row in rows] for name, rows in self.tables.items()}
@@ -59,7 +60,7 @@ class Reweighted:
     def __str__(self) -> str:
         paragraphs = [
             f"{self.title}: {self.method}, {self.samples} samples\nZ_1/Z_0 = {_cell(self.z_ratio)}",
-            _table([_row(point) for point in self.points]),
+            _table([self._row(point) for point in self.points]),
             *(f"{name}\n{_table(rows)}" for name, rows in self.tables.items()),
             "\n".join(
                 textwrap.fill(f"warning: {text}", 100, subsequent_indent=" " * 9) for text in self.warnings
@@ -67,9 +68,9 @@ class Reweighted:
         ]
         return "\n\n".join(filter(None, paragraphs))
 
-
-def _row(point: Point) -> Row:
-    return replace(point, results=dict.fromkeys(_ALWAYS, Estimate(nan)) | point.results).row
+    def _row(self, point: Point) -> Row:
+        withheld = {name: Estimate(nan) for name in _ALWAYS if self.rectangles or name != "rectangle"}
+        return replace(point, results=withheld | point.results).row
 
 
 def _plain(row: Any) -> dict[str, Any]:

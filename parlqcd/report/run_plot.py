@@ -44,6 +44,7 @@ def plot_run(history: History, thermalization: int, path: Path, title: str) -> N
 def _draw_charts(axes: np.ndarray, history: History, thermalization: int, summary: Summary) -> None:
     """Three histories on the left. On the right, the measured steps alone."""
     series = observables(history)
+    series.pop("rectangle", None)  # Its history looks just like the plaquette's.
     if "phase" in history:
         series["phase"] = history["phase"].real
     for row, (name, values) in enumerate(series.items()):

@@ -46,8 +46,9 @@ def point_figures(replicas: Sequence[Replica]) -> Iterator[tuple[str, str, "Figu
     if "harmonics" in measured and np.isfinite(measured["harmonics"]).any():
         yield (
             "x(θ)",
-            "x(θ) = Tr ln M†M[θ] − Tr ln M†M[0] over the measured steps, before reweighting, and the sizes "
-            "of its Fourier coefficients. With the noisy estimator, the spread includes its noise.",
+            "x(θ) = ln |det M[θ]| − ln |det M[0]|, summed over the flavours, on the measured steps before "
+            "reweighting, and the sizes of its Fourier coefficients. With the noisy estimator, the spread "
+            "includes its noise.",
             _difference(measured["harmonics"]),
         )
 

@@ -16,6 +16,7 @@ from parlqcd.analysis.grand.ensemble import Ensemble
 from parlqcd.analysis.grand.methods.canonical import CanonicalRun
 from parlqcd.analysis.phase_averages import History
 from parlqcd.errors import InputError
+from parlqcd.inputs.improvements import completed_physics
 from parlqcd.io.measured import is_sealed, read_measured
 from parlqcd.io.paths import absence
 from parlqcd.io.store import NEWEST, PREVIOUS
@@ -57,7 +58,8 @@ class Source:
 
     def ensemble(self) -> Ensemble:
         """A grand-canonical chain. An unknown β counts as 0, since only differences matter."""
-        return Ensemble.of(self.name, self.history, self.action.get("beta", 0.0), self.theta, self.seed)
+        beta, c1 = self.action.get("beta", 0.0), self.action["c1"]
+        return Ensemble.of(self.name, self.history, beta, self.theta, self.seed, c1)
 
     def canonical(self) -> CanonicalRun:
         """A chain at fixed baryon number."""
@@ -122,7 +124,8 @@ def read_sources(paths: Sequence[Path], warnings: list[str]) -> list[Source]:
 
 def _stored(path: Path) -> Source:
     measured = read_measured(path)
-    physics: dict[str, Any] = measured.physics | {"lattice.size": tuple(measured.physics["lattice.size"])}
+    physics = completed_physics(measured.physics)
+    physics["lattice.size"] = tuple(physics["lattice.size"])
     history = {name: measured.rows[name] for name in measured.rows.dtype.names or ()}
     warnings = list(health.drifting("plaquette", history["plaquette"]))
     return Source(str(path), physics, physics.pop("run.seed"), history, warnings=warnings)

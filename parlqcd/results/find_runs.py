@@ -10,10 +10,12 @@ from typing import Any
 from parlqcd.analysis.curves import Curve, Physics, Point, Study
 from parlqcd.analysis.replicas import Replica, independent, merge
 from parlqcd.errors import InputError
+from parlqcd.inputs.improvements import UNIMPROVED, stated_action
 from parlqcd.inputs.schema import Tables
 from parlqcd.inputs.settings import SECTIONS
 from parlqcd.io.store import NEWEST, PREVIOUS, Run, read_run
 from parlqcd.lattice.geometry import spell
+from parlqcd.sampling.parameters import RhmcParameters
 
 #: The only keys of these sections that tell ensembles apart. In any other section, each fixed key does.
 _PHYSICS_IN = {"run": ("algorithm",), "projection": ("estimator", "sectors")}
@@ -37,15 +39,15 @@ def read_study(folders: Sequence[Path]) -> Study:
         raise InputError("\n".join(["none of the runs can be read:", *warnings]))
 
     warnings.sort()
-    shared = set.intersection(*map(set, groups))
+    shared, usual = set.intersection(*map(set, groups)), _usual([dict(physics) for physics in groups])
     curves = []
     for physics in sorted(groups):
         chains = {baryons: independent(found, warnings) for baryons, found in sorted(groups[physics].items())}
         points = [Point(baryons, replicas, merge(replicas)) for baryons, replicas in chains.items()]
-        label = _describe({name: value for name, value in physics if (name, value) not in shared})
+        label = _describe({name: value for name, value in physics if (name, value) not in shared | usual})
         curves.append(Curve(label, dict(physics), points))
         curves[-1].warnings.extend(_shared_seeds(points))
-    title = _describe({name: value for name, value in next(iter(groups)) if (name, value) in shared})
+    title = _describe({name: value for name, value in next(iter(groups)) if (name, value) in shared - usual})
     return Study(title, curves, warnings)
 
 
@@ -85,7 +87,7 @@ def _below(folder: Path, visited: set[str]) -> Iterator[Path]:
 
 def _physics(tables: Tables) -> Physics:
     """All that is set and defines the ensemble, but B. A key that an older run lacks had its default."""
-    physics = {}
+    physics, tables = {}, tables | {"action": dict.fromkeys(UNIMPROVED) | stated_action(tables["action"])}
     for section in (name for name in SECTIONS if name in tables and name not in _TECHNICAL):
         for field in fields(SECTIONS[section]):
             value = tables[section].get(field.name, field.default)
@@ -95,13 +97,22 @@ def _physics(tables: Tables) -> Physics:
     return physics
 
 
+def _usual(ensembles: Sequence[Physics]) -> set[tuple[str, Any]]:
+    """Defaults that go without saying, because none of the ensembles departs from them."""
+    defaults = {(f"action.{name}", value) for name, value in UNIMPROVED.items()}
+    defaults.add(("rhmc.accuracy", RhmcParameters().accuracy))
+    return {(name, value) for name, value in defaults if all(e.get(name, value) == value for e in ensembles)}
+
+
 def _describe(physics: Physics) -> str:
-    """Such as "4x4x4x4, beta = 5.2, hnmc". A θ or κ of zero goes without saying."""
+    """Such as "4x4x4x4, beta = 5.2, hnmc". A θ or κ of zero goes without saying, and so does a name's c₁."""
     words = []
     for name, value in physics.items():
         text = spell(value) if name == "lattice.size" else str(value)
-        if value != 0 or name not in ("action.theta", "action.kappa"):
-            words.append(text if name in _SELF_EXPLAINING else f"{name.partition('.')[2]} = {text}")
+        key = name if name == "determinant.flavours" else name.partition(".")[2]
+        absent = value == 0 and name in ("action.theta", "action.kappa")
+        if not absent and not (name == "action.c1" and "action.gauge" in physics):
+            words.append(text if name in _SELF_EXPLAINING else f"{key} = {text}")
     return ", ".join(words)
 
 

@@ -19,6 +19,7 @@ from parlqcd.analysis.grand.methods.taylor import Taylor
 from parlqcd.analysis.grand.point import Method
 from parlqcd.analysis.grand.pool import Pool
 from parlqcd.inputs.chemical_potentials import chemical_potentials
+from parlqcd.inputs.improvements import in_words
 from parlqcd.inputs.typed_values import choice, home_path
 from parlqcd.lattice.geometry import spell
 from parlqcd.report.drawing import save_figure
@@ -63,7 +64,8 @@ def reweighted(
         warnings += [f"{source.name}: {text}" for source in sources for text in source.warnings]
         points, tables = [method.at(mu) for mu in mus], method.tables()
         title, warnings = _title(sources[0], beta), [*method.warnings, *warnings]
-        found = Reweighted(title, name, beta, samples, method.z_ratio, points, tables, warnings)
+        rectangles = bool(sources[0].action["c1"])
+        found = Reweighted(title, name, beta, samples, method.z_ratio, points, tables, warnings, rectangles)
         if plot:
             way = np.linspace(0, mus[0], _CURVE if len(mus) == 1 and mus[0] else 1)[:-1]
             save_figure(reweighting_figure(replace(found, points=[*map(method.at, way), *points])), plot)
@@ -89,5 +91,6 @@ def _method(sources: list[Source], name: str, beta: float, warnings: list[str]) 
 
 
 def _title(source: Source, beta: float) -> str:
-    coupling = "" if isnan(beta) else f", beta = {beta:g}"
-    return f"{spell(source.physics['lattice.size'])}{coupling}, kappa = {source.physics['action.kappa']:g}"
+    couplings = [] if isnan(beta) else [f"beta = {beta:g}"]
+    couplings.append(f"kappa = {source.action['kappa']:g}")
+    return ", ".join([spell(source.physics["lattice.size"]), *couplings, *in_words(source.action)])

@@ -3,7 +3,7 @@
 from math import isclose, isnan
 from statistics import fmean
 
-from parlqcd.analysis.grand.ensemble import require_two_flavours
+from parlqcd.analysis.grand.ensemble import require_equal_flavours
 from parlqcd.errors import InputError
 from parlqcd.results.find_ensembles import Source
 
@@ -18,7 +18,7 @@ def select(sources: list[Source], method: str, beta: float | None) -> tuple[list
     if canonical and others and method == "fugacity":
         raise InputError(f"{canonical[0]} has a fixed baryon number and {others[0].name} none: give one kind")
     for source in others:
-        require_two_flavours(f"{source.name}: the method {method}", source.algorithm, source.action)
+        require_equal_flavours(f"{source.name}: the method {method}", source.algorithm, source.action)
     _require_one_theory(sources)
     turned = [source for source in sources if source.theta != 0]
     if turned and method in ("fugacity", "taylor"):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.errors import InputError
+from parlqcd.inputs.improvements import improvements
 from parlqcd.inputs.input_file import Input, ScanParameters, Source, read_input, read_settings
 from parlqcd.inputs.schema import rules_of
 from parlqcd.inputs.settings import SECTIONS, Settings
@@ -126,10 +127,19 @@ def _task(number: int, common: Input, point: dict[str, Any], replica: int, folde
     projection = settings.chain.projection
     if "projection.baryon_number" in point and not projection:
         raise InputError(f'run.algorithm = "{settings.run.algorithm}" has no baryon number to scan')
-    name = f"beta{settings.chain.action.beta!r}" + (f"-r{replica}" if replica > 1 else "")
-    name = f"B{projection.baryon_number}-{name}" if projection else name
+    name = _name(settings, replica)
     overrides = point | {"run.seed": _seed(settings, name)}
     return Task(number, folder / name, common, overrides, read_settings(common, overrides))
+
+
+def _name(settings: Settings, replica: int) -> str:
+    """Such as B1-beta5.2, or B1-beta1.8-iwasaki-csw1.605-flavours3-r2."""
+    action, projection = settings.chain.action, settings.chain.projection
+    words = [f"B{projection.baryon_number}"] if projection else []
+    words.append(f"beta{action.beta!r}")
+    for key, value in improvements(vars(action)).items():
+        words.append({"gauge": "", "c1": "c1_"}.get(key, key) + str(value))
+    return "-".join(words) + (f"-r{replica}" if replica > 1 else "")
 
 
 def _seed(settings: Settings, name: str) -> int:

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from parlqcd.analysis.summary import Summary
 from parlqcd.fields.saved_fields import Ensemble
+from parlqcd.inputs.improvements import in_words
 from parlqcd.inputs.input_file import Source, read_settings
 from parlqcd.inputs.memory_check import require_memory
 from parlqcd.inputs.settings import Settings
@@ -157,7 +158,7 @@ def _headline(simulation: Simulation, folder: Path) -> str:
     state = "a new chain" if done == 0 else f"resuming after step {done} of {total}"
     if done >= total:
         state = f"nothing to do, with {done} steps made and {total} asked for"
+    physics = ", ".join([spell(lattice.size), *in_words(vars(simulation.settings.chain.action))])
     return (
-        f"parlqcd {VERSION}: {simulation.settings.run.algorithm} on {spell(lattice.size)}, {ranks}, "
-        f"in {folder}: {state}"
+        f"parlqcd {VERSION}: {simulation.settings.run.algorithm} on {physics}, {ranks}, in {folder}: {state}"
     )

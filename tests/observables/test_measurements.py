@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import parlqcd
-from parlqcd.analysis.grand.ensemble import require_two_flavours
 from parlqcd.errors import InputError, NumericalError
 from parlqcd.inputs.input_file import read_settings
 from parlqcd.io.store import read_run
@@ -99,4 +98,4 @@ def test_other_weights_are_refused_by_name():
     with pytest.raises(InputError, match=r'measure\.fugacity needs run\.algorithm = "hmc", not "hnmc"'):
         read_settings(INPUT, ON | {"projection.baryon_number": 1, "action.theta": 0})
     with pytest.raises(InputError, match=r"action\.kappa_s"):
-        require_two_flavours("it", "hmc", {"beta": 5, "kappa": 0.1, "kappa_u": None, "kappa_s": 0.1})
+        read_settings(INPUT, ON | {"action.kappa_s": 0.1})

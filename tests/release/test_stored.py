@@ -3,12 +3,15 @@
 import json
 import shutil
 import tomllib
+from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
 import parlqcd
+from parlqcd.io.measured import read_measured, write_measured
 from parlqcd.io.store import read_run
 from tests.release.conftest import FACTS, RELEASE
 from tests.release.interface import command
@@ -102,6 +105,35 @@ def test_stored_measurements_give_what_their_run_does(in_a_copy):
     stored, run = (parlqcd.reweight(name, method="fugacity", mu=0.1) for name in ("measured.h5", "hmc"))
     assert stored["samples"] == run["samples"]
     assert stored["plaquette"]["value"] == pytest.approx(run["plaquette"]["value"], rel=1e-9)
+
+
+def test_a_run_and_its_measurements_are_pooled_with_new_ones_of_their_action(in_a_copy):
+    new = {"run.seed": 77, "run.thermalization": 2, "run.steps": 2, "run.save_every": 1}
+    parlqcd.run("hmc.toml", "same", new | {"action.c1": 0, "action.flavours": 2}, progress="none")
+    (curve,) = parlqcd.analyze("hmc", "same")["curves"]
+    assert curve["points"][0]["runs"] == ["hmc", "same"]
+    samples = [command("reweight", name, "--mu=0.1")["samples"] for name in ("hmc", "same")]
+    for name in ("hmc", "measured.h5"):
+        assert command("reweight", name, "same", "--mu=0.1")["samples"] == sum(samples)
+
+
+@pytest.mark.parametrize("change", [{"gauge": "iwasaki"}, {"c1": -0.1}, {"csw": 1.0}, {"flavours": 4}])
+def test_a_run_does_not_go_on_with_an_improvement(change, in_a_copy):
+    ((name, value),) = change.items()
+    with pytest.raises(parlqcd.InputError, match=rf"another chain.*action\.{name} was .* now .?{value}"):
+        parlqcd.run("hmc.toml", "hmc", {f"action.{name}": value}, progress="none")
+    assert_whole("hmc", "hmc")
+
+
+def test_a_store_of_measurements_goes_on(in_a_copy):
+    """The release's physics, round the measurement of a file that is at hand."""
+    old = read_measured(Path("measured.h5")).physics
+    command("convert", "hmc", "U.1.nersc")
+    words = "reweight", "U.1.nersc", "--mu=0.1", "--store=store.h5"
+    command(*words)
+    write_measured(Path("store.h5"), replace(read_measured(Path("store.h5")), physics=old))
+    shutil.copy("U.1.nersc", "U.2.nersc")
+    assert command(*words[:2], "U.2.nersc", *words[2:])["samples"] == 2
 
 
 def test_a_changed_estimator_is_announced_and_tuned_again_even_if_that_is_stopped(in_a_copy, capsys):

@@ -9,7 +9,8 @@ import pytest
 import parlqcd
 from parlqcd.cli.main import main
 from parlqcd.report.drawing import require_plottable
-from tests.analysis.histories import hmc_history
+from parlqcd.results.find_runs import read_study
+from tests.analysis.histories import hmc_history, projected_history
 from tests.results.folders import command, write_point, write_run
 
 
@@ -71,7 +72,12 @@ def test_an_s_shape_that_is_cut_short_is_only_reported(scan):
     ("change", "curves"),
     [
         ({"hmc.steps": 7, "projection.centre": 3, "run.thermalization": 5, "run.start": "cold"}, 1),
+        ({"action.c1": 0, "action.csw": 0, "action.flavours": 2, "hmc.hasenbusch": True}, 1),
         ({"action.kappa": 0.1500001}, 2),
+        ({"action.gauge": "symanzik"}, 2),
+        ({"action.c1": -0.1}, 2),
+        ({"action.csw": 1}, 2),
+        ({"action.flavours": 3}, 2),
         ({"lattice.size": [2, 2, 4, 2]}, 2),
         ({"projection.estimator": "exact"}, 2),
         ({"projection.sectors": 3}, 2),
@@ -83,6 +89,55 @@ def test_only_the_same_physics_is_merged(tmp_path, change, curves):
     write_point(tmp_path / "b", 1, 2, seed=2, overrides=change, steps=50)
     found = parlqcd.analyze(tmp_path)["curves"]
     assert [len(point["runs"]) for curve in found for point in curve["points"]] == [2 // curves] * curves
+
+
+@pytest.mark.parametrize(
+    ("actions", "title", "labels"),
+    [
+        ([{}], "", [""]),
+        (
+            [{"gauge": "iwasaki", "csw": 1.5}, {"c1": -0.331, "csw": 1.5}],
+            "gauge = iwasaki, csw = 1.5, ",
+            [""],
+        ),
+        ([{"c1": -0.2}, {"c1": -0.2, "flavours": 3}], "c1 = -0.2, ", ["flavours = 2", "flavours = 3"]),
+        ([{}, {"gauge": "dbw2"}], "", ["gauge = dbw2", "gauge = wilson"]),
+        ([{"c1": -0.2}, {"gauge": "dbw2"}], "", ["c1 = -0.2", "gauge = dbw2"]),
+    ],
+)
+def test_titles_and_labels_name_the_improvements(tmp_path, actions, title, labels):
+    for seed, action in enumerate(actions):
+        keys = {f"action.{name}": value for name, value in action.items()}
+        write_point(tmp_path / str(seed), 1, 2, seed, keys, steps=20)
+    study = read_study([tmp_path])
+    assert study.title == f"2x2x2x4, beta = 5.2, kappa = 0.15, {title}noisy, hnmc"
+    assert [curve.label for curve in study.curves] == labels
+
+
+def test_the_rectangle_is_reweighted_and_shown_like_the_plaquette(tmp_path, capsys):
+    history = projected_history(400)
+    write_run(
+        tmp_path / "a", history | {"rectangle": 2 * history["plaquette"] - 0.7}, {"action.gauge": "dbw2"}
+    )
+    write_run(tmp_path / "b", history)
+    found = parlqcd.analyze(tmp_path / "a", plot=tmp_path / "a.svg")
+    assert found["rectangle"]["value"] == pytest.approx(2 * found["plaquette"]["value"] - 0.7)
+    assert found["rectangle"]["error"] == pytest.approx(2 * found["plaquette"]["error"])
+    assert "rectangle" not in parlqcd.analyze(tmp_path / "b")
+
+    assert main(["analyze", str(tmp_path), f"--csv={tmp_path}/a.csv"]) == 0
+    assert "rectangle" in capsys.readouterr().out
+    with (tmp_path / "a.csv").open(newline="") as file:
+        cells = [(row["gauge"], row["c1"], row["rectangle"]) for row in csv.DictReader(file)]
+    assert cells == [("dbw2", "-1.4088", str(found["rectangle"]["value"])), ("wilson", "0.0", "")]
+
+
+def test_the_two_kinds_of_flavours_have_a_column_each(tmp_path):
+    keys = {"action.flavours": 3, "action.kappa_u": 0.16, "determinant.flavours": 20}
+    parlqcd.analyze(write_point(tmp_path / "a", 1, 2, 1, keys, steps=20), csv=tmp_path / "a.csv")
+    with (tmp_path / "a.csv").open(newline="") as file:
+        (row,) = csv.DictReader(file)
+    assert (row["action.flavours"], row["flavours"]) == ("3", "20")
 
 
 def test_nothing_counts_twice(scan, tmp_path):

@@ -17,6 +17,20 @@ def test_a_range(tmp_path, text):
     assert [task.overrides["projection.baryon_number"] for task in tasks] == [-1, 0, 1]
 
 
+def test_improvements_get_folders_and_seeds_of_their_own(tmp_path):
+    def task(**action):
+        keys = {f"action.{name}": value for name, value in action.items()}
+        found = read_tasks(INPUT, keys | {"scan.replicas": 2}, tmp_path, 1)[0]
+        return found.folder.name, found.settings.run.seed
+
+    assert task(gauge="wilson", csw=0, flavours=2) == task(c1=0) == task()
+    assert task(gauge="iwasaki") == task(c1=-0.331)
+    tasks = dict([task(), task(c1=-0.3), task(csw=1), task(gauge="dbw2", csw=1.5, flavours=3)])
+    middles = "", "-c1_-0.3", "-csw1.0", "-dbw2-csw1.5-flavours3"
+    assert list(tasks) == [f"B0-beta5.2{middle}-r2" for middle in middles]
+    assert len(set(tasks.values())) == len(tasks)
+
+
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [

@@ -14,16 +14,21 @@ COLUMNS = ("plaquette", "polyakov", "harmonics", "harmonics_error", "harmonics_n
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Configurations drawn from e^{−S_g} det M†M[θ]. `steps` counts from the start of the chain."""
+    """Configurations drawn from e^{−S_g} |det M[θ]|^N_f. `steps` counts from the start of the chain.
+
+    The harmonics are those of all N_f flavours together, so nothing here needs to know that number.
+    """
 
     beta: float
     theta: float
     seed: int
     steps: np.ndarray
     columns: History
+    #: The coefficient of the rectangles in S_g. Unless it is 0, there is a column "rectangle".
+    c1: float = 0.0
 
     @classmethod
-    def of(cls, name: str, history: History, beta: float, theta: float, seed: int) -> "Ensemble":
+    def of(cls, name: str, history: History, beta: float, theta: float, seed: int, c1: float) -> "Ensemble":
         """The steps of a history on which the harmonics were measured."""
         steps = np.flatnonzero(np.isfinite(history.get("harmonics_noises", ())))
         if len(steps) == 0:
@@ -31,13 +36,14 @@ class Ensemble:
                 f"{name} has no winding harmonics yet: run more steps with `--set measure.fugacity=true`, "
                 "or give its saved configurations"
             )
-        return cls(beta, theta, seed, steps, {column: history[column][steps] for column in COLUMNS})
+        names = (*COLUMNS, "rectangle") if c1 else COLUMNS
+        return cls(beta, theta, seed, steps, {column: history[column][steps] for column in names}, c1)
 
 
-def require_two_flavours(who: str, algorithm: str, action: Mapping[str, Any]) -> None:
+def require_equal_flavours(who: str, algorithm: str, action: Mapping[str, Any]) -> None:
     """Reweighting uses the centre images of the weight, which must therefore hold no other quarks."""
     if algorithm != "hmc":
         raise InputError(f'{who} needs run.algorithm = "hmc", not "{algorithm}"')
-    for name, value in action.items():
-        if name not in ("beta", "kappa", "theta") and value is not None:
-            raise InputError(f"{who} needs two equal flavours and no others, so it cannot have action.{name}")
+    for name in ("kappa_u", "kappa_s"):
+        if action.get(name) is not None:
+            raise InputError(f"{who} needs flavours of equal mass, so it cannot have action.{name}")

@@ -103,7 +103,7 @@ def weighted_point(pool: Pool, mu: float, weights: np.ndarray, slopes: np.ndarra
 
 
 def _phase(pool: Pool, mu: float) -> dict[str, Estimate]:
-    """The average phase of det M†M(μ) in the theory weighted with its modulus."""
+    """The average phase of (det M(μ))^N_f in the theory weighted with its modulus."""
     if mu == 0:
         return {"phase": Estimate(1.0, 0.0)}  # The sums would show their rounding.
     if pool.windings.truncation(mu) > X_FATAL:

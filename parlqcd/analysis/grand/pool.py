@@ -1,6 +1,6 @@
 """Ensembles at several β and θ as one sample of Z(β, μ), by multi-histogram reweighting.
 
-With q_k = e^{−S_g(β_k)} det M†M[θ_k], and N_k configurations drawn from q_k/Z_k,
+With q_k = e^{−S_g(β_k)} |det M[θ_k]|^N_f, and N_k configurations drawn from q_k/Z_k,
 
     Z(β, μ) = Σ_U  q(U; β, μ) / Σ_k N_k q_k(U)/Z_k        (Ferrenberg and Swendsen).
 
@@ -20,7 +20,8 @@ from parlqcd.analysis.grand.average import Average, Samples
 from parlqcd.analysis.grand.ensemble import Ensemble
 from parlqcd.analysis.grand.normalization import Normalization
 from parlqcd.analysis.grand.windings import Windings, exponent
-from parlqcd.analysis.phase_averages import observables
+from parlqcd.analysis.phase_averages import History, observables
+from parlqcd.gauge.action import GaugeAction
 
 #: μ_B/T of the three centre images.
 IMAGES = 2j * np.pi * np.arange(3)
@@ -36,11 +37,12 @@ class Pool:
         self.windings = Windings(ensembles)
         columns = {
             name: np.concatenate([ensemble.columns[name] for ensemble in ensembles])
-            for name in ("plaquette", "polyakov")
+            for name in ("plaquette", "rectangle", "polyakov")
+            if name in ensembles[0].columns
         }
         self.observables = observables(columns)
-        #: −∂S_g/∂β, about its mean.
-        self.action = 6 * volume * (columns["plaquette"] - columns["plaquette"].mean())
+        #: −∂S_g/∂β at fixed c₁, about its mean.
+        self.action = _action(columns, volume, GaugeAction.of(1.0, ensembles[0].c1))
 
         #: The distinct (β_k, θ_k), and the k of each configuration.
         self.states = sorted({(ensemble.beta, ensemble.theta) for ensemble in ensembles})
@@ -88,6 +90,13 @@ class Pool:
     def moments(self, weights: np.ndarray) -> dict[str, Average]:
         """Σ O Re w for each observable. Imaginary parts cancel between U and its conjugate."""
         return {name: self.total(series * weights.real) for name, series in self.observables.items()}
+
+
+def _action(columns: History, volume: int, action: GaugeAction) -> np.ndarray:
+    """−S_g about its mean. A site has 6 plaquettes and 12 rectangles."""
+    loops = {"plaquette": 6 * volume * action.plaquettes, "rectangle": 12 * volume * action.rectangles}
+    terms = [factor * (columns[name] - columns[name].mean()) for name, factor in loops.items() if factor]
+    return np.sum(terms, axis=0)
 
 
 def _guide(windings: Windings, polyakov: np.ndarray) -> tuple[np.ndarray, float]:

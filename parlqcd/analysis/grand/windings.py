@@ -1,4 +1,4 @@
-"""det M†M at any complex μ = μ_B/T, from the winding harmonics of each configuration:
+"""D = (det M)^N_f at any complex μ = μ_B/T, from the winding harmonics of each configuration:
 
     x(μ) = Σ_w c_w (e^{wμ/3} − 1) + c_w* (e^{−wμ/3} − 1).
 
@@ -50,7 +50,7 @@ class Windings:
         return float(self.errors @ (2 * np.cosh(np.minimum(windings * abs(mu) / 3, 600)) - 2))
 
     def ratio(self, mu: np.ndarray, order: int, log_factor: np.ndarray, modulus: bool = False) -> np.ndarray:
-        """e^{log_factor} det M†M(μ + δ) / det M†M[θ] without bias, as [power of δ, configuration, μ].
+        """e^{log_factor} D(μ + δ) / D[θ] without bias, as [power of δ, configuration, μ].
 
         θ is that of the configuration's own ensemble. With `modulus`, the ratio's modulus at real δ.
         """

@@ -122,6 +122,21 @@ def test_several_couplings(noises):
         assert_agrees(results["lee_yang_imaginary"], zero.imag, 0.012)
 
 
+def test_beta_multiplies_the_whole_gauge_action():
+    """The model's s = 6(c₀P + 2c₁R) is shared out between P and R, so that neither alone is the action."""
+    c1, runs = -0.331, []
+    for seed, beta in ((7, -0.7), (8, 0.6), (9, 0.0)):
+        run = ensemble(seed, COUNT // 2, beta)
+        s, scatter = run.columns["plaquette"], np.random.default_rng(seed + 100).normal(0, 0.1, COUNT // 2)
+        loops = {"plaquette": (s - 2 * c1 * (3 * s + scatter)) / (1 - 8 * c1), "rectangle": 3 * s + scatter}
+        runs.append(replace(run, c1=c1, columns=run.columns | loops))
+    results, expected = Multi(pool(*runs, beta=0.2)).at(1.5).results, model.exact(0.2, 1.5)
+    assert_agrees(results["baryon_number"], expected["baryon_number"], PRECISION["baryon_number"])
+    assert_agrees(results["rectangle"], 3 * expected["plaquette"], 3 * PRECISION["plaquette"])
+    assert_agrees(results["lee_yang_real"], model.lee_yang_zero(1.5).real, 0.012)
+    assert_agrees(results["lee_yang_imaginary"], model.lee_yang_zero(1.5).imag, 0.012)
+
+
 @pytest.mark.parametrize("baryon_numbers", [(0, 1, 2, 3, 4), (1, 1, -3)])
 def test_a_canonical_scan(baryon_numbers):
     method = Canonical([model.canonical_run(i, COUNT, b) for i, b in enumerate(baryon_numbers)])
