@@ -48,7 +48,7 @@ class QuarkForce:
     def kick(self, x: np.ndarray, y: np.ndarray, step: float) -> None:
         """π ← π − step·∂S, once `finish` has followed."""
         self._pair[:, :1], self._pair[:, 1:] = x, y
-        self._scale[0] = step * self._operator.quark.kappa**2 / 2
+        self._scale[0] = step * self._operator.kappa**2 / 2
         self._kick.run(self._layout.clock)
         if self._clover:
             self._clover.collect(step)
@@ -79,8 +79,7 @@ class _CloverForce:
         self._act += leaf_force(layout, hopping.stencils, hopping.links, self._insertions, momenta)
 
     def collect(self, step: float) -> None:
-        quark = self._operator.quark
-        self._scales[:, 0] = step * quark.clover / 4 * np.array([1, quark.kappa**2])
+        self._scales[:, 0] = step * self._operator.quark.clover / 4 * np.array([1, self._operator.kappa**2])
         self._collect.run(self._operator.layout.clock)
 
     def act(self, step: float) -> None:

@@ -3,8 +3,10 @@
 They work on the even sites, with M̂, or with Q = γ5 M̂, which is Hermitian. `Quark` defines M̂ and K.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
-from math import ceil, log2
+from math import ceil, log2, sqrt
 
 import numpy as np
 
@@ -24,12 +26,6 @@ def times_gamma5(psi: np.ndarray) -> np.ndarray:
     """ψ ← γ5 ψ, in place. With it, H† = γ5 H γ5."""
     psi[:, :, 2:] *= -1
     return psi
-
-
-def add_times_i(psi: np.ndarray, other: np.ndarray) -> None:
-    """ψ += i·other."""
-    psi[..., 0, :] -= other[..., 1, :]
-    psi[..., 1, :] += other[..., 0, :]
 
 
 def fill_gaussian(layout: Layout, psi: np.ndarray, stream: Stream) -> None:
@@ -53,6 +49,8 @@ class DiracOperator:
         self.clover: Clover | None = None
         if quark.csw:
             self.clover = original.clover if original else Clover(self.hopping, quark)
+        #: ρ. M̂ has (1 − ρ)κ² in the place of κ², but the same A.
+        self.mass_shift = 0.0
         self.coefficients, self.norms = np.zeros((batch, 3)), np.zeros(batch)
         self.halos = self.hopping.halos(batch)
         #: Holds what lies between two hops.
@@ -69,6 +67,20 @@ class DiracOperator:
         self._quark = quark
         if self.clover:
             self.clover.take(quark)
+
+    @property
+    def kappa(self) -> float:
+        """κ, lowered by the `mass_shift`."""
+        return self.quark.kappa * sqrt(1 - self.mass_shift)
+
+    @contextmanager
+    def shifted(self, mass_shift: float) -> Iterator[None]:
+        """Within the block, M̂ is that of a heavier quark."""
+        before, self.mass_shift = self.mass_shift, mass_shift
+        try:
+            yield
+        finally:
+            self.mass_shift = before
 
     @property
     def distinct_parities(self) -> tuple[int, ...]:
@@ -175,7 +187,7 @@ class DiracOperator:
 
     def scale(self, a: float = 1.0, c: float = 0.0) -> None:
         """Set a and c for the programs that run next."""
-        self.coefficients[:] = a, -(self.quark.kappa**2) * a, c
+        self.coefficients[:] = a, -(self.kappa**2) * a, c
 
     def run(self, program: Program, a: float = 1.0, c: float = 0.0) -> np.ndarray:
         """Run a program with this a and c, and return the `norms` that it makes."""
@@ -186,7 +198,7 @@ class DiracOperator:
 
     def controls(self) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
         """What a compiled loop of `kernels.krylov` needs to do the same."""
-        return self.coefficients, self.norms, self.quark.kappa, self.layout.clock.seconds
+        return self.coefficients, self.norms, self.kappa, self.layout.clock.seconds
 
     def adjoint_hop(self, out: np.ndarray, psi: np.ndarray, parity: int) -> None:
         """Make out = (A⁻¹H)†ψ, onto `parity`, at once. `out` may be `psi`."""

@@ -102,10 +102,10 @@ def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]
             )
     if not chain.pairs:
         unpaired = f"{algorithm} with no pair of equal flavours in the molecular dynamics"
-        _refuse(unpaired, _changed(chain, "hmc", "hasenbusch", "twisted_mass"))
+        _refuse(unpaired, _changed(chain, "hmc", "hasenbusch", "mass_shift"))
         _refuse(unpaired, _changed(chain, "solver", "precision") if method == "hmc" else ())
     if chain.hmc.hasenbusch is False:
-        _refuse("hmc.hasenbusch = false", _changed(chain, "hmc", "twisted_mass"))
+        _refuse("hmc.hasenbusch = false", _changed(chain, "hmc", "mass_shift"))
     if chain.exact_determinant:
         _refuse(
             'determinant.estimator = "exact"',

@@ -24,7 +24,7 @@ def _set(coefficients: np.ndarray, member: int, kappa: float, a: float, c: float
     coefficients[member, 2] = c
 
 
-@compiled(f"i8({_OPERATOR}, i8[:, ::1], f8[:, :, ::1], f8, f8[::1], f8[:, ::1], f8[::1], i8)")
+@compiled(f"i8({_OPERATOR}, i8[:, ::1], f8[:, :, ::1], f8[::1], f8[:, ::1], f8[::1], i8)")
 def conjugate_gradient(
     first: np.ndarray,
     second: np.ndarray,
@@ -34,7 +34,6 @@ def conjugate_gradient(
     seconds: np.ndarray,
     advances: np.ndarray,
     steps: np.ndarray,
-    base: float,
     shifts: np.ndarray,
     residuals: np.ndarray,
     goal: np.ndarray,
@@ -45,13 +44,11 @@ def conjugate_gradient(
     `first` is t = Qp and `second` is r = r − αQt. Row j of `advances` updates the solution and direction
     for shifts[j], with the coefficients in steps[j]; shifts[0] = 0 is the system that drives the others.
     `residuals[j]` holds |r_j|², on entry and on return, and a system is done when that is below `goal`.
-    All shifts come on top of `base`, for which one more row of `advances` adds a multiple of p to r.
     """
     systems, batch = residuals.shape
     rr, alpha, beta = residuals[0].copy(), np.ones(batch), np.zeros(batch)
     zeta, growth = np.ones((systems, batch)), np.ones((systems, batch))
     active, previous = np.zeros(batch, np.bool_), np.ones(batch)
-    pp = rr.copy()
     for iteration in range(limit):
         for m in range(batch):
             active[m] = residuals[:, m].max() > goal[m] and np.isfinite(rr[m])
@@ -61,11 +58,8 @@ def conjugate_gradient(
         norms[:] = 0
         execute(first, seconds)
         for m in range(batch):
-            previous[m], alpha[m] = alpha[m], rr[m] / (norms[m] + base * pp[m]) if active[m] else 0.0
+            previous[m], alpha[m] = alpha[m], rr[m] / norms[m] if active[m] else 0.0
             _set(coefficients, m, kappa, -alpha[m], 1.0)
-            steps[systems, m, 0], steps[systems, m, 2] = -alpha[m] * base, 1.0
-        if base:
-            execute(advances[systems:], seconds)
         norms[:] = 0
         execute(second, seconds)
         for j in range(systems):
@@ -85,7 +79,6 @@ def conjugate_gradient(
         for m in range(batch):
             if active[m]:
                 beta[m], rr[m] = norms[m] / rr[m], norms[m]
-                pp[m] = rr[m] + beta[m] ** 2 * pp[m]
     return limit
 
 

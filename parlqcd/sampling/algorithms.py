@@ -21,6 +21,7 @@ from parlqcd.sampling.tuned import Schedule
 from parlqcd.sampling.tuning.determinant_rule import DeterminantRule
 from parlqcd.sampling.tuning.projection_rule import ProjectionRule
 from parlqcd.sampling.tuning.proposal_rules import RangeRule, ShareRule
+from parlqcd.sampling.tuning.splitting_rule import SplittingRule
 from parlqcd.sampling.tuning.trajectory_rule import TrajectoryRule
 from parlqcd.sampling.tuning.tuner import Rule
 from parlqcd.sampling.weights.determinant import Determinant
@@ -55,6 +56,8 @@ def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Commu
         return Pairing(HeatbathProposal(layout, links, chain), factors, rules)
     proposal = HmcProposal(layout, links, chain)
     rules.append(TrajectoryRule(chain.hmc, layout.lattice, schedule))
+    if chain.tunes_pairs:
+        rules.append(SplittingRule(proposal.hmc, chain, schedule))
     if chain.rational:
         rules.append(RangeRule(proposal.hmc, chain.rhmc.lowest, chain.seed))
     return Pairing(proposal, factors, rules)

@@ -96,7 +96,7 @@ class HmcParameters:
     integrator: Literal["omelyan2", "omelyan4"] = key("omelyan2")
     acceptance: float | None = key(None, above=0, below=1)
     hasenbusch: bool | None = key(None)
-    twisted_mass: float | None = key(None, above=0, maximum=10)
+    mass_shift: float | None = key(None, above=0, below=1)
 
 
 @dataclass(frozen=True)
@@ -168,14 +168,14 @@ class ChainParameters:
         return any(power >= 1 for _, power in self.dynamical_quarks)
 
     @property
-    def may_split(self) -> bool:
-        """Whether pairs may get Hasenbusch's mass splitting.
+    def tunes_pairs(self) -> bool:
+        """Whether the splitting and the solvers of pairs are tuned.
 
-        By default not under the action of two unimproved flavours, whose chains stay as they always were.
+        For two unimproved flavours they must be asked for, so that the chain of such an input never changes.
         """
         action, hmc = self.action, self.hmc
         improved = action.csw or action.rectangle_coefficient or action.flavours != 2
-        return self.pairs and bool(hmc.twisted_mass or improved if hmc.hasenbusch is None else hmc.hasenbusch)
+        return self.pairs and bool(improved or hmc.hasenbusch or hmc.mass_shift)
 
     @property
     def weighted_quarks(self) -> Quarks:

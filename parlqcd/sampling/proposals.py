@@ -54,7 +54,7 @@ class HmcProposal:
             if quark.single and lowest:
                 quark.single.approximate(lowest, given.rhmc.accuracy, binding)
             if quark.pairs:
-                quark.pairs.twisted_mass = given.hmc.twisted_mass or tuned.twisted_mass
+                quark.pairs.splitting = tuned.splitting
         if hmc.guide and tuned.guide:
             hmc.guide.guide = tuned.guide
             coupling = tuned.guide.stiffness / (6 * hmc.field.layout.lattice.volume)

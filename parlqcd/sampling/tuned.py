@@ -10,6 +10,7 @@ from typing import Any
 
 from parlqcd.sampling.dynamics.guide import Guide
 from parlqcd.sampling.dynamics.hmc import Trajectory
+from parlqcd.sampling.dynamics.pairs import Splitting
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,7 @@ class Tuned:
     trajectory: Trajectory | None = None
     #: The lower end of the rational approximation.
     lowest: float | None = None
-    #: Hasenbusch's μ, or 0 if pairs of flavours are not split.
-    twisted_mass: float = 0.0
+    splitting: Splitting = Splitting()
     #: The share of the links that a heatbath proposal changes.
     share: float | None = None
     #: The projection's settings.
@@ -82,7 +82,8 @@ class Tuned:
         values = {
             field.name: stored[field.name] for field in fields(cls) if stored.get(field.name) is not None
         }
-        for name, kind in (("trajectory", Trajectory), ("calibration", Calibration), ("guide", Guide)):
+        kinds = {"trajectory": Trajectory, "splitting": Splitting, "calibration": Calibration, "guide": Guide}
+        for name, kind in kinds.items():
             if name in values:
                 values[name] = kind(**values[name])
         return cls(**values)

@@ -33,18 +33,17 @@ class ConjugateGradient:
         self.iterations = 0
         self._directions = [operator.spinors() for _ in self._shifts]
         self._residual, product = operator.spinors(), operator.spinors()
-        self._steps = np.zeros((len(self._shifts) + 1, operator.batch, 3))
+        self._steps = np.zeros((len(self._shifts), operator.batch, 3))
         self._first = operator.hermitian(product, self._directions[0])
         self._second = operator.hermitian(self._residual, product)
         self._source_norm = operator.products(self._residual, self._residual)
         layout = operator.layout
         self._advances = Program()
-        targets, directions = [*self.solutions, self._residual], [*self._directions, self._directions[0]]
-        for x, p, steps in zip(targets, directions, self._steps, strict=True):
+        for x, p, steps in zip(self.solutions, self._directions, self._steps, strict=True):
             self._advances += advance(layout.shape, x, p, self._residual, steps, layout.sites, operator.batch)
 
-    def solve(self, source: np.ndarray, tolerance: float, base: float = 0.0) -> np.ndarray:
-        """Iterate until every |r| ≤ tolerance·|b|, and return the first solution. `base` is added to A."""
+    def solve(self, source: np.ndarray, tolerance: float) -> np.ndarray:
+        """Iterate until every |r| ≤ tolerance·|b|, and return the unshifted solution."""
         operator = self.operator
         self._residual[...] = source
         for x, p in zip(self.solutions, self._directions, strict=True):
@@ -57,7 +56,6 @@ class ConjugateGradient:
             *operator.controls(),
             self._advances.rows,
             self._steps,
-            base,
             self._shifts,
             residuals,
             goal,

@@ -9,7 +9,7 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, Layout
 from parlqcd.solvers.cg import ConjugateGradient
 from parlqcd.solvers.lanczos import Lanczos
-from parlqcd.solvers.mixed import MixedConjugateGradient
+from parlqcd.solvers.mixed import MixedSolver
 from tests import oracle
 
 SIZE, KAPPA, THETA = (2, 2, 2, 4), 0.16, 2.5
@@ -112,7 +112,7 @@ def test_mixed_precision_meets_the_tolerance_in_double(comm, size, roughness, ka
     source = operator.layout.fold(
         oracle.gaussian(2, *size[::-1], 1, 4, 3)[lattice.block()], EVEN, operator.spinors()
     )
-    x = MixedConjugateGradient(operator, 1000).solve(source, tolerance)
+    x = MixedSolver(operator, 1000).solve(source, tolerance)
     assert true_residual(operator, x, source) < tolerance
     with pytest.raises(NumericalError, match="did not converge"):
-        MixedConjugateGradient(operator, 2).solve(source, tolerance)
+        MixedSolver(operator, 2).solve(source, tolerance)

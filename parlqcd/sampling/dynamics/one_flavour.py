@@ -9,7 +9,7 @@ from math import sqrt
 import numpy as np
 
 from parlqcd.dirac.force import QuarkForce
-from parlqcd.dirac.operator import DiracOperator, add_times_i, fill_gaussian
+from parlqcd.dirac.operator import DiracOperator, fill_gaussian
 from parlqcd.errors import NumericalError
 from parlqcd.lattice.random import Stream
 from parlqcd.sampling.parameters import SolverParameters
@@ -59,7 +59,8 @@ class OneFlavour:
             phi += sigma * nu * x
             self._x += sigma * x
         self._operator.run(self._y_from_x)
-        add_times_i(phi, self._y)
+        phi[..., 0, :] -= self._y[..., 1, :]
+        phi[..., 1, :] += self._y[..., 0, :]
         phi /= sqrt(fine.scale)
         return action
 

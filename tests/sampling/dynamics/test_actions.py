@@ -15,6 +15,7 @@ from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.dynamics.actions import QuarkAction
 from parlqcd.sampling.dynamics.guide import Guide, GuideAction
+from parlqcd.sampling.dynamics.pairs import Splitting
 from parlqcd.sampling.parameters import SolverParameters
 from tests import oracle
 
@@ -28,9 +29,9 @@ def guide_action(field):
     return action
 
 
-def quark_action(field, csw=0.0, power=1.0, twisted_mass=0.0, solver=TIGHT):
+def quark_action(field, csw=0.0, power=1.0, mass_shift=0.0, solver=TIGHT):
     action = QuarkAction(field, Quark(0.15, csw), power, 0.4, solver)
-    action.pairs.twisted_mass = twisted_mass
+    action.pairs.splitting = Splitting(mass_shift, bool(csw), bool(mass_shift))
     return action
 
 
@@ -122,10 +123,10 @@ def test_gauge_action_is_gauge_invariant(comm, name):
     assert values[0] == pytest.approx(values[1], rel=1e-13)
 
 
-@pytest.mark.parametrize(("power", "twisted_mass", "fields"), [(1.0, 0.0, 1), (1.0, 0.3, 2), (3.0, 0.3, 6)])
-def test_pseudofermion_action_starts_as_a_gaussian_norm(comm, power, twisted_mass, fields):
+@pytest.mark.parametrize(("power", "mass_shift", "fields"), [(1.0, 0.0, 1), (1.0, 0.3, 2), (3.0, 0.3, 6)])
+def test_pseudofermion_action_starts_as_a_gaussian_norm(comm, power, mass_shift, fields):
     field = oracle.field_of(Lattice(SIZE, comm), oracle.random_links(SIZE))
-    action, components = quark_action(field, 0.0, power, twisted_mass), fields * 12 * 4**4 // 2
+    action, components = quark_action(field, 0.0, power, mass_shift), fields * 12 * 4**4 // 2
     drawn = action.refresh(Stream(1, Purpose.PSEUDOFERMION))
     assert action.value() == pytest.approx(drawn, rel=1e-12)
     assert abs(drawn - components) < 4 * components**0.5
@@ -147,14 +148,13 @@ def test_split_clover_flavours_have_the_dense_action(precision):
         for phi in action.pairs._fields
     )
     m = oracle.dense_schur(other, 0.15, 1.7, 0.4)
-    square, shifted = m.conj().T @ m, m.conj().T @ m + 0.09 * np.eye(len(m))
-    expected = np.vdot(heavy, np.linalg.solve(shifted, heavy)) + np.vdot(
-        light, shifted @ np.linalg.solve(square, light)
-    )
+    w = oracle.dense_schur(other, 0.15 * 0.7**0.5, 1.7 / 0.7**0.5, 0.4)
+    expected = np.linalg.norm(np.linalg.solve(w.conj().T, heavy)) ** 2
+    expected += np.linalg.norm(np.linalg.solve(m, w @ light)) ** 2
     expected -= 2 * (
         np.linalg.slogdet(oracle.dense_matrix(other, 0.15, 1.7, 0.4))[1] - np.linalg.slogdet(m)[1]
     )
-    assert action.value() == pytest.approx(expected.real, abs=1e-8)
+    assert action.value() == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("size", [SIZE, (2, 2, 2, 4)], ids=str)

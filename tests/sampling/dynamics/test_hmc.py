@@ -6,6 +6,7 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo, Trajectory
+from parlqcd.sampling.dynamics.pairs import Splitting
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, HmcParameters, SolverParameters
 from tests import oracle
 
@@ -26,7 +27,7 @@ def dynamics(lattice, integrator="omelyan2", action=WILSON, **solver):
     hmc = HybridMonteCarlo(Layout(lattice), LINKS[lattice.block()], parameters)
     if action == IMPROVED:
         hmc.quarks[0].single.approximate(0.01, 1e-6)
-        hmc.quarks[0].pairs.twisted_mass = 0.4
+        hmc.quarks[0].pairs.splitting = Splitting(0.4, False, True)
     return hmc
 
 
