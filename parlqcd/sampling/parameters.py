@@ -8,6 +8,8 @@ from parlqcd.gauge.action import NAMED_ACTIONS, GaugeAction
 from parlqcd.keys import key
 
 Algorithm = Literal["hnmc", "hmc", "knmc", "quenched"]
+#: Below this many sites, single precision never pays for its copies.
+_SMALLEST_MIXED = 256
 
 
 @dataclass(frozen=True)
@@ -195,10 +197,16 @@ class ChainParameters:
         """Whether the molecular dynamics holds a model of the projection."""
         return bool(self.projection and self.projection.guide and self.dynamical_quarks)
 
+    def solver_for(self, volume: int) -> SolverParameters:
+        """The solver's settings. With tuned pairs, singles pay on small lattices too."""
+        if self.tunes_pairs and volume >= _SMALLEST_MIXED and not self.solver.precision:
+            return replace(self.solver, precision="mixed")
+        return self.solver
+
     def single_estimator(self, volume: int) -> bool:
-        """Whether the noisy projection uses singles. On small lattices that pays only for its larger B."""
-        dense = bool(self.projection and abs(self.projection.baryon_number) > 2 and volume >= 256)
-        return self.solver.mixed(volume) or (dense and not self.solver.precision)
+        """Whether the noisy projection uses singles. On small lattices that pays for its larger B."""
+        dense = self.projection and abs(self.projection.baryon_number) > 2 and volume >= _SMALLEST_MIXED
+        return self.solver_for(volume).mixed(volume) or bool(dense and not self.solver.precision)
 
     @property
     def rational(self) -> bool:

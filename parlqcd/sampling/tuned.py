@@ -5,7 +5,7 @@ poorly tuned weight. The weight is then tuned a few times. A chain that adapts i
 new weight changes its distribution. So a chain with a weight is frozen for the last fifth.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from parlqcd.sampling.dynamics.guide import Guide
@@ -59,7 +59,7 @@ class Tuned:
     trajectory: Trajectory | None = None
     #: The lower end of the rational approximation.
     lowest: float | None = None
-    splitting: Splitting = Splitting()
+    splitting: Splitting = field(default_factory=Splitting)
     #: The share of the links that a heatbath proposal changes.
     share: float | None = None
     #: The projection's settings.
@@ -79,9 +79,7 @@ class Tuned:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Tuned":
         """The inverse of `dataclasses.asdict`. What only an earlier release tuned is left out."""
-        values = {
-            field.name: stored[field.name] for field in fields(cls) if stored.get(field.name) is not None
-        }
+        values = {one.name: stored[one.name] for one in fields(cls) if stored.get(one.name) is not None}
         kinds = {"trajectory": Trajectory, "splitting": Splitting, "calibration": Calibration, "guide": Guide}
         for name, kind in kinds.items():
             if name in values:

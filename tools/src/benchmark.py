@@ -16,6 +16,7 @@ from parlqcd.io.store import read_run
 from tools.src.validate.chains import EIGHT, FOUR, Keys
 
 BARYON = {**FOUR, "projection.baryon_number": 1}
+IMPROVED = {"action.gauge": "iwasaki", "action.beta": 1.95, "action.kappa": 0.1375, "action.csw": 1.53}
 #: Every field of a tuned HNMC step, with few solves: memory does not depend on their number.
 FRUGAL = {
     **{f"projection.{name}": 1 for name in ("flavours", "pilots", "coarse_noises", "harmonics")},
@@ -76,6 +77,11 @@ def kernels(_: Path) -> Iterator[str]:
                 yield f"{extent}⁴, {precision}, batch {batch}: {rate:.0f} GFlop/s; CG {solver:.2f} of it"
 
 
+def clover(_: Path) -> Iterator[str]:
+    for row in json.loads(finish(start("bench", "--json", "--batch", 1, 4, "--seconds", 1))[0])["clover"]:
+        yield "8⁴, {precision}, batch {batch}: a clover term takes {ratio:.2f} times the time".format(**row)
+
+
 def ranks(_: Path) -> Iterator[str]:
     for extent in (8, 16):
         together, apart = rates(extent, (1, 4), ranks=2), rates(extent, (1, 4), copies=2)
@@ -88,6 +94,7 @@ def steps(scratch: Path) -> Iterator[str]:
     chains = {
         # The trajectory that openQCD is timed with.
         "HMC on 8⁴": {**EIGHT, "hmc.steps": 5} | {"run.thermalization": 120, "run.steps": 40},
+        "HMC on 8⁴, improved": {**EIGHT, **IMPROVED, "run.thermalization": 80, "run.steps": 40},
         "HNMC on 4⁴": BARYON | {"run.thermalization": 60, "run.steps": 60},
         "HNMC on 4⁴, exact": BARYON
         | {"projection.estimator": "exact", "run.thermalization": 20, "run.steps": 10},
@@ -130,7 +137,7 @@ def startup(scratch: Path) -> Iterator[str]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (kernels, ranks, steps, memory, startup)}
+    parts = {part.__name__: part for part in (kernels, clover, ranks, steps, memory, startup)}
     parser = argparse.ArgumentParser(prog="tools/benchmark", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     with tempfile.TemporaryDirectory() as scratch:

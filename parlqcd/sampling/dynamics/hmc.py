@@ -33,7 +33,7 @@ class HybridMonteCarlo:
         action = parameters.action
         self.field, self._parameters = GaugeField(layout, links), parameters
         self.gauge = GaugeTerm(self.field, action.gauge_action)
-        rest = action.theta, parameters.solver
+        rest = action.theta, parameters.solver_for(layout.lattice.volume)
         self.quarks = [QuarkAction(self.field, *flavours, *rest) for flavours in parameters.dynamical_quarks]
         self.guide = GuideAction(self.field) if parameters.guided else None
         self._outer: list[Action] = [*self.quarks, self.guide] if self.guide else [*self.quarks]

@@ -13,7 +13,7 @@ from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
 
 #: Splitting pays if M̂†M̂ has an eigenvalue below this. The best shift is about a multiple of its fourth root.
-_PAYS, _SHIFT, _LARGEST_SHIFT = 0.02, 1.0, 0.4
+_PAYS, _SHIFT, _LARGEST_SHIFT = 0.03, 1.0, 0.4
 #: The time of an iteration of BiCGStab over one of CG.
 _DEARER = 1.2
 #: The fields that are looked at, and the latest ones that count.

@@ -8,7 +8,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from parlqcd.io.atomic import write_file
-from tools.src.validate import absolute, chains, determinants, ensembles, family, grand, observables, ranks
+from tools.src.validate import (
+    absolute,
+    chains,
+    determinants,
+    ensembles,
+    family,
+    grand,
+    improved,
+    observables,
+    ranks,
+)
 from tools.src.validate.reference import TRLOG
 from tools.src.validate.rows import HEADER, Row
 
@@ -45,6 +55,13 @@ def others(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
     yield from family.rows(output)
 
 
+def actions(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
+    """Improved actions"""
+    chains.run_all(output, improved.CHAINS, workers)
+    yield from improved.ensembles(output)
+    yield from improved.projected(output)
+
+
 def reweighting(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
     """Reweighting"""
     chains.run_all(output, grand.CHAINS, workers)
@@ -53,7 +70,7 @@ def reweighting(output: Path, files: Path | None, workers: int) -> Iterator[Row]
 
 def main() -> int:
     # A part's docstring is its heading on the page.
-    parts = {part.__name__: part for part in (fields, hnmc, trlog, others, reweighting)}
+    parts = {part.__name__: part for part in (fields, hnmc, trlog, others, actions, reweighting)}
     parser = argparse.ArgumentParser(prog="tools/validate", description=__doc__)
     add = parser.add_argument
     add("--only", nargs="+", choices=parts, default=list(parts))

@@ -16,6 +16,8 @@ def _small_box(ensemble: str) -> tuple[Estimate, Estimate]:
 
 #: Tr ln M and x(θ), by the name of a public gauge file.
 TRLOG = _VALUES["trlog"]
+#: Ensembles with improved actions or four flavours.
+IMPROVED = _VALUES["improved"]
 #: Two-flavour plaquettes.
 OPENQCD = {
     box: Estimate(*_ENSEMBLES[size]["hmc"]["plaquette"])
