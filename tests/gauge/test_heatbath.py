@@ -79,7 +79,7 @@ def test_strong_coupling_plaquette():
         bath.sweep(term.action, 1, step)
         values.append(term.plaquette())
     found = gamma.mean(np.array(values[20:]))
-    assert abs(found.value - one_link_mean(term.action.beta)) < 4 * found.error < 0.002
+    assert abs(found.value - one_link_mean(term.action.plaquettes)) < 4 * found.error < 0.002
 
 
 @pytest.mark.slow

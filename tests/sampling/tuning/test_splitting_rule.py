@@ -22,8 +22,10 @@ def tuned(action, size=SMALL, **given):
 
 def test_light_quarks_are_split_and_heavy_ones_are_not():
     light, heavy = tuned(LIGHT, (4, 4, 4, 4)), tuned(HEAVY)
-    assert light["hmc.hasenbusch"] and 0.1 < light["hmc.mass_shift"] <= 0.4
-    assert not heavy["hmc.hasenbusch"] and "hmc.mass_shift" not in heavy
+    assert light["hmc.hasenbusch"]
+    assert 0.1 < light["hmc.mass_shift"] <= 0.4
+    assert not heavy["hmc.hasenbusch"]
+    assert "hmc.mass_shift" not in heavy
 
 
 def test_given_keys_rule():
