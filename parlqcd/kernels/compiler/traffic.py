@@ -1,4 +1,4 @@
-"""Hints about caches, which change a kernel's speed and never its result.
+"""Hints about caches, which change a kernel's speed.
 
 A stencil reads a dozen streams in short bursts, which the processor's own prefetching does not follow.
 """
@@ -9,12 +9,11 @@ from math import prod
 import numpy as np
 from llvmlite import ir
 
+from parlqcd.kernels.compiler.target import caches
 from parlqcd.kernels.compiler.vector import CACHE_LINE, INT, WORD, Code, Complex, Index, Real, Row, reals
 
-#: A core's own cache, and the one that it shares, hold about this much.
-_OWN, _SHARED = 1.5 * 2**20, 24 * 2**20
-#: The cores that share one.
-_SHARERS = 8
+#: Sweeps over so many bytes turn back and forth. That changes the rounding, so it is the same on every CPU.
+_TURNING, _TURNING_RANKS = (1.5 * 2**20, 24 * 2**20), 8
 
 
 @dataclass(frozen=True)
@@ -33,11 +32,14 @@ class Traffic:
     @classmethod
     def choose(cls, size: int, batch: int, parity: int, ranks: int) -> "Traffic":
         """For fields of `size` bytes on each rank, in sweeps of alternating parity."""
-        if size <= _OWN:
-            return cls()
-        if size * min(ranks, _SHARERS) <= _SHARED:
-            return cls((6 + parity,), batch, backwards=bool(parity))
-        return cls((6, 7, 4) if batch > 1 else (6,), batch, streaming=True)
+        least, most = _TURNING
+        backwards = bool(parity) and least < size <= most / min(ranks, _TURNING_RANKS)
+        own, shared, sharers = caches()
+        if size <= 1.5 * own:
+            return cls(backwards=backwards)
+        if size * min(ranks, sharers) <= 0.75 * shared:
+            return cls((6 + backwards,), batch, backwards)
+        return cls((6, 7, 4) if batch > 1 else (6,), batch, backwards, streaming=True)
 
 
 class Prefetcher:
