@@ -13,7 +13,7 @@ import pytest
 TIMEOUT = 300
 LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "MPI_LOCAL", "HYDRA_", "MV2_", "SLURM_")
 PARLQCD = ("-m", "parlqcd")
-# The ranks share their cores with other tests. One that spins while it waits holds up the rank it waits for.
+# The ranks share their cores with other tests, so MPI too must not spin while it waits.
 SHARING_CORES = {
     "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
     "OMPI_MCA_mpi_yield_when_idle": "1",

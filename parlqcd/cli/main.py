@@ -11,15 +11,19 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
+from dataclasses import replace
 from importlib import import_module
 from types import MappingProxyType
-from typing import Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from parlqcd.cli.failure import guard_alone, guard_ranks
 from parlqcd.cli.output import Report, Status
 from parlqcd.errors import InputError, StorageError
 from parlqcd.parallel.launcher import launcher
 from parlqcd.version import VERSION
+
+if TYPE_CHECKING:
+    from parlqcd.parallel.communicator import Communicator
 
 
 class Command(NamedTuple):
@@ -97,10 +101,28 @@ def _on_all_ranks(arguments: argparse.Namespace) -> Status:
         if arguments.command != "doctor":  # It says so in its report.
             for text in crowded_hosts(comm):
                 make_progress("none", comm.rank).note(f"warning: {text}")
-        report = arguments.execute(arguments)
+        report = _on_enough_ranks(comm, arguments)
         return comm.on_root(_show, report, arguments.json)
 
     return guard_ranks(comm, work)
+
+
+def _on_enough_ranks(comm: "Communicator", arguments: argparse.Namespace) -> Report:
+    """If a file's lattice cannot be divided among all ranks, the first ones do the command alone."""
+    from parlqcd.lattice.geometry import IndivisibleError
+    from parlqcd.parallel.world import on_first_ranks
+
+    try:
+        return arguments.execute(arguments)
+    except InputError as error:
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, IndivisibleError):
+            cause = cause.__cause__
+        if not cause:
+            raise
+    report = on_first_ranks(cause.args[1], lambda: arguments.execute(arguments))
+    note = f"the lattice cannot be divided among {comm.size} ranks, so {cause.args[1]} did the work"
+    return replace(report, notes=[*report.notes, note])
 
 
 def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:

@@ -29,9 +29,9 @@ class LatticeParameters:
 
 @dataclass(frozen=True)
 class ParallelParameters:
-    """[parallel]: groups of ranks that share the noisy estimator's solves."""
+    """[parallel]: groups of ranks that each hold the whole lattice, and share a noisy chain's work."""
 
-    groups: int = key(1, minimum=1, fixed=False)
+    groups: int | None = key(None, minimum=1, fixed=False)
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ def make_settings(tables: Tables, text: str = "") -> Settings:
     )
     check_combination(chain, tables, lattice.size)
     parallel = section("parallel")
-    if parallel.groups > 1 and not (chain.projection and chain.projection.estimator == "noisy"):
+    if (parallel.groups or 1) > 1 and not chain.has_noisy_projection:
         raise InputError(
             "parallel.groups shares out the noisy estimator of a [projection], and this run has none"
         )

@@ -94,6 +94,18 @@ def _grid_fault(size: Extents, grid: Extents, ranks: int) -> str | None:
     return None
 
 
+class IndivisibleError(InputError):
+    """No grid has so many ranks. The second argument is the largest smaller number that has one."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def can_divide(size: Extents, ranks: int) -> bool:
+    """Whether some grid has so many ranks."""
+    return prod(size) % (2 * ranks) == 0
+
+
 def choose_grid(size: Extents, ranks: int) -> Extents:
     """The grid with the least surface among those with the most even local extents, which vectorise."""
 
@@ -106,8 +118,9 @@ def choose_grid(size: Extents, ranks: int) -> Extents:
     divisors = [[d for d in range(1, min(n, ranks) + 1) if n % d == ranks % d == 0] for n in size]
     grids = [grid for grid in product(*divisors) if not _grid_fault(size, grid, ranks)]
     if not grids:
-        raise InputError(
+        raise IndivisibleError(
             f"no process grid divides the lattice {spell(size)} among {ranks} ranks: "
-            "use a number of ranks that divides half its volume"
+            "use a number of ranks that divides half its volume",
+            max(n for n in range(1, ranks) if can_divide(size, n)),
         )
     return min(grids, key=cost)

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from parlqcd.kernels.compiler import flags
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, halo_width
 from parlqcd.lattice.layout import Layout
+from parlqcd.lattice.mailbox import mailbox_of
 from parlqcd.parallel.communicator import Message
 
 
@@ -48,23 +50,40 @@ class Stencil:
 
 
 class Halo:
-    """Buffers and persistent messages for `components` complex numbers at each neighbour in `slots`."""
+    """The way of `components` complex numbers from each neighbour in `slots`. Making one is collective.
+
+    They come through shared memory from ranks on the same node, and as persistent messages from others.
+    """
 
     def __init__(self, stencil: Stencil, components: int, slots: Iterable[int] = ALL_SLOTS) -> None:
-        self.stencil = stencil
-        layout, lattice = stencil.layout, stencil.layout.lattice
-        vectors = stencil.bounds[-1] * components
-        self.outgoing, self.incoming = (
-            layout.zeros(vectors // 2 + 1).reshape(-1, layout.lanes) for _ in range(2)
-        )
-        messages = []
-        for slot in slots:
-            mu, step = slot // 2, 1 - 2 * (slot % 2)
-            part = slice(stencil.bounds[slot] * components, stencil.bounds[slot + 1] * components)
-            if layout.shape.split[mu]:
-                to, source = lattice.neighbour_rank(mu, -step), lattice.neighbour_rank(mu, step)
-                messages.append(Message(self.outgoing[part], to, self.incoming[part], source, slot))
-        self._exchange = [Program.call(Part.HALOS, *call) for call in lattice.comm.exchange_calls(messages)]
+        self.stencil, self._routes = stencil, np.zeros((flags.ROUTE_ROWS, 8), np.int64)
+        layout, lattice, routes = stencil.layout, stencil.layout.lattice, self._routes
+        ends = {
+            slot: (lattice.neighbour_rank(slot // 2, -step), lattice.neighbour_rank(slot // 2, step))
+            for slot in slots
+            for step in [1 - 2 * (slot % 2)]
+            if layout.shape.split[slot // 2]
+        }
+        bounds = np.multiply(stencil.bounds, components * layout.shape.vector_bytes)
+        mailbox, sends, receives = mailbox_of(lattice.comm) if ends else None, [], []
+        self._before = self._start = self._wait = Program()
+        if mailbox and mailbox.connect(routes, ends, bounds):
+            self._before, self._start, self._wait = mailbox.exchange(routes)
+
+        def buffer(slot: int, *rows: int) -> np.ndarray:
+            size = bounds[slot + 1] - bounds[slot]
+            own = layout.zeros(size // layout.shape.vector_bytes // 2 + 1).reshape(-1).view(np.uint8)[:size]
+            routes[rows, slot] = own.ctypes.data - bounds[slot]
+            return own
+
+        for slot, (target, source) in ends.items():
+            if not routes[flags.TARGET_FLAG, slot]:
+                sends.append(Message(buffer(slot, flags.EVEN_OUTGOING, flags.OUTGOING), target, slot))
+            if not routes[flags.SOURCE_FLAG, slot]:
+                receives.append(Message(buffer(slot, flags.EVEN_INCOMING, flags.INCOMING), source, slot))
+        if calls := lattice.comm.exchange_calls(sends, receives):
+            start, wait = (Program.call(Part.HALOS, *call) for call in calls)
+            self._start, self._wait = self._start + start, wait + self._wait
 
     def sweep(
         self, pack: Callable[..., Program], work: Callable[..., Program], backwards: bool = False
@@ -76,17 +95,19 @@ class Halo:
         """
         stencil, step = self.stencil, -1 if backwards else 1
         interior, boundary = (
-            work(np.append(order, order[-1]), len(order), stencil.table, self.incoming)
+            work(np.append(order, order[-1]), len(order), stencil.table, self._routes[flags.INCOMING])
             if len(order)
             else Program()
             for order in (stencil.interior[::step], stencil.boundary[::step])
         )
-        if not self._exchange:
+        if not len(self._start.rows):
             return interior + boundary
-        start, wait = self._exchange
-        return pack(self.outgoing, stencil.faces) + start + interior + wait + boundary
+        packing = pack(self._routes[flags.OUTGOING], stencil.faces)
+        return self._before + packing + self._start + interior + self._wait + boundary
 
 
 def global_sum(layout: Layout, values: np.ndarray) -> Program:
-    """Sum a float64 array over ranks, in place."""
-    return sum((Program.call(Part.SUMS, *call) for call in layout.lattice.comm.sum_calls(values)), Program())
+    """Sum a float64 array over ranks, in place. Making the program is collective."""
+    if mailbox := mailbox_of(comm := layout.lattice.comm):
+        return mailbox.sum(values)
+    return sum((Program.call(Part.SUMS, *call) for call in comm.sum_calls(values)), Program())

@@ -7,17 +7,16 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from parlqcd.errors import ParlqcdError
+from parlqcd.parallel.topics import Topic
 
 T = TypeVar("T")
 
 
 class Message(NamedTuple):
-    """One buffer to send and one to fill, again and again."""
+    """A buffer to send to a rank, or to fill from it, again and again."""
 
-    outgoing: np.ndarray
-    to: int
-    incoming: np.ndarray
-    source: int
+    buffer: np.ndarray
+    rank: int
     tag: int
 
 
@@ -30,8 +29,22 @@ class NativeCall(NamedTuple):
     keep: Any
 
 
+class Node(NamedTuple):
+    """Those ranks of a communicator that share memory with this one."""
+
+    comm: "Communicator"
+    #: Their ranks in `comm`, by their ranks in the whole.
+    places: dict[int, int]
+    #: The addresses of so many zeroed bytes of each of them, or none if that cannot be had. Collective.
+    allocate: Callable[[int], list[int]]
+    #: If there are other nodes: on each node's first rank all such ranks, and elsewhere this rank alone.
+    firsts: "Communicator | None"
+    #: If there are other nodes, a call that lets MPI move on the messages that it still holds.
+    poke: NativeCall | None
+
+
 class Communicator:
-    """A set of ranks. Every method is collective."""
+    """A set of ranks. Every method is collective, but for those that deal with letters."""
 
     rank = 0
     size = 1
@@ -67,12 +80,28 @@ class Communicator:
         """The ranks that give the same `colour`."""
         return self
 
+    def node(self) -> Node | None:
+        """None if no rank shares memory with another."""
+        return None
+
+    def send(self, letter: object, to: int, topic: Topic) -> Callable[[], bool]:
+        """Send a letter to another rank without waiting. The result tells whether it has been received."""
+        raise ValueError("one process has nobody to write to")
+
+    def has_letter(self, topic: Topic) -> bool:
+        """Whether one has come. Asking also moves on the letters that this rank has sent."""
+        return False
+
+    def receive(self, topic: Topic) -> Any:
+        """The next letter from any rank."""
+        raise ValueError("one process gets no letters")
+
     def all_failed(self, patience: float) -> bool:
         """Whether every rank calls this within `patience` seconds, whatever else they were waiting for."""
         return True
 
-    def exchange_calls(self, messages: list[Message]) -> list[NativeCall]:
-        """The call that starts all `messages` and the one that waits for them, or none if there are none."""
+    def exchange_calls(self, sends: list[Message], receives: list[Message]) -> list[NativeCall]:
+        """The call that starts all messages and the one that waits for them, or none if there are none."""
         return []
 
     def sum_calls(self, values: np.ndarray) -> list[NativeCall]:

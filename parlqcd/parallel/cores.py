@@ -1,4 +1,4 @@
-"""Whether each rank has a core. A rank spins while it waits, and keeps the others off a shared core."""
+"""Whether each rank has a core. Ranks that share one gain nothing, and lose the time of taking turns."""
 
 import os
 import platform
@@ -39,7 +39,7 @@ def crowding(seats: list[Seat]) -> list[str]:
         if ranks > cores:
             warnings.append(
                 f"{ranks} ranks share {cores:g} core{'s' * (cores != 1)} on {host}, and will wait for each "
-                "other, which can be many times slower than one rank: start fewer, or give them more cores"
+                "other, which is slower than one rank for each core: start fewer, or give them more cores"
             )
     if (more := len(warnings) - _MOST_NAMED) > 0:
         warnings[_MOST_NAMED:] = [f"ranks share cores on {more} more host{'s' * (more > 1)}"]

@@ -31,11 +31,14 @@ class Progress:
 
 
 class Notes(Progress):
-    """Says the notes alone."""
+    """Says the notes alone, after a `label` that tells runs apart."""
+
+    def __init__(self, label: str = "") -> None:
+        self.label = label
 
     def note(self, text: str) -> None:
         with suppress(OSError):  # A log that cannot be written is no reason to lose the chain.
-            print(text, file=sys.stderr, flush=True)
+            print(f"{self.label}{text}\n", end="", file=sys.stderr, flush=True)
 
 
 class _Counter(Notes, ABC):
@@ -91,12 +94,13 @@ class Bar(_Counter):
         self.bar.close()
 
 
-def make_progress(style: str, rank: int) -> Progress:
-    """The display of one of STYLES for a rank."""
+def make_progress(style: str, rank: int, among_others: str = "") -> Progress:
+    """The display of one of STYLES for a rank. A run `among_others` has that name on its lines."""
     style = choice("progress", style, STYLES)
     if style == "auto":
         style = "bar" if _terminal() or "ipykernel" in sys.modules else "lines"
-    return {"bar": Bar, "lines": Lines, "none": Notes}[style]() if rank == 0 else Progress()
+    kind = {"bar": Lines if among_others else Bar, "lines": Lines, "none": Notes}[style]
+    return kind(among_others and f"{among_others}: ") if rank == 0 else Progress()
 
 
 def _terminal() -> bool:

@@ -1,42 +1,96 @@
-"""The tasks of a scan, one after the other, each on all ranks."""
+"""The tasks of a scan. Teams of ranks make them side by side, and each team its own one after the other."""
 
-from parlqcd.errors import NumericalError
+from contextlib import nullcontext, suppress
+from math import prod
+
+from parlqcd.errors import InputError, NumericalError, ParlqcdError
+from parlqcd.inputs.settings import Settings
+from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.abort import all_ranks_failed
+from parlqcd.parallel.communicator import Communicator
+from parlqcd.parallel.groups import Role, divide
 from parlqcd.parallel.world import world
 from parlqcd.report.progress import make_progress
+from parlqcd.runs.arrangement import arrange, deal, team_counts, work_of
 from parlqcd.runs.scan_tasks import Task
-from parlqcd.runs.start_or_resume import conduct
+from parlqcd.runs.start_or_resume import conduct, require_run_memory
 from parlqcd.runs.stopping import StopRequests
 
 
 def conduct_scan(tasks: list[Task], style: str, stop: StopRequests) -> list[Task]:
-    """Run or resume the unfinished tasks until `stop`, and return all with their new state. Collective.
-
-    A chain that fails numerically would fail again on resuming, so it must not hold up the others.
-    """
-    comm, tasks = world(), list(tasks)
-    failures: list[str] = []
-    progress = make_progress(style, comm.rank)
-    waiting = [place for place, task in enumerate(tasks) if not task.finished]
-    for turn, place in enumerate(waiting):
-        task = tasks[place]
-        # As in a single run, run.minutes never prevents a command's first step.
-        minutes = task.settings.run.minutes if turn > len(failures) else None
-        if reason := next(filter(None, comm.allgather(stop.reason(minutes))), None):
-            progress.note(f"stopped by {reason} before task {task.number}: the same command goes on there")
-            return tasks
-        progress.note(f"task {task.number}, {task.folder.name}: {len(waiting) - turn - 1} more to follow")
-        try:
-            stopped = not conduct(task.input, task.folder, task.overrides, style, stop).finished
-        except NumericalError as error:
-            if not all_ranks_failed(comm):
-                raise
-            stopped = False
-            failures.append(f"{task.folder}: {error}")
-            progress.note(f"task {task.number} failed, and the scan goes on: {error}")
-        tasks[place] = comm.on_root(task.looked_up)
-        if stopped:
-            return tasks
-    if failures:
-        raise NumericalError("\n".join([f"{len(failures)} of {len(tasks)} runs failed:", *failures]))
+    """Run or resume the unfinished tasks until `stop`, and return all with their new state. Collective."""
+    comm, waiting = world(), [task for task in tasks if not task.finished]
+    if not waiting:
+        return tasks
+    teams = _teams(comm, [task.settings for task in tasks])
+    size, hands = (
+        comm.size // teams,
+        deal([work_of(t.settings, t.total - t.steps_done) for t in waiting], teams),
+    )
+    if teams > 1:
+        make_progress(style, comm.rank).note(f"{teams} runs at a time, on {size} rank{'s' * (size > 1)} each")
+    team = comm.split(comm.rank // size) if teams > 1 else comm
+    own = [waiting[place] for place in hands[comm.rank // size]] if comm.rank < teams * size else []
+    with stop.relayed(comm, range(0, teams * size, size)) if teams > 1 else nullcontext():
+        reports = comm.allgather(_in_turn(own, team, style, stop))[::size]
+    errors = dict(sorted(item for _, own_errors in reports for item in own_errors.items()))
+    for error in errors.values():
+        if not isinstance(error, NumericalError):
+            raise error
+    updated = {task.number: task for done, _ in reports for task in done}
+    tasks = [updated.get(task.number, task) for task in tasks]
+    if errors and all(task.finished or task.number in errors for task in tasks):
+        lines = (f"{task.folder}: {errors[task.number]}" for task in tasks if task.number in errors)
+        raise NumericalError("\n".join([f"{len(errors)} of {len(tasks)} runs failed:", *lines]))
     return tasks
+
+
+def _teams(comm: Communicator, runs: list[Settings]) -> int:
+    """The fastest number that fits into memory. Finished runs count, so that resuming changes no grid."""
+    largest = max(runs, key=lambda run: work_of(run, 1))
+    for teams in comm.on_root(team_counts, runs, comm.size):
+        if teams == 1:
+            break
+        grid = arrange(largest, comm.size // teams).grid
+        place = divide(comm, comm.size // prod(grid), prod(grid), scouting=False)
+        lattice = None if place.role is Role.SPARE else Lattice(largest.lattice.size, place.group, grid)
+        with suppress(InputError):
+            require_run_memory(comm, lattice, largest)
+            return teams
+    return 1
+
+
+def _in_turn(
+    tasks: list[Task], team: Communicator, style: str, stop: StopRequests
+) -> tuple[list[Task], dict[int, ParlqcdError]]:
+    """The new state of those that it came to, and the errors by the number of their task.
+
+    A chain that fails numerically would fail again on resuming, so it must not hold up the others. Any other
+    error stops all teams.
+    """
+    progress, done, errors = make_progress(style, team.rank), list[Task](), dict[int, ParlqcdError]()
+    for turn, task in enumerate(tasks):
+        # As in a single run, run.minutes never prevents a command's first step.
+        minutes = task.settings.run.minutes if turn > len(errors) else None
+        if reason := next(filter(None, team.allgather(stop.reason(minutes))), None):
+            progress.note(f"stopped by {reason} before task {task.number}: the same command goes on there")
+            break
+        progress.note(f"task {task.number}, {task.folder.name}: {len(tasks) - turn - 1} more to follow")
+        try:
+            stopped = False
+            try:
+                stopped = not conduct(task.input, task.folder, task.overrides, style, stop, team).finished
+            except NumericalError as error:
+                if not all_ranks_failed(team):
+                    raise
+                errors[task.number] = error
+                progress.note(f"task {task.number} failed, and the scan goes on: {error}")
+            done.append(team.on_root(task.looked_up))
+        except ParlqcdError as error:
+            if team is world() or not all_ranks_failed(team):
+                raise
+            errors[task.number], stopped = error, True
+            stop.request(f"the failure of task {task.number}")
+        if stopped:
+            break
+    return done, errors

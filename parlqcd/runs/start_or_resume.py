@@ -1,7 +1,7 @@
 """A run from its input to its summary: check everything, then start or resume the chain."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from parlqcd.analysis.summary import Summary
+from parlqcd.errors import ParlqcdError
 from parlqcd.fields.saved_fields import Ensemble
 from parlqcd.inputs.improvements import in_words
 from parlqcd.inputs.input_file import Source, read_settings
@@ -18,19 +19,23 @@ from parlqcd.inputs.typed_values import home_path, show
 from parlqcd.io.store import Run, RunStore
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.lattice.layout import Layout
+from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.cores import crowded_hosts
-from parlqcd.parallel.groups import divide, follow, lead
+from parlqcd.parallel.groups import Place, Role, divide
 from parlqcd.parallel.world import world
 from parlqcd.report.progress import Progress, make_progress
 from parlqcd.results.analyze import summarize_folder
+from parlqcd.runs.arrangement import arrange
 from parlqcd.runs.first_field import read_start
 from parlqcd.runs.step_loop import Simulation
 from parlqcd.runs.stopping import StopRequests
 from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.memory_estimate import bytes_per_rank
+from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.retuning import Retuning
-from parlqcd.sampling.weights.noisy_projection import bilinears_for
+from parlqcd.sampling.scout import scout
+from parlqcd.sampling.weights.noisy_projection import NoisyProjection
 from parlqcd.version import VERSION
 
 _RETUNING = (
@@ -69,26 +74,66 @@ def run(
 
 
 def conduct(
-    source: Source, folder: Path, overrides: Mapping[str, Any], style: str, stop: StopRequests
+    source: Source,
+    folder: Path,
+    overrides: Mapping[str, Any],
+    style: str,
+    stop: StopRequests,
+    team: Communicator | None = None,
 ) -> Outcome:
-    """The work of `run`. Collective."""
-    comm = world()
-    progress = make_progress(style, comm.rank)
+    """The work of `run`, on all ranks or on one `team` of them. Collective."""
+    comm = team or world()
+    progress = make_progress(style, comm.rank, folder.name * (comm is not world()))
     settings = comm.on_root(read_settings, source, overrides)
-    group, peers = divide(comm, settings.parallel.groups)
-    lattice = Lattice(settings.lattice.size, group, settings.lattice.grid)
-    _require_memory(comm, lattice, settings)
+    arrangement = arrange(settings, comm.size)
+    size = (comm.size - arrangement.spare) // arrangement.groups
+    place = divide(comm, arrangement.groups, size, settings.chain.molecular_dynamics)
+    with comm.together():
+        lattice = (
+            None
+            if place.role is Role.SPARE
+            else Lattice(settings.lattice.size, place.group, arrangement.grid)
+        )
+    require_run_memory(comm, lattice, settings)
     for note in settings.notes:
         progress.note(f"note: {note}")
+
+    def lead() -> Outcome:
+        assert lattice
+        return _simulate(lattice, place, str(arrangement), settings, folder, progress, stop)
+
     with threadpool_limits(1):
-        if peers.rank > 0:
-            return follow(peers, bilinears_for(Layout(lattice), settings.chain, peers))
-        return lead(peers, lambda: _simulate(lattice, peers, settings, folder, progress, stop))
+        if place.group is comm:
+            return lead()
+        with stop.relayed(comm, [0]):
+            outcome = comm.broadcast(_play(place, lattice, settings.chain, lead))
+    if isinstance(outcome, ParlqcdError):
+        raise outcome
+    return outcome
+
+
+def _play(place: Place, lattice: Lattice | None, chain: ChainParameters, lead: Callable[[], Outcome]) -> Any:
+    """A rank's role among several groups. The leader returns its outcome, or its error."""
+    if place.role is Role.LEADER:
+        try:
+            outcome: Outcome | ParlqcdError = lead()
+        except ParlqcdError as error:
+            if not all_ranks_failed(place.group):
+                raise
+            outcome = error
+        place.release()
+        return outcome
+    if lattice and place.line:
+        scout(Layout(lattice), place.line)
+    elif lattice:
+        NoisyProjection(Layout(lattice), chain, place.peers).follow()
+    return None
 
 
 def _simulate(
     lattice: Lattice,
-    peers: Communicator,
+    place: Place,
+    ranks: str,
     settings: Settings,
     folder: Path,
     progress: Progress,
@@ -101,17 +146,19 @@ def _simulate(
         if earlier := store.resume():
             settings = _continued(settings, earlier, folder, progress)
             kind = Retuning if Retuning.is_needed(settings.chain, earlier.state) else Chain
-            chain = kind(lattice, settings.chain, store.links(lattice), earlier.state, peers)
+            chain = kind(
+                lattice, settings.chain, store.links(lattice), earlier.state, place.peers, place.line
+            )
             simulation = Simulation(chain, lattice, settings, store, folder)
             comm.on_root(simulation.ensemble.discard_after, chain.steps_done)
         else:
             comm.on_root(Ensemble(folder, lattice, settings).require_empty)
             start = start or read_start(lattice, settings, progress)
             settings = start.settings
-            chain = Chain(lattice, settings.chain, start.links, peers=peers)
+            chain = Chain(lattice, settings.chain, start.links, None, place.peers, place.line)
             simulation = Simulation(chain, lattice, settings, store, folder)
             simulation.checkpoint()
-        progress.note(_headline(simulation, folder))
+        progress.note(_headline(simulation, ranks, folder))
         if isinstance(chain, Retuning) and chain.steps_done < simulation.total:
             progress.note(_RETUNING.format(chain.length))
         del start, chain
@@ -125,14 +172,16 @@ def _simulate(
         return Outcome(comm.on_root(summarize_folder, folder), finished=reason is None)
 
 
-def _require_memory(comm: Communicator, lattice: Lattice, settings: Settings) -> None:
-    each, root_extra = bytes_per_rank(lattice, settings.chain)
-    measuring, advice = settings.measure.bytes_needed(lattice), "use more nodes, or a smaller lattice"
+def require_run_memory(comm: Communicator, lattice: Lattice | None, settings: Settings) -> None:
+    """Raise unless a run fits, of which this rank has a block of `lattice`, if any. Collective."""
+    each, root_extra = bytes_per_rank(lattice, settings.chain) if lattice else (0, 0)
+    measuring = settings.measure.bytes_needed(lattice) if lattice else 0
+    advice = "use more nodes, or a smaller lattice"
     exact = {"projection": root_extra, "measure": measuring * (settings.measure.estimator == "exact")}
     if exact[section := max(exact, key=exact.__getitem__)] > each:
         advice = f'exact determinants are computed on one rank, so use {section}.estimator = "noisy"'
-    needed = each + root_extra * (comm.rank == 0) + measuring
-    require_memory(comm, needed, f"this run on {spell(lattice.size)}", advice)
+    needed = each + root_extra * bool(lattice and lattice.comm.rank == 0) + measuring
+    require_memory(comm, needed, f"this run on {spell(settings.lattice.size)}", advice)
 
 
 def _continued(settings: Settings, earlier: Run, folder: Path, progress: Progress) -> Settings:
@@ -150,11 +199,8 @@ def _continued(settings: Settings, earlier: Run, folder: Path, progress: Progres
     return replace(settings, run=replace(settings.run, start=start))
 
 
-def _headline(simulation: Simulation, folder: Path) -> str:
+def _headline(simulation: Simulation, ranks: str, folder: Path) -> str:
     lattice, done, total = simulation.lattice, simulation.chain.steps_done, simulation.total
-    ranks = "1 rank" if lattice.comm.size == 1 else f"{lattice.comm.size} ranks (grid {spell(lattice.grid)})"
-    if (groups := simulation.settings.parallel.groups) > 1:
-        ranks = f"{groups} groups of {ranks}"
     state = "a new chain" if done == 0 else f"resuming after step {done} of {total}"
     if done >= total:
         state = f"nothing to do, with {done} steps made and {total} asked for"

@@ -13,10 +13,13 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
+from parlqcd.parallel.groups import Line
 from parlqcd.sampling.algorithms import pair
+from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.metropolis import Metropolis
 from parlqcd.sampling.noisy_step import State, noisy_step
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.scout import Scouted
 from parlqcd.sampling.tuned import Schedule
 from parlqcd.sampling.tuning.tuner import Outcome, Tuner
 from parlqcd.sampling.weights.product import Product, ProductWeight
@@ -30,7 +33,8 @@ class Chain:
     """A chain from `start`: "hot", "cold", or links in natural order.
 
     With the `state` of an earlier chain and its links as `start`, it continues that chain. `peers` are
-    the ranks of other groups, which share the noisy projection's solves.
+    the ranks of other groups, which share the noisy projection's solves. A group at the end of the line to
+    a `scout` makes the proposals.
     """
 
     def __init__(
@@ -40,6 +44,7 @@ class Chain:
         start: str | np.ndarray = "hot",
         state: dict[str, Any] | None = None,
         peers: Communicator | None = None,
+        scout: Line | None = None,
     ) -> None:
         self._layout, self._seed, self._theta = Layout(lattice), parameters.seed, parameters.action.theta
         self._schedule = Schedule(parameters.thermalization, parameters.has_weight)
@@ -51,6 +56,7 @@ class Chain:
             links = start if state else unitarize(start)
         self._parts = parts = pair(self._layout, links, parameters, peers)
         del links
+        self._scouted = Scouted(scout, parameters) if scout else None
         self._tuner = Tuner(lattice.comm, self._schedule, parts.rules, state and state["tuner"])
         self._configuration = parts.proposal.configuration()
         self._noise: int = state["noise"] if state else 0
@@ -72,10 +78,14 @@ class Chain:
             estimate = estimate or weight(current, noise)
         iterations = weight.iterations
 
-        proposal, record = self._parts.proposal(current, tuned, metropolis)
+        def settled(configuration: Configuration) -> None:
+            if self._scouted:
+                self._scouted.expect(step + 1, configuration, tuned)
+
+        proposal, record = (self._scouted or self._parts.proposal)(current, tuned, metropolis)
         after = proposal or current
         if estimate:
-            state = noisy_step(State(current, noise, estimate), proposal, weight, metropolis)
+            state = noisy_step(State(current, noise, estimate), proposal, weight, metropolis, settled)
             after, noise, estimate = state.configuration, state.noise, state.estimate
 
         record |= {

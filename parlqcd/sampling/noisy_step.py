@@ -4,6 +4,7 @@ The chain's state is (U, ξ), where ξ is all the noise in an unbiased estimate 
 Given proposals that are in detailed balance with p(U), these steps sample p(U) P(ξ) |R̂(U, ξ)|.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -45,14 +46,22 @@ class State(Generic[E]):
 
 
 def noisy_step(
-    state: State[E], proposal: Configuration | None, weight: Weight[E], metropolis: Metropolis
+    state: State[E],
+    proposal: Configuration | None,
+    weight: Weight[E],
+    metropolis: Metropolis,
+    settled: Callable[[Configuration], None] = lambda _: None,
 ) -> State[E]:
-    """One step. `proposal` is None if it has failed its own test, as HMC's can."""
+    """One step. `proposal` is None if it has failed its own test, as HMC's can.
+
+    `settled` is told the step's U as soon as that is known, so that the next proposal can begin.
+    """
     # The gauge step: a new U at the same ξ.
     if proposal is not None:
         trial = weight(proposal, state.noise)
         if metropolis.accepts(Purpose.GAUGE_TEST, trial.log_weight - state.estimate.log_weight):
             state = State(proposal, state.noise, trial)
+    settled(state.configuration)
 
     # The noise step: a fresh ξ at the same U.
     if weight.noisy:

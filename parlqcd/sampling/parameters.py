@@ -193,6 +193,11 @@ class ChainParameters:
         return bool(self.projection or self.weighted_quarks)
 
     @property
+    def has_noisy_projection(self) -> bool:
+        """Whether the baryon number is fixed by the noisy estimator."""
+        return bool(self.projection and self.projection.estimator == "noisy")
+
+    @property
     def guided(self) -> bool:
         """Whether the molecular dynamics holds a model of the projection."""
         return bool(self.projection and self.projection.guide and self.dynamical_quarks)

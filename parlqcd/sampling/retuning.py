@@ -7,6 +7,7 @@ import numpy as np
 
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
+from parlqcd.parallel.groups import Line
 from parlqcd.sampling.chain import WEIGHT_VERSION, Chain
 from parlqcd.sampling.parameters import ChainParameters
 
@@ -24,13 +25,14 @@ class Retuning:
         links: np.ndarray,
         state: dict[str, Any],
         peers: Communicator | None,
+        scout: Line | None = None,
     ) -> None:
-        self._arguments, self._stored = (lattice, parameters, peers), state
+        self._arguments, self._stored = (lattice, parameters, peers, scout), state
         self.steps_done: int = state["steps_done"]
         #: As far as the stored chain had come, or up to the first measured step.
         self.length = min(self.steps_done, parameters.thermalization + 1)
         other = replace(parameters, seed=parameters.seed ^ _OTHER_SEED)
-        self._chain = chain = Chain(lattice, other, links, state.get("retuning"), peers)
+        self._chain = chain = Chain(lattice, other, links, state.get("retuning"), peers, scout)
         self.links, self.tuned = chain.links, chain.tuned
 
     @staticmethod
@@ -43,9 +45,9 @@ class Retuning:
         if self._chain.steps_done < self.length:
             self._chain.step()
             return self
-        lattice, parameters, peers = self._arguments
+        lattice, parameters, peers, scout = self._arguments
         state = self._chain.state() | {"steps_done": self.steps_done, "noise": self.steps_done}
-        return Chain(lattice, parameters, self.links(), state, peers)
+        return Chain(lattice, parameters, self.links(), state, peers, scout)
 
     def state(self) -> dict[str, Any]:
         """For a checkpoint, from which the retuning goes on."""

@@ -6,18 +6,19 @@
   Where modes are taken out, these runs can give the first harmonic too.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import e
 
 import numpy as np
 
 from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.parallel.groups import order
 from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.exponential import Exponential, scaled
 from parlqcd.trlog.harmonics import angles, difference_from, harmonics_of
 from parlqcd.trlog.modes.boundary import BoundaryMatrix
-from parlqcd.trlog.modes.leading import Modes, sample_rest
+from parlqcd.trlog.modes.leading import BoundaryNoises, Modes
 from parlqcd.trlog.noisy_trace import STREAMS_EACH, NoisyTrace
 from parlqcd.trlog.stochastic_series import Series, series_lengths
 
@@ -134,15 +135,12 @@ class Estimator:
         """What the boundary noises add to the guess, [term, w]."""
         first, each = Stream(self._seed, Purpose.BOUNDARY_NOISE, noise), recipe.boundary_noises
         total = np.zeros((terms * each, len(recipe.reach)), complex)
-        for offset, power, modes in self._loaded():
-            noises = [replace(first, index=offset + i) for i in range(len(total))]
-            total += power * np.array([sample_rest(self._matrix, modes, one, recipe.reach) for one in noises])
-        return total.reshape(each, terms, -1).mean(axis=0)
-
-    def _loaded(self) -> Iterator[tuple[int, float, Modes]]:
-        """Each flavour's first stream, power and modes, while the boundary matrix has its quark."""
+        runs = BoundaryNoises(self._matrix, self.trace.bilinears.peers)
         for flavour, ((quark, _), (power, modes)) in enumerate(
             zip(self.trace.quarks, self.flavours, strict=True)
         ):
-            self._matrix.load(self.trace.links, quark)
-            yield flavour * STREAMS_EACH, power, modes
+            noises = [replace(first, index=flavour * STREAMS_EACH + i) for i in range(len(total))]
+            total += power * order(
+                runs.peers, runs.sample_rests, self.trace.links, quark, modes, noises, recipe.reach
+            )
+        return total.reshape(each, terms, -1).mean(axis=0)

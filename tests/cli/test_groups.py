@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from parlqcd.io.store import read_run
+from tests.cli.runs import chain_of
 from tests.processes import assert_refused, call, call_json
 
 INPUT = """
@@ -22,14 +23,36 @@ def run(tmp_path):
     return arguments
 
 
-def test_the_chain_is_the_same_in_any_groups(run, tmp_path):
-    call_json(*run("alone"))
-    call_json(*run("groups", "parallel.groups=3", "run.steps=1"), ranks=3)
-    call_json(*run("groups", "parallel.groups=2"), ranks=4)
-    alone, groups = (read_run(tmp_path / name).history for name in ("alone", "groups"))
+def test_groups_make_the_chain_of_one_rank_bit_for_bit(run, tmp_path):
+    call_json(*run("alone", "run.steps=24"))
+    assert "2 groups of 1 rank" in call(*run("groups", "run.steps=12"), ranks=2).stderr
+    assert "3 groups of 1 rank" in call(*run("groups", "run.steps=24"), ranks=3).stderr
+    alone, groups = (chain_of(tmp_path / name) for name in ("alone", "groups"))
+    assert (alone["hmc_accepted"] & ~alone["gauge_accepted"])[4:].sum() >= 2  # The scout had to turn back.
+    own, everything = groups.pop("estimator_iterations"), alone.pop("estimator_iterations")
+    np.testing.assert_equal(groups, alone)
+    assert (own[16:] < 0.7 * everything[16:]).all()
+    assert not read_run(tmp_path / "groups").history["seconds_forces"].any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [("parallel.groups=2",), ("parallel.groups=3",), ("run.algorithm=knmc",)])
+def test_six_ranks(run, tmp_path, keys):
+    physics = [key for key in keys if key.startswith("run.")]
+    call_json(*run("alone", *physics))
+    call_json(*run("six", *keys), ranks=6)
+    alone, six = (chain_of(tmp_path / name) for name in ("alone", "six"))
     for name in ("plaquette", "log_weight", "phase", "gauge_accepted", "noise_accepted"):
-        np.testing.assert_allclose(groups[name], alone[name], rtol=0, atol=1e-8, err_msg=name)
-    assert (groups["estimator_iterations"][1:] < 0.6 * alone["estimator_iterations"][1:]).all()
+        np.testing.assert_allclose(six[name], alone[name], rtol=0, atol=1e-8, err_msg=name)
+
+
+def test_ranks_that_the_lattice_has_no_use_for_stay_idle(run, tmp_path):
+    result = call(*run("three", "run.algorithm=hmc"), ranks=3)
+    assert result.returncode == 0, result.stderr
+    assert "2 ranks (grid 1x1x1x2) and 1 idle" in result.stderr
+    found = call_json("inspect", tmp_path / "three", ranks=3)
+    assert found["plaquette"] == pytest.approx(chain_of(tmp_path / "three")["plaquette"][-1])
+    assert "so 2 did the work" in found["notes"][-1]
 
 
 def test_a_failed_solve_ends_all_groups_with_one_message(run):

@@ -39,10 +39,12 @@ def start_stepping(input_file, folder, *arguments, ranks=1):
         (signal.SIGINT, 1, "launcher"),
         (signal.SIGUSR1, 2, "launcher"),
         (signal.SIGTERM, 2, "one rank"),
+        (signal.SIGTERM, 2, "one rank of a divided lattice"),
     ],
 )
 def test_a_signal_ends_with_a_checkpoint(input_file, folder, number, ranks, target):
     arguments = ["--json", *sets(steps=ENDLESS, checkpoint_seconds=ENDLESS)]
+    arguments += ["--set=parallel.groups=1"] * ("divided" in target)
     process, pids = start_stepping(input_file, folder, *arguments, ranks=ranks)
     os.kill(process.pid if target == "launcher" else pids[-1], number)
     result = finish(process)
@@ -79,7 +81,7 @@ def test_a_live_run_can_be_analysed_but_not_joined(input_file, folder):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_twenty_kills_leave_the_history_undisturbed(input_file, folder, tmp_path, ranks):
     moments = random.Random(ranks)
-    common = sets(save_every=2)
+    common = [*sets(save_every=2), "--set=parallel.groups=1"]
     for life in range(20):
         interval = moments.choice([0, 0, 0.05])
         arguments = common + sets(steps=ENDLESS, checkpoint_seconds=interval)

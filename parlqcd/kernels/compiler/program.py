@@ -1,7 +1,7 @@
 """Lists of native calls with their arguments bound, which compiled loops can run without Python.
 
-A call is a kernel or an MPI function. It is one row of integers: the function's address, the `Part` that
-its time is charged to, and six arguments. Surplus arguments are harmless, since they go in registers.
+A call is a kernel, a `native` function or one of MPI. It is one row of integers: the function's address, the
+`Part` that its time is charged to, and six arguments. Surplus ones are harmless, since they go in registers.
 """
 
 import ctypes
@@ -19,6 +19,7 @@ from parlqcd.kernels.compiler.clock import Clock, Part
 from parlqcd.kernels.compiler.scalar import compiled
 
 _ARGUMENTS = 6
+ROW = 2 + _ARGUMENTS
 _WORD = ir.IntType(64)
 
 
@@ -26,7 +27,7 @@ class Program:
     """Calls to be made in order. `a + b` runs one program after the other."""
 
     def __init__(self, rows: Iterable[Sequence[int]] = (), keep: Any = None) -> None:
-        self.rows = np.array(list(rows), np.int64).reshape(-1, 2 + _ARGUMENTS)
+        self.rows = np.array(list(rows), np.int64).reshape(-1, ROW)
         self._keep = keep  # the rows hold bare addresses, so their owners must stay alive
 
     @classmethod
@@ -44,10 +45,12 @@ class Program:
 
 
 @intrinsic
-def _call(typing: Any, row: Any) -> Any:
+def call_row(typing: Any, row: Any) -> Any:
+    """Make one call, from compiled code."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(row)(context, builder, args[0]).data
-        function, _, *arguments = (builder.load(builder.gep(data, [_WORD(i)])) for i in range(2 + _ARGUMENTS))
+        function, _, *arguments = (builder.load(builder.gep(data, [_WORD(i)])) for i in range(ROW))
         kind = ir.FunctionType(ir.VoidType(), [_WORD] * _ARGUMENTS)
         builder.call(builder.inttoptr(function, kind.as_pointer()), arguments)
         return context.get_dummy_value()
@@ -56,7 +59,9 @@ def _call(typing: Any, row: Any) -> Any:
 
 
 @intrinsic
-def _nanoseconds(typing: Any) -> Any:
+def nanoseconds(typing: Any) -> Any:
+    """The monotonic clock, for compiled code."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         now = cgutils.alloca_once(builder, _WORD, size=2)
         kind = ir.FunctionType(ir.IntType(32), [ir.IntType(32), now.type])
@@ -71,10 +76,10 @@ def _nanoseconds(typing: Any) -> Any:
 @njit
 def execute(rows: np.ndarray, seconds: np.ndarray) -> None:
     """Run a program's rows from compiled code."""
-    before = _nanoseconds()
+    before = nanoseconds()
     for i in range(len(rows)):
-        _call(rows[i])
-        after = _nanoseconds()
+        call_row(rows[i])
+        after = nanoseconds()
         seconds[rows[i, 1]] += 1e-9 * (after - before)
         before = after
 

@@ -16,20 +16,27 @@ def compiled(signature: str) -> Callable[[F], F]:
     """Compile a function for one signature, at its first call, through the cache."""
 
     def decorate(function: F) -> F:
-        load = cache(lambda: _compile(function, signature))
+        load = cache(lambda: _compile(numba.njit, function, signature))
         return cast(F, wraps(function)(lambda *args: load()(*args)))
 
     return decorate
 
 
-def _compile(function: Callable[..., Any], signature: str) -> Any:
+def native(function: Callable[..., None]) -> Callable[[], int]:
+    """A function of integers for the rows of a `Program`. Calling the result compiles it, for its address."""
+    signature = f"void({', '.join(['i8'] * function.__code__.co_argcount)})"
+    load = cache(lambda: _compile(numba.cfunc, function, signature))
+    return lambda: load().address
+
+
+def _compile(kind: Callable[..., Any], function: Callable[..., Any], signature: str) -> Any:
     if folder := cache_folder():
         home = folder / f"{function.__name__}-numba-{numba.__version__}"
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(home)
         try:
             # An unwritable cache can make numba raise anything. A fault in the function shows again below.
             with suppress(Exception), one_compiler(function.__name__), verified(home):
-                return numba.njit(signature, cache=True, error_model="numpy")(function)
+                return kind(signature, cache=True, error_model="numpy")(function)
         finally:
             numba.config.CACHE_DIR = usual
-    return numba.njit(signature, error_model="numpy")(function)
+    return kind(signature, error_model="numpy")(function)

@@ -9,6 +9,8 @@ slot, the table (built by `lattice.layout`) holds three numbers:
 
 In a direction that is folded into lanes, an edge swaps the two halves of the lanes. If it is split as
 well, half of the lanes come from another rank, and their real and imaginary parts travel as one vector.
+
+A halo, and the buffer that is packed for other ranks, are each given as eight addresses, one for each slot.
 """
 
 from collections.abc import Callable, Iterable
@@ -29,7 +31,7 @@ def halo_width(shape: Shape, slot: int) -> int:
 def _halo_row(buffer: Index, place: Index, slot: int, batch: Index, member: Index, components: int) -> Row:
     code = buffer.code
     start = (place * batch + member * halo_width(code.shape, slot)) * components
-    return Row(buffer.pointer(code.vector, start), (components,), code)
+    return Row(buffer.word(slot).pointer(code.vector, start), (components,), code)
 
 
 def _sent_lanes(shape: Shape, slot: int) -> list[int]:

@@ -1,5 +1,6 @@
 """Hybrid Monte Carlo for e^{−S_g} times |det M| for each flavour."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,8 @@ class HybridMonteCarlo:
         self.guide = GuideAction(self.field) if parameters.guided else None
         self._outer: list[Action] = [*self.quarks, self.guide] if self.guide else [*self.quarks]
         self._actions = [*self._outer, self.gauge]
+        #: It may raise, to give up a trajectory.
+        self.between_forces: Callable[[], None] = lambda: None
 
     @property
     def iterations(self) -> int:
@@ -53,7 +56,7 @@ class HybridMonteCarlo:
         hmc = self._parameters.hmc
         scheme = SCHEMES[hmc.integrator]
         levels = Level(self._outer, scheme, trajectory.steps), Level([self.gauge], scheme, hmc.gauge_steps)
-        integrate(self.field, levels, trajectory.length)
+        integrate(self.field, levels, trajectory.length, self.between_forces)
 
     def run(self, start: Configuration, trajectory: Trajectory, step: int, repeat: int = 0) -> float:
         """Take the field from `start` along a trajectory, with all else drawn anew. Returns ΔH."""

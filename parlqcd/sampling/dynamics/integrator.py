@@ -1,6 +1,6 @@
 """Nested Omelyan integrators (Omelyan, Mryglod and Folk, Comput. Phys. Commun. 151 (2003) 272)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from parlqcd.gauge.field import GaugeField
@@ -50,8 +50,11 @@ def _operations(levels: Sequence[Level], length: float) -> Iterator[tuple[Action
                 yield from _operations(levels[1:], move * step)
 
 
-def integrate(field: GaugeField, levels: Sequence[Level], length: float) -> None:
-    """Follow Hamilton's equations for a time `length`. The first level is the outermost."""
+def integrate(field: GaugeField, levels: Sequence[Level], length: float, pause: Callable[[], None]) -> None:
+    """Follow Hamilton's equations for a time `length`. The first level is the outermost.
+
+    `pause` is called after each of its forces.
+    """
     # Kicks commute, so all that an action gives between two moves cost one force.
     kicks: dict[Action, float] = {}
     for action, step in (*_operations(levels, length), (None, 0.0)):
@@ -60,6 +63,8 @@ def integrate(field: GaugeField, levels: Sequence[Level], length: float) -> None
             continue
         for kicking, total in kicks.items():
             kicking.kick(total)
+        if any(action in kicks for action in levels[0].actions or levels[-1].actions):
+            pause()
         kicks.clear()
         if step:
             field.move(step)

@@ -14,6 +14,7 @@ from parlqcd.errors import NumericalError
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
+from parlqcd.parallel.groups import follow
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Calibration
 from parlqcd.sampling.weights.recipes import (
@@ -30,6 +31,7 @@ from parlqcd.trlog.exact.reduced import exact_bytes
 from parlqcd.trlog.exponential import Exponential
 from parlqcd.trlog.harmonics import angles, harmonics_of
 from parlqcd.trlog.modes.boundary import BoundaryMatrix
+from parlqcd.trlog.modes.leading import BoundaryNoises
 from parlqcd.trlog.noisy_trace import NoisyTrace
 from parlqcd.trlog.stochastic_series import pilots_for
 
@@ -40,15 +42,6 @@ _SMALL_BOX = 2 * 2**30
 _GRANTED, _MOST, _OVER_EXACT = 1e5, 2e7, 3
 _MOST_MODES = 500
 _CALIBRATION_NOISES = 32
-
-
-def bilinears_for(layout: Layout, chain: ChainParameters, peers: Communicator | None) -> Bilinears:
-    """The Padé-Z₂ solves of a chain's noisy weight. The groups beyond the first one need no more."""
-    given = chain.projection
-    assert given
-    return Bilinears(
-        layout, chain.action.quark, chain.solver.max_iterations, given.subtraction, peers, given.dilution
-    )
 
 
 @dataclass(frozen=True)
@@ -94,7 +87,14 @@ class NoisyProjection:
     def __init__(self, layout: Layout, chain: ChainParameters, peers: Communicator | None) -> None:
         assert chain.projection
         self._layout, self._chain, self._given = layout, chain, chain.projection
-        self.bilinears = bilinears_for(layout, chain, peers)
+        self.bilinears = Bilinears(
+            layout,
+            chain.action.quark,
+            chain.solver.max_iterations,
+            self._given.subtraction,
+            peers,
+            self._given.dilution,
+        )
         self._single = chain.single_estimator(layout.lattice.volume)
         tolerance = boundary_tolerance(chain.action.quarks, layout.lattice, self._given.accuracy)
         real = np.float32 if self._single and tolerance > 5e-6 else np.float64
@@ -102,6 +102,10 @@ class NoisyProjection:
             layout, chain.action.quark, tolerance, chain.solver.max_iterations, real
         )
         self._recent: list[tuple[np.ndarray, Calibration, Preparation]] = []
+
+    def follow(self) -> None:
+        """On a group that only shares the solves: make those that the leader orders."""
+        follow(self.bilinears.peers, self.bilinears, BoundaryNoises(self._matrix, self.bilinears.peers))
 
     def calibrate(self, links: np.ndarray, step: int, earlier: Calibration | None = None) -> Calibration:
         """From a field, and half from an `earlier` calibration."""

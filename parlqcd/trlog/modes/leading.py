@@ -5,11 +5,14 @@ modes of largest |λ| are found by Arnoldi's iteration. They span an invariant s
 matrix S. The determinant is therefore their factors, times that of S in the orthogonal complement.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parlqcd.dirac.quark import Quark
 from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.parallel.communicator import Communicator
 from parlqcd.solvers.arnoldi import Arnoldi
 from parlqcd.trlog.modes.boundary import BoundaryMatrix
 from parlqcd.trlog.modes.ritz import Ritz, lambdas
@@ -118,6 +121,25 @@ def _converged(
     if paired.sum() % 2:
         paired &= partner != own
     return ritz.values[done[paired]], np.linalg.qr(ritz.vectors[:, done[paired]])[0], int(wanted)
+
+
+@dataclass(frozen=True)
+class BoundaryNoises:
+    """The runs of `sample_rest`, which are shared out among `peers` in other groups."""
+
+    matrix: BoundaryMatrix
+    peers: Communicator
+
+    def sample_rests(
+        self, links: np.ndarray, quark: Quark, modes: Modes, noises: Sequence[Stream], reach: np.ndarray
+    ) -> np.ndarray:
+        """[noise, w]."""
+        samples = np.zeros((len(noises), len(reach)), complex)
+        with self.peers.together():
+            self.matrix.load(links, quark)
+            for i in range(self.peers.rank, len(noises), self.peers.size):
+                samples[i] = sample_rest(self.matrix, modes, noises[i], reach)
+        return self.peers.sum(samples)
 
 
 def sample_rest(matrix: BoundaryMatrix, modes: Modes, noise: Stream, reach: np.ndarray) -> np.ndarray:

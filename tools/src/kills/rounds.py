@@ -18,6 +18,9 @@ INPUT = """\
 [lattice]
 size = [2, 2, 2, 4]
 
+[parallel]
+groups = 1
+
 [action]
 beta = 5.2
 kappa = 0.1
