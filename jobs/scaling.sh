@@ -11,8 +11,9 @@ set -eu
 PYTHONPATH=$(dirname "$0")/..${PYTHONPATH:+:$PYTHONPATH} exec python -m tools.src.scaling submit \
     --strong 8x8x8x4 16x16x16x4 32x32x32x8 \
     --weak 4x4x4x4 8x8x8x4 \
+    --density 8x8x8x4 \
     --groups 8x8x8x4 \
     --ranks 1 4 16 64 256 \
     --sbatch "--exclusive --time=2:00:00" \
-    --thermalization 20 --steps 10 \
+    --thermalization 60 --steps 12 \
     "$@"

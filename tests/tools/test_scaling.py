@@ -1,6 +1,7 @@
 import csv
 import os
 import sys
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 
@@ -22,10 +23,9 @@ SIZES = [(4, 4, 4, 4), (8, 8, 4, 4), (8, 8, 8, 4)]
 def modelled(ranks):
     """Runs that take just the time that TRUTH gives."""
     runs = []
-    for point in Study(["hmc", "hnmc"], SIZES, [], SIZES, ranks, 1, 1).points():
-        lanczos = 5000 / point.groups * (point.algorithm == "hnmc")
-        work = Work(point.size, point.grid, 10, 900, lanczos, 4, point.groups)
-        runs.append(Measurement(point, work, TRUTH.parts(work), 1.0))
+    for point in Study(["hmc", "hnmc"], SIZES, [], SIZES, ranks, 1, 1, SIZES[1:2]).points():
+        work = Work(point.size, point.grid, 10, 900, 5000 * (point.algorithm == "hnmc"), 4, point.groups, 0.2)
+        runs.append(Measurement(point, work, TRUTH.parts(work)))
     return runs
 
 
@@ -47,7 +47,7 @@ def test_the_counts_of_one_iteration():
     counts = Work((4, 4, 4, 8), (1, 1, 2, 2), 1, 0, lanczos_iterations=1, batch=3).counts()
     assert counts["lanczos_flop"] == 4 * 64 * 1320 * 3
     assert counts["messages"] == 4 * 4
-    assert counts["bytes"] == 4 * (32 + 32 + 16 + 16) * 96 * 3
+    assert counts["bytes"] == 4 * (32 + 32 + 16 + 16) * 48 * 3
     assert counts["sum_stages"] == 2 * 2
 
 
@@ -55,19 +55,26 @@ def test_the_fit_finds_the_prices_of_modelled_runs():
     assert fit(modelled([1, 2, 4])).prices == pytest.approx(TRUTH.prices, rel=1e-6, abs=0)
 
 
-def test_runs_on_one_rank_predict_nothing_about_more():
+def test_runs_on_one_rank_predict_nothing_about_a_divided_lattice():
     runs = modelled([1])
-    assert {prediction.ranks for prediction in predict(fit(runs), runs)} == {1}
+    assert {prediction.work.grid for prediction in predict(fit(runs), runs)} == {(1, 1, 1, 1)}
 
 
-def test_noises_grow_with_space_and_groups_share_them():
-    reference = modelled([1])[-1]
-    small, large, shared = (
-        scaled_work(reference, (n, n, n, 4), (1, 1, 1, 1), groups) for n, groups in ((8, 1), (16, 1), (16, 8))
+def test_noises_grow_with_space_only_at_a_fixed_density():
+    *_, one_baryon, dense = modelled([1])
+    assert (one_baryon.point.baryons, dense.point.baryons) == (1, 4)
+    for reference, growth in ((one_baryon, 1), (dense, 8)):
+        small, large = (scaled_work(reference, (n, n, n, 4), (1, 1, 1, 1), 1) for n in (8, 16))
+        assert large.lanczos_iterations == pytest.approx(growth * small.lanczos_iterations)
+
+
+def test_a_scout_hides_the_shorter_half_and_further_groups_share_the_solves():
+    model, work = (
+        Model({**dict.fromkeys(TERMS, 0.0), "iterations": 1.0}),
+        Work((4,) * 4, (1,) * 4, 1, 30, 100),
     )
-    assert large.lanczos_iterations == pytest.approx(8 * small.lanczos_iterations, rel=0.01)
-    assert shared.lanczos_iterations == pytest.approx(large.lanczos_iterations / 8, rel=0.01)
-    assert shared.cg_iterations == large.cg_iterations
+    assert [model.seconds(replace(work, groups=n)) for n in (1, 2, 3, 11)] == [130, 100, 50, 30]
+    assert model.seconds(replace(work, groups=2, rejected=0.25)) > 100
 
 
 def test_a_slow_network_calls_for_more_groups():
@@ -80,21 +87,30 @@ def test_a_slow_network_calls_for_more_groups():
 
 
 def test_a_tiny_study_is_run_and_reported(tmp_path):
-    tiny = ["--strong", "2x2x2x4", "--weak", "--groups", "2x2x2x4", "--thermalization=1", "--steps=1"]
+    tiny = [
+        "--strong",
+        "2x2x2x4",
+        "--weak",
+        "--density",
+        "--groups",
+        "2x2x2x4",
+        "--thermalization=1",
+        "--steps=1",
+    ]
     result = scaling("run", tmp_path, "--algorithms=hnmc", *tiny)
     assert result.returncode == 0, result.stderr
     measured = rows_of(tmp_path / "measured.csv")
     assert [row["grid"] for row in measured] == ["1x1x1x1", "1x1x1x2", "1x1x1x1", "1x1x1x1"]
     assert [float(row["halos"]) > 0 for row in measured] == [False, True, False, False]
-    assert float(measured[3]["lanczos_iterations"]) < float(measured[2]["lanczos_iterations"])
+    assert [float(row["forces"]) > 0 for row in measured] == [True, True, True, False]
     assert "Predicted, not measured" in (tmp_path / "report.md").read_text(encoding="utf-8")
     assert (tmp_path / "scaling.png").read_bytes().startswith(b"\x89PNG")
 
-    fitted = rows_of(tmp_path / "predicted.csv")[-1]
     assert scaling("report", tmp_path, "--bandwidth=1e-9").returncode == 0
     slow = rows_of(tmp_path / "predicted.csv")[-1]
     assert (slow["lattice"], slow["ranks"]) == ("32x32x32x8", "4096")
-    assert float(slow["predicted_seconds"]) > float(fitted["predicted_seconds"])
+    assert slow["grid"] == "1x1x1x1"
+    assert "| 1e-09 |" in (tmp_path / "report.md").read_text(encoding="utf-8")
 
 
 def test_the_template_submits_a_valid_job_for_each_run(tmp_path):

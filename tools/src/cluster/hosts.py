@@ -6,6 +6,7 @@ process, which waits on a pipe from this one, so nothing is left behind even aft
 
 import os
 import re
+import shlex
 import signal
 import subprocess
 import time
@@ -114,6 +115,15 @@ class Hosts:
 
     def _connect(self, host: str) -> None:
         self.run(host, f"ip address add {ADDRESSES[host]}/24 dev eth0; ip link set eth0 up")
+
+
+def across(hosts: Hosts, ranks: int) -> str:
+    """The words that start so many ranks from the head, half of them on each of the NODES."""
+    hosts_and_seats = ",".join(f"{node}:{-(-ranks // len(NODES))}" for node in NODES)
+    launcher = f"-launcher rsh -launcher-exec {shlex.quote(str(hosts.remote_shell))}"
+    return (
+        f"env UCX_TLS=self,sm,tcp UCX_NET_DEVICES=eth0 mpiexec {launcher} -hosts {hosts_and_seats} -n {ranks}"
+    )
 
 
 def wait_for(what: str, condition: Callable[[], object]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from parlqcd import InputError
 from parlqcd.io.store import read_run
-from tools.src.cluster.hosts import HEAD, NODES, Hosts, wait_for
+from tools.src.cluster.hosts import HEAD, NODES, Hosts, across, wait_for
 from tools.src.cluster.slurm import Slurm
 
 JOBS = Path(__file__).resolve().parents[3] / "jobs"
@@ -24,12 +24,18 @@ def on_one_host(hosts: Hosts) -> Iterator[str]:
 
 
 def across_hosts(hosts: Hosts) -> Iterator[str]:
-    mpiexec = f"mpiexec -launcher rsh -launcher-exec {hosts.remote_shell} -hosts {','.join(NODES)} -n 2"
+    mpiexec = across(hosts, 2)
     report = json.loads(hosts.run(HEAD, f"{mpiexec} parlqcd doctor --json 2>/dev/null"))
     _require((report["ranks"], report["nodes"]) == (2, 2), f"doctor finds no two nodes: {report}")
     hosts.run(HEAD, f"{mpiexec} {_RUN} two-hosts")
     _require_same_chain(hosts, "two-hosts", ONE_HOST)
     yield f"two hosts gave that chain bit for bit, and {NODES[1]} sent {hosts.packets_sent(NODES[1])} packets"
+
+    # Two ranks of each node share memory, and the nodes exchange messages.
+    hosts.run(HEAD, f"{across(hosts, 4)} {_RUN} four-ranks")
+    four, two = (read_run(hosts.folder / name).history["plaquette"] for name in ("four-ranks", ONE_HOST))
+    _require(abs(four - two).max() < 1e-9, "four ranks on two hosts made another chain")
+    yield "two ranks on each of two hosts gave it up to rounding"
 
     for node in NODES:
         hosts.start(HEAD, f"echo $$ >mpiexec.pid; exec {mpiexec} {_RUN} killed >>killed.log 2>&1")

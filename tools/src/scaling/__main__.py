@@ -11,7 +11,7 @@ from pathlib import Path
 
 from parlqcd.errors import InputError, ParlqcdError
 from parlqcd.lattice.geometry import Extents
-from tools.src.scaling.launch import run_here, submit
+from tools.src.scaling.launch import run_across_hosts, run_here, submit
 from tools.src.scaling.model import TERMS
 from tools.src.scaling.report import write_report
 from tools.src.scaling.study import Study
@@ -34,11 +34,14 @@ def _execute(arguments: argparse.Namespace) -> None:
     if arguments.command != "report":
         study = Study(**{field.name: options[field.name] for field in fields(Study)})
         study.write(folder)
-        for point in study.points():
-            if arguments.command == "run":
-                run_here(folder, point)
-            else:
+        if arguments.command == "submit":
+            for point in study.points():
                 submit(folder, point, arguments.sbatch)
+        elif arguments.across_hosts:
+            run_across_hosts(folder, study.points())
+        else:
+            for point in study.points():
+                run_here(folder, point)
     if arguments.command != "submit":
         given = {name: TERMS[name].seconds(options[name]) for name in NETWORK.values() if options[name]}
         print(write_report(folder, given))
@@ -55,6 +58,9 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("folder", type=Path, metavar="DIR", help="runs found here are not repeated")
     for command in (run, queue):
         _add_study(command)
+    run.add_argument(
+        "--across-hosts", action="store_true", help="on the two hosts of tools/cluster; needs root"
+    )
     queue.add_argument("--sbatch", type=shlex.split, default=[], metavar="'OPTIONS'", help="for every job")
     for command in (run, report):
         for flag, name in NETWORK.items():
@@ -68,12 +74,13 @@ def _add_study(command: argparse.ArgumentParser) -> None:
     algorithms, small, medium, large = ["hmc", "hnmc"], (4, 4, 4, 4), (8, 8, 4, 4), (8, 8, 8, 4)
     add = command.add_argument
     add("--algorithms", nargs="+", choices=algorithms, default=algorithms)
-    add("--strong", nargs="*", type=lattice, default=[small, medium, large], help="lattices, such as 8x8x8x4")
-    add("--weak", nargs="*", type=lattice, default=[small, medium], help="lattices for each rank")
-    add("--groups", nargs="*", type=lattice, default=[small, medium], help="lattices, with a group a rank")
+    add("--strong", nargs="*", type=lattice, default=[small, large], help="lattices, such as 8x8x8x4")
+    add("--weak", nargs="*", type=lattice, default=[medium], help="lattices for each rank")
+    add("--density", nargs="*", type=lattice, default=[medium], help="the same, with a baryon for each 4³")
+    add("--groups", nargs="*", type=lattice, default=[small, large], help="lattices, with a group a rank")
     add("--ranks", nargs="+", type=count, default=[1, 2])
-    add("--thermalization", type=count, default=8, help="steps that are not timed (default: %(default)s)")
-    add("--steps", type=count, default=6, help="steps that are timed (default: %(default)s)")
+    add("--thermalization", type=count, default=60, help="steps that tune (default: %(default)s)")
+    add("--steps", type=count, default=12, help="steps that are timed (default: %(default)s)")
 
 
 # argparse names these functions in its messages, as in "invalid lattice value".

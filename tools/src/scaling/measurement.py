@@ -17,7 +17,6 @@ class Measurement:
     work: Work
     #: Seconds a step in each part, on rank 0.
     parts: dict[str, float]
-    hmc_acceptance: float
 
     @property
     def seconds(self) -> float:
@@ -36,9 +35,17 @@ def measure(folder: Path, point: Point) -> Measurement | None:
     def mean(column: str) -> float:
         return float(run.history[column][-summary["steps"] :].mean())
 
-    lanczos = mean("estimator_iterations") if point.algorithm == "hnmc" else 0.0
-    batch = run.tuned.get("estimator.batch", 1)
+    tuned, acceptance = run.tuned, summary["acceptance"]
+    lanczos = mean("estimator_iterations") * max(1, point.groups - 1) if point.algorithm == "hnmc" else 0.0
+    outer = tuned["hmc.steps"] * tuned["hmc.trajectories"]
     work = Work(
-        point.size, point.grid, run.tuned["hmc.steps"], mean("iterations"), lanczos, batch, point.groups
+        point.size,
+        point.grid,
+        outer,
+        mean("iterations"),
+        lanczos,
+        tuned.get("estimator.batch", 1),
+        point.groups,
+        1 - acceptance.get("gauge", 1.0),
     )
-    return Measurement(point, work, summary["time_by_part"], summary["acceptance"]["hmc"])
+    return Measurement(point, work, summary["time_by_part"])

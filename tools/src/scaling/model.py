@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from parlqcd.errors import InputError
 from tools.src.scaling.measurement import Measurement
 from tools.src.scaling.work import Work
 
@@ -45,6 +46,8 @@ TERMS = {
     "sites": Term("other", "I/O and all else, for a site", "µs"),
     "steps": Term("other", "I/O and all else, for a step", "µs"),
 }
+#: The share of the weight's time that passes before the gauge test, and that a rejection costs the scout.
+_UNTIL_THE_TEST = 0.6
 PARTS = tuple(dict.fromkeys(term.part for term in TERMS.values()))
 
 
@@ -58,7 +61,12 @@ class Model:
         return all(name in self.prices for name, count in work.counts().items() if count)
 
     def parts(self, work: Work) -> dict[str, float]:
-        """Seconds a step in each part."""
+        """Seconds a step in each part. Of a scout and a leader, those of the slower one."""
+        if work.groups > 1:
+            scout, leader = self.parts(work.of_scout()), self.parts(work.of_leader())
+            slower = max(scout, leader, key=lambda parts: sum(parts.values()))
+            lost = work.rejected * _UNTIL_THE_TEST * sum(leader.values())
+            return slower | {"other": slower["other"] + lost}
         parts = dict.fromkeys(PARTS, 0.0)
         for name, count in work.counts().items():
             if count:
@@ -76,7 +84,13 @@ def by_model_part(measurement: Measurement) -> dict[str, float]:
 
 
 def fit(measurements: Sequence[Measurement]) -> Model:
-    """The prices, none negative, with the least squared errors relative to each run's whole step."""
+    """The prices, none negative, with the least squared errors relative to each run's whole step.
+
+    Runs in groups are left out, since their leader's clock lacks the trajectories. So they test the model.
+    """
+    measurements = [measurement for measurement in measurements if measurement.work.groups == 1]
+    if not measurements:
+        raise InputError("the model needs a run without groups: add one rank, or a lattice to --strong")
     counts = [measurement.work.counts() for measurement in measurements]
     totals = np.array([measurement.seconds for measurement in measurements])
     prices: dict[str, float] = {}

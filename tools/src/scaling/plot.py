@@ -17,8 +17,9 @@ from tools.src.scaling.tables import Row
 def plot(path: Path, runs: Sequence[Measurement], measured: list[Row], predicted: list[Row]) -> None:
     figure = Figure(figsize=(12, 9), layout="constrained")
     strong, weak, parts, ahead = figure.subplots(2, 2).flat
-    _curves(strong, [r for r in measured if r["scaling"] != "weak"], ["series", "scaling"], "seconds", "o-")
-    _curves(weak, [r for r in measured if r["scaling"] == "weak"], ["series"], "efficiency", "o-")
+    growing, labels = [r for r in measured if r["scaling"] in ("weak", "density")], ["series", "scaling"]
+    _curves(strong, [r for r in measured if r not in growing], labels, "seconds", "o-")
+    _curves(weak, growing, labels, "efficiency", "o-")
     strong.set(title="Measured: strong scaling", ylabel="seconds a step", yscale="log")
     weak.set(title="Measured: weak scaling, by the lattice of one rank", ylabel="efficiency")
     weak.set_ylim(bottom=0)

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from math import ceil, e, prod
+from math import prod
 
 from parlqcd.errors import InputError
 from parlqcd.lattice.geometry import TIME, Extents, choose_grid
 from tools.src.scaling.measurement import Measurement
 from tools.src.scaling.model import Model
-from tools.src.scaling.study import FLAVOURS, HARMONICS, NOISE_VOLUME, PILOTS
 from tools.src.scaling.work import Work
 
 SIZES = ((16, 16, 16, 4), (32, 32, 32, 8))
@@ -18,13 +17,12 @@ ASSUMPTIONS = (
     "The work is scaled from the largest measured lattice, at its iterations a solve. Lighter quarks and "
     "longer thermalization need more.",
     "A trajectory's steps grow as V^(1/4), which keeps the acceptance of a second-order integrator.",
-    f"The noises grow as V₃, from {FLAVOURS} flavours and {PILOTS} pilots at V₃ = {NOISE_VOLUME}. Each is "
-    f"solved on N_t slices at {2 * HARMONICS + 1} angles, and a step makes two estimates and one trajectory. "
-    "A tuned run solves on two levels, and needs less for its estimates.",
+    "At a fixed B the number of noises does not grow with the volume, and at a fixed density it grows as V₃. "
+    "Each is solved on N_t slices. The number of trajectories in a step stays as it was tuned.",
     "The solves for the higher harmonics and the quark modes are not counted: their time is in the prices. "
-    "So the predictions hold for a dilute box, such as that of B = 1, and dense matter costs more.",
-    "Groups share the estimator's solves evenly. The trajectory and the exact traces gain nothing from "
-    "them. The number of groups shown is the fastest.",
+    "Matter that is denser than in the measured runs costs more. Nothing is said about the sign problem.",
+    "One group makes the trajectories, and the others share the estimator's solves evenly. The number of "
+    "groups shown is the fastest.",
     "Prices do not depend on the size of a rank's block or on the number of ranks on a node, although "
     "caches and memory bandwidth make them do so. Whether the lattice fits in memory is not checked.",
     "Halos and sums cost what they did in the measured runs, unless a price is given. Runs on one node say "
@@ -52,7 +50,7 @@ class Prediction:
 def predict(model: Model, measurements: Sequence[Measurement]) -> list[Prediction]:
     """The fastest way to make a step, for each measured algorithm on SIZES and RANKS."""
     by_volume = sorted(measurements, key=lambda run: (prod(run.point.size), -run.point.groups))
-    largest = {measurement.point.algorithm: measurement for measurement in by_volume}
+    largest = {_kind(measurement): measurement for measurement in by_volume}
     return [
         min(choices, key=lambda choice: choice.seconds)
         for reference in largest.values()
@@ -62,24 +60,24 @@ def predict(model: Model, measurements: Sequence[Measurement]) -> list[Predictio
     ]
 
 
+def _kind(run: Measurement) -> str:
+    return run.point.algorithm + " at a fixed density" * (run.point.baryons > 1)
+
+
 def _choices(model: Model, reference: Measurement, size: Extents, ranks: int) -> Iterator[Prediction]:
     most = ranks if reference.work.lanczos_iterations else 1
     for groups in (n for n in range(1, most + 1) if ranks % n == 0):
         with suppress(InputError):  # No grid divides the lattice among so many.
             work = scaled_work(reference, size, choose_grid(size, ranks // groups), groups)
             if model.covers(work):
-                yield Prediction(reference.point.algorithm, work, model.parts(work))
+                yield Prediction(_kind(reference), work, model.parts(work))
 
 
 def scaled_work(reference: Measurement, size: Extents, grid: Extents, groups: int) -> Work:
-    """The work of the busiest group, under ASSUMPTIONS."""
+    """The work on another lattice, under ASSUMPTIONS."""
     known = reference.work
     finer = (prod(size) / prod(known.size)) ** 0.25
-    noise_growth = prod(size[:TIME]) / NOISE_VOLUME
-    batches = (e - 1) * FLAVOURS * noise_growth * size[TIME] * (2 * HARMONICS + 1) / known.batch
-    # A trajectory that fails its own test needs no estimate.
-    two_estimates = known.lanczos_iterations * known.groups * 2 / (1 + reference.hmc_acceptance)
-    lanczos = two_estimates * noise_growth * size[TIME] / known.size[TIME]
+    noises = prod(size[:TIME]) / prod(known.size[:TIME]) if reference.point.baryons > 1 else 1.0
     return replace(
         known,
         size=size,
@@ -87,5 +85,5 @@ def scaled_work(reference: Measurement, size: Extents, grid: Extents, groups: in
         groups=groups,
         hmc_steps=known.hmc_steps * finer,
         cg_iterations=known.cg_iterations * finer,
-        lanczos_iterations=lanczos * ceil(batches / groups) / batches,
+        lanczos_iterations=known.lanczos_iterations * noises * size[TIME] / known.size[TIME],
     )

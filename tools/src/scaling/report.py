@@ -28,8 +28,8 @@ def write_report(folder: Path, given: Mapping[str, float]) -> str:
         "# Scaling",
         "## Measured",
         "Times are seconds a step on rank 0. Efficiency is solver work for each core second, against the "
-        "first run of the series. A weak series is named by the lattice of one rank, and in a groups series "
-        "each rank is a group.",
+        "first run of the series. A weak or density series is named by the lattice of one rank, and in a "
+        "groups series each rank is a group.",
         tables.markdown(measured_rows),
         *([f"Left out, for lack of a measured step: {', '.join(missing)}."] if missing else []),
         "## Model",
@@ -37,7 +37,8 @@ def write_report(folder: Path, given: Mapping[str, float]) -> str:
         "the solvers' iterations, so the halos of the forces are in the prices. A price that is not resolved "
         "came out as zero, which makes the predictions too hopeful.",
         tables.markdown(tables.price_rows(model, given)),
-        "Residuals of the runs that were fitted, as model minus measurement in per cent of the step:",
+        "Residuals, as model minus measurement in per cent of the step. Runs in groups were not fitted, and "
+        "only their totals compare:",
         tables.markdown(tables.residual_rows(model, runs)),
         "## Predicted, not measured",
         "\n".join(f"- {assumption}" for assumption in ASSUMPTIONS),

@@ -1,7 +1,7 @@
 """The runs that make up a study, and their inputs."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from math import prod
 from pathlib import Path
 
@@ -9,10 +9,8 @@ from parlqcd.errors import InputError
 from parlqcd.io.atomic import write_file
 from parlqcd.lattice.geometry import TIME, Extents, choose_grid, spell
 
-# Nothing is tuned, so that every run does the same work at each site.
-FLAVOURS, PILOTS, HARMONICS = 4, 2, 4
-#: The spatial volume for which these counts of noises are about right.
-NOISE_VOLUME = 4**3
+#: At the fixed density, there is one baryon for so many spatial sites.
+SITES_A_BARYON = 4**3
 
 
 @dataclass(frozen=True)
@@ -23,10 +21,13 @@ class Point:
     size: Extents
     ranks: int
     groups: int = 1
+    #: B, under HNMC.
+    baryons: int = 1
 
     @property
     def name(self) -> str:
-        return f"{self.algorithm}-{spell(self.size)}-{self.ranks}" + "-groups" * (self.groups > 1)
+        physics = f"{self.algorithm}-{spell(self.size)}" + f"-B{self.baryons}" * (self.baryons > 1)
+        return f"{physics}-{self.ranks}" + "-groups" * (self.groups > 1)
 
     @property
     def grid(self) -> Extents:
@@ -38,7 +39,7 @@ class Series:
     """Runs on more and more ranks, of one `kind`.
 
     "strong" divides the lattice `size` among them, "weak" gives each rank that volume, and "groups" makes
-    each rank a group with the whole lattice.
+    each rank a group with the whole lattice. These have B = 1. "density" is "weak" at a fixed density.
     """
 
     kind: str
@@ -62,15 +63,16 @@ class Study:
     ranks: list[int]
     thermalization: int
     steps: int
+    density: list[Extents] = field(default_factory=list)
 
     def series(self) -> list[Series]:
         ranks = sorted(set(self.ranks))
         return [
             Series(kind, algorithm, size, [_point(kind, algorithm, size, n) for n in ranks])
-            for kind, sizes in (("strong", self.strong), ("weak", self.weak), ("groups", self.groups))
+            for kind in ("strong", "weak", "groups", "density")
             for algorithm in self.algorithms
-            for size in map(tuple, sizes)
-            if kind != "groups" or algorithm == "hnmc"
+            for size in map(tuple, getattr(self, kind))
+            if kind in ("strong", "weak") or algorithm == "hnmc"
         ]
 
     def points(self) -> list[Point]:
@@ -78,18 +80,15 @@ class Study:
         return list(dict.fromkeys(point for series in self.series() for point in series.points))
 
     def input(self, point: Point) -> str:
-        """The text of a run's input file."""
+        """The text of a run's input file. All that a run can tune is left to it."""
         tables: dict[str, dict[str, object]] = {
             "lattice": {"size": point.size, "grid": point.grid},
             "action": {"beta": 5.2, "kappa": 0.158},
-            "hmc": {"length": 1, "steps": 10, "trajectories": 1, "integrator": "omelyan2"},
-            "solver": {"precision": "mixed"},
             "parallel": {"groups": point.groups},
             "run": {"algorithm": point.algorithm, "thermalization": self.thermalization, "steps": self.steps},
         }
         if point.algorithm == "hnmc":
-            noises = {"flavours": FLAVOURS, "pilots": PILOTS, "harmonics": HARMONICS}
-            tables["projection"] = {"baryon_number": 1, "tolerance": 1e-8, **noises}
+            tables["projection"] = {"baryon_number": point.baryons}
         return "\n".join(
             f"[{section}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
             for section, keys in tables.items()
@@ -112,8 +111,9 @@ class Study:
 
 
 def _point(kind: str, algorithm: str, size: Extents, ranks: int) -> Point:
-    whole = _grown(size, ranks) if kind == "weak" else size
-    return Point(algorithm, whole, ranks, ranks if kind == "groups" else 1)
+    whole = _grown(size, ranks) if kind in ("weak", "density") else size
+    baryons = max(1, round(prod(whole[:TIME]) / SITES_A_BARYON)) if kind == "density" else 1
+    return Point(algorithm, whole, ranks, ranks if kind == "groups" else 1, baryons)
 
 
 def _grown(size: Extents, ranks: int) -> Extents:

@@ -26,6 +26,7 @@ def measured_rows(all_series: Sequence[Series], measured: Mapping[Point, Measure
         for run in runs:
             rows.append(
                 {"scaling": series.kind, "series": series.label, "lattice": spell(run.point.size)}
+                | {"B": run.point.baryons if run.point.algorithm == "hnmc" else ""}
                 | {"ranks": run.point.ranks, "grid": spell(run.work.grid), "seconds": run.seconds}
                 | {"efficiency": _cost(runs[0]) / _cost(run)}
                 | {part: run.parts.get(part, 0.0) for part in parts}
@@ -36,7 +37,7 @@ def measured_rows(all_series: Sequence[Series], measured: Mapping[Point, Measure
 
 def _cost(run: Measurement) -> float:
     """Core seconds for a flop of the solvers, whose iteration counts vary between the runs of a series."""
-    vectors = run.work.cg_iterations + run.work.lanczos_iterations * run.work.batch * run.work.groups
+    vectors = run.work.cg_iterations + run.work.lanczos_iterations * run.work.batch
     return run.seconds * run.point.ranks / (prod(run.point.size) * vectors)
 
 

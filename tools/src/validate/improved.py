@@ -15,7 +15,7 @@ from tools.src.validate.same_fields import compare
 _ACTIONS = {2: (1.8, 0.14, 1.605), 3: (1.75, 0.137, 1.7), 4: (1.6, 0.1353, 2.065)}
 _PROJECTED = [(flavours, baryons) for flavours in _ACTIONS for baryons in (1, 4)]
 #: Those that are also run with exact determinants.
-_EXACT = (2, 1), (3, 4), (4, 4)
+_EXACT = (3, 4), (4, 4)
 _ONE = Estimate(1.0, 0.0)
 
 

@@ -1,19 +1,14 @@
-"""Measure speed, memory and start-up through the command line. Use an idle machine."""
+"""The kernels, whole steps, memory and start-up."""
 
-import argparse
 import json
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from math import prod
 from pathlib import Path
-from typing import Any
 
 from parlqcd.io.store import read_run
-from tools.src.validate.chains import EIGHT, FOUR, Keys
+from tools.src.benchmark.launch import finish, run, start
+from tools.src.validate.chains import EIGHT, FOUR
 
 BARYON = {**FOUR, "projection.baryon_number": 1}
 IMPROVED = {"action.gauge": "iwasaki", "action.beta": 1.95, "action.kappa": 0.1375, "action.csw": 1.53}
@@ -23,34 +18,6 @@ FRUGAL = {
     **{"projection.tolerance": 0.9, "action.kappa": 0.1, "hmc.length": 0.05, "hmc.steps": 1},
     **{"run.thermalization": 0, "run.steps": 2, "solver.precision": "mixed"},
 }
-#: Runs the command, and then prints the peak memory of this process in bytes.
-WATCHED = (
-    "import resource, sys; from parlqcd.cli.main import main; status = main(sys.argv[1:]);"
-    "sys.stderr.write(f'peak {1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}\\n');"
-    "sys.exit(status)"
-)
-
-
-def start(*arguments: object, ranks: int = 1, **variables: str) -> "subprocess.Popen[str]":
-    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, "-c", WATCHED, *map(str, arguments)]
-    pipe = subprocess.PIPE
-    return subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, env=os.environ | variables)
-
-
-def finish(process: "subprocess.Popen[str]") -> tuple[str, int]:
-    """Its output, and the peak memory of its largest rank."""
-    output, log = process.communicate()
-    if process.returncode:
-        raise SystemExit(log)
-    return output, max(int(line[5:]) for line in log.splitlines() if line.startswith("peak "))
-
-
-def run(folder: Path, keys: Keys, ranks: int = 1, **variables: str) -> tuple[dict[str, Any], int]:
-    source = folder.with_suffix(".toml")
-    source.write_text("".join(f"{name} = {value!r}\n" for name, value in keys.items()))
-    output, peak = finish(start("run", source, "--output", folder, "--json", ranks=ranks, **variables))
-    return json.loads(output), peak
 
 
 def rates(
@@ -80,14 +47,6 @@ def kernels(_: Path) -> Iterator[str]:
 def clover(_: Path) -> Iterator[str]:
     for row in json.loads(finish(start("bench", "--json", "--batch", 1, 4, "--seconds", 1))[0])["clover"]:
         yield "8⁴, {precision}, batch {batch}: a clover term takes {ratio:.2f} times the time".format(**row)
-
-
-def ranks(_: Path) -> Iterator[str]:
-    for extent in (8, 16):
-        together, apart = rates(extent, (1, 4), ranks=2), rates(extent, (1, 4), copies=2)
-        for key, rate in together.items():
-            name = "{}, {}, batch {}".format(*key)
-            yield f"{extent}⁴, {name}: two ranks reach {rate:.0f} GFlop/s, two processes {apart[key]:.0f}"
 
 
 def steps(scratch: Path) -> Iterator[str]:
@@ -134,17 +93,3 @@ def startup(scratch: Path) -> Iterator[str]:
         keys = BARYON | {"run.thermalization": 0, "run.steps": 1}
         run(scratch / cache, keys, NUMBA_CACHE_DIR=str(scratch / "cache"))
         yield f"A whole run of one HNMC step on 4⁴, {cache} cache: {time.perf_counter() - began:.1f} s"
-
-
-def main() -> None:
-    parts = {part.__name__: part for part in (kernels, clover, ranks, steps, memory, startup)}
-    parser = argparse.ArgumentParser(prog="tools/benchmark", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in parser.parse_args().only:
-            for line in parts[name](Path(scratch)):
-                print(line, flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,0 +1,1 @@
+"""Measures speed, memory and start-up. See `tools/benchmark --help`."""
