@@ -22,7 +22,9 @@ WILSON, IMPROVED = (
 
 def dynamics(lattice, integrator="omelyan2", action=WILSON, **solver):
     parameters = ChainParameters(
-        action, hmc=HmcParameters(integrator=integrator), solver=SolverParameters(**solver)
+        action,
+        hmc=HmcParameters(integrator=integrator),
+        solver=SolverParameters(**{"precision": "double"} | solver),
     )
     hmc = HybridMonteCarlo(Layout(lattice), LINKS[lattice.block()], parameters)
     if action == IMPROVED:
@@ -42,6 +44,15 @@ def test_reversibility(comm, integrator, action):
     hmc.field.momenta *= -1
     hmc.evolve(trajectory)
     np.testing.assert_allclose(hmc.field.links, start.links, rtol=0, atol=1e-11)
+
+
+def test_reversibility_in_mixed_precision_is_far_within_the_solvers_tolerance():
+    hmc = dynamics(Lattice(SIZE, Communicator()), action=IMPROVED, precision="mixed")
+    start, trajectory = hmc.configuration(), Trajectory(1.0, 2)
+    hmc.run(start, trajectory, 0)
+    hmc.field.momenta *= -1
+    hmc.evolve(trajectory)
+    assert abs(hmc.field.links - start.links).max() < SolverParameters().force_tolerance / 10
 
 
 @pytest.mark.parametrize(("integrator", "order"), [("omelyan2", 2), ("omelyan4", 4)])
