@@ -71,6 +71,7 @@ def test_the_source_distribution_holds_the_tests_with_their_data_and_the_tools(r
 
 
 @pytest.mark.parametrize("source", ["wheel", pytest.param("git_url", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_an_installed_copy_runs_the_example(source, request, tmp_path):
     # The dependencies are those of the present environment, whose own parlqcd PYTHONPATH hides.
     site = tmp_path / "site"

@@ -203,7 +203,7 @@ class ChainParameters:
         return bool(self.projection and self.projection.guide and self.dynamical_quarks)
 
     def solver_for(self, volume: int) -> SolverParameters:
-        """The solver's settings. With tuned pairs, singles pay on small lattices too."""
+        """The settings of HMC's solver. With tuned pairs, singles pay on small lattices too."""
         if self.tunes_pairs and volume >= _SMALLEST_MIXED and not self.solver.precision:
             return replace(self.solver, precision="mixed")
         return self.solver
@@ -211,7 +211,7 @@ class ChainParameters:
     def single_estimator(self, volume: int) -> bool:
         """Whether the noisy projection uses singles. On small lattices that pays for its larger B."""
         dense = self.projection and abs(self.projection.baryon_number) > 2 and volume >= _SMALLEST_MIXED
-        return self.solver_for(volume).mixed(volume) or bool(dense and not self.solver.precision)
+        return self.solver.mixed(volume) or bool(dense and not self.solver.precision)
 
     @property
     def rational(self) -> bool:

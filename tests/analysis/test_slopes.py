@@ -49,6 +49,7 @@ def shifted(by):
     return lambda history: {"ratio_up": history["ratio_up"] * np.exp(-by)}
 
 
+@pytest.mark.slow
 def test_errors_and_correlations_are_those_of_many_scans():
     scans = [curve([0, 1, 2, 4], seed=seed) for seed in range(150)]
     values, errors = np.array([scan.polygon()[1:] for scan in scans]).swapaxes(0, 1)

@@ -46,6 +46,7 @@ def test_six_ranks(run, tmp_path, keys):
         np.testing.assert_allclose(six[name], alone[name], rtol=0, atol=1e-8, err_msg=name)
 
 
+@pytest.mark.slow
 def test_ranks_that_the_lattice_has_no_use_for_stay_idle(run, tmp_path):
     result = call(*run("three", "run.algorithm=hmc"), ranks=3)
     assert result.returncode == 0, result.stderr

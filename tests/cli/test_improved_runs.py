@@ -143,6 +143,7 @@ def test_either_spelling_of_the_gauge_action_resumes(run, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["improved", "quenched"])
+@pytest.mark.slow
 def test_an_example_runs_with_rectangles(name, tmp_path):
     keys = {"action.gauge": "iwasaki", "lattice.size": "2x2x2x4", "run.thermalization": 4, "run.steps": 2}
     parlqcd.run(FOLDER / f"{name}.toml", tmp_path, keys, progress="none")

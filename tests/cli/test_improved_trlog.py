@@ -52,6 +52,7 @@ def test_the_noisy_trace(clover, capsys):
 
 
 @pytest.mark.parametrize("baryons", ["1", "4"])
+@pytest.mark.slow
 def test_the_weight_of_four_flavours(baryons, reference, gauge_files, capsys):
     case = reference["projection"][PUBLIC]
     words = ["trlog", gauge_files / PUBLIC, "--baryons", baryons]

@@ -34,6 +34,7 @@ def test_teams_make_the_chains_of_one_rank(scan, tmp_path):
         assert_same_chain(folder, tmp_path / "out" / folder.name)
 
 
+@pytest.mark.slow
 def test_a_signal_to_one_rank_stops_all_teams(scan, tmp_path):
     process = start(*scan, ENDLESS, "--progress=none", ranks=2, program=TELLING_PIDS, cwd=tmp_path)
     wait_for(lambda: all(steps_saved(tmp_path / f"out/beta{beta}") for beta in (5.0, 5.1)), process)
@@ -43,6 +44,7 @@ def test_a_signal_to_one_rank_stops_all_teams(scan, tmp_path):
     assert result.stderr.count("stopped by SIGTERM with a checkpoint") == 2
 
 
+@pytest.mark.slow
 def test_a_folder_that_one_team_cannot_use_stops_the_others(scan, tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out/beta5.1").write_text("a file in the way")

@@ -14,6 +14,7 @@ for _ in $(seq 3000); do sleep 0.01; done
 """
 
 
+@pytest.mark.slow
 def test_the_real_program_is_requeued_until_its_chain_is_complete(slurm):
     (slurm.folder / "in put.toml").write_text(INPUT)
     short = ["--set=run.algorithm=hmc", "--set=run.thermalization=0", "--set=run.steps=2"]

@@ -9,6 +9,7 @@ from tools.src.kills.lives import StudyError
 from tools.src.kills.rounds import compare
 
 
+@pytest.mark.slow
 def test_a_few_kills_and_a_second_call_that_goes_on(tmp_path):
     for kills, rounds in ((3, 1), (4, 2)):
         result = call("--output", tmp_path, "--ranks", 1, "--kills", kills, program=("-m", "tools.src.kills"))

@@ -86,6 +86,7 @@ def test_a_slow_network_calls_for_more_groups():
     assert groups(1e-3) > groups(1e-7) > 1
 
 
+@pytest.mark.slow
 def test_a_tiny_study_is_run_and_reported(tmp_path):
     tiny = [
         "--strong",

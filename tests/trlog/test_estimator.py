@@ -40,6 +40,7 @@ def test_the_mean_of_the_stochastic_exponential_is_the_determinant_ratio(noises)
     assert abs(values.mean() - expected) < 4 * error < 0.05 * expected
 
 
+@pytest.mark.slow
 def test_skipped_solves_short_runs_and_three_angles_leave_no_bias():
     links = oracle.random_links(SIZE, roughness=0.2)
     expected = harmonics_of(oracle.difference(links, KAPPA, angles(17)))[:3]

@@ -66,6 +66,7 @@ def test_the_same_on_every_grid(comm):
         np.testing.assert_allclose(x.difference, expected, rtol=0, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_spread_of_one_noise_on_a_thermalised_field():
     lattice = Lattice((4, 4, 4, 4), Communicator())
     chain = Chain(lattice, ChainParameters(ActionParameters(5.2, 0.158), thermalization=100))

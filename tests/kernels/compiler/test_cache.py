@@ -156,6 +156,7 @@ def test_an_edit_of_any_kernel_source_gives_a_new_folder(fresh):
     assert len(set(folders)) == 1 + len(list((fresh.package / "kernels").rglob("*.py")))
 
 
+@pytest.mark.slow
 def test_an_edit_reaches_a_loop_in_another_file(fresh):
     """numba's own cache would miss this: it looks only at the file that holds the function."""
     (fresh.package / "kernels" / "reader.py").write_text(READS_A_CONSTANT)

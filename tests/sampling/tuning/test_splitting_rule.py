@@ -28,6 +28,7 @@ def test_light_quarks_are_split_and_heavy_ones_are_not():
     assert "hmc.mass_shift" not in heavy
 
 
+@pytest.mark.slow
 def test_given_keys_rule():
     assert not tuned(LIGHT, (4, 4, 4, 4), hasenbusch=False)["hmc.hasenbusch"]
     assert tuned(HEAVY, hasenbusch=True)["hmc.mass_shift"] > 0
