@@ -90,10 +90,14 @@ class Mailbox:
         return size <= self._size
 
 
-@cache
 def mailbox_of(comm: Communicator) -> Mailbox | None:
     """None if the ranks must use messages alone. Collective, and the same on all ranks."""
-    if comm.size == 1 or not all(comm.allgather(platform.machine() in _FUTEX)) or not (node := comm.node()):
+    return _opened(comm) if comm.size > 1 else None
+
+
+@cache
+def _opened(comm: Communicator) -> Mailbox | None:
+    if not all(comm.allgather(platform.machine() in _FUTEX)) or not (node := comm.node()):
         return None
     blocks = node.allocate(flags.BLOCK + 4 * node.comm.size)
     return Mailbox(node, blocks) if all(comm.allgather(bool(blocks))) else None

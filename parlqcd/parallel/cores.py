@@ -21,12 +21,18 @@ class Seat(NamedTuple):
     quotas: dict[str, float]
 
 
+def own_cores() -> frozenset[int]:
+    """Those on which this process may run."""
+    return frozenset(
+        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    )
+
+
 def crowded_hosts(comm: Communicator) -> list[str]:
     """A warning for each of the first few hosts on which ranks must share cores. Collective."""
     if comm.size == 1:
         return []
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
-    return comm.on_root(crowding, comm.gather(Seat(platform.node(), frozenset(cores), cpu_quotas())))
+    return comm.on_root(crowding, comm.gather(Seat(platform.node(), own_cores(), cpu_quotas())))
 
 
 def crowding(seats: list[Seat]) -> list[str]:

@@ -1,7 +1,6 @@
 """The communicator over MPI. Importing this module starts MPI."""
 
 import ctypes
-import os
 import pickle
 import time
 import weakref
@@ -13,6 +12,7 @@ from mpi4py import MPI
 
 from parlqcd.parallel import windows
 from parlqcd.parallel.communicator import Communicator, Message, NativeCall, Node
+from parlqcd.parallel.cores import own_cores
 from parlqcd.parallel.topics import Topic
 from parlqcd.parallel.waiting import wait_until
 
@@ -102,7 +102,7 @@ class MpiCommunicator(Communicator):
 
     def note_crowding(self) -> None:
         """Find out whether this node is `crowded`, for all communicators."""
-        ranks, cores = self.neighbours(), self.allgather(os.sched_getaffinity(0))
+        ranks, cores = self.neighbours(), self.allgather(own_cores())
         MpiCommunicator.crowded = len(ranks) > len(set().union(*(cores[rank] for rank in ranks)))
 
     def node(self) -> Node | None:

@@ -56,9 +56,10 @@ class Environment:
         return json.loads(self.call(launcher, "-n", "2", "parlqcd", "doctor", "--json", status=status))
 
     def chain(self) -> list[float]:
-        """Some columns of a noisy HNMC run on two ranks, which is resumed once."""
-        for steps in (2, 4):
-            run = ("parlqcd", "run", "in.toml", "--output=run", f"--set=run.steps={steps}", "--json")
+        """Some columns of a noisy HNMC run on two ranks, which is resumed, at last with a scout."""
+        for steps, groups in ((2, 1), (3, 1), (6, 2)):
+            keys = f"--set=run.steps={steps}", f"--set=parallel.groups={groups}"
+            run = "parlqcd", "run", "in.toml", "--output=run", *keys, "--json"
             assert json.loads(self.call("mpiexec", "-n", "2", *run))["steps"] == steps
         return json.loads(self.call("python", "-c", HISTORY))
 
@@ -98,7 +99,7 @@ def test_open_mpi(open_mpi: Environment, chain: list[float]) -> None:
     for launcher in ("mpiexec", "prterun"):
         report = open_mpi.doctor(launcher)
         assert (report["mpi_library"][:10], report["ranks"]) == ("Open MPI 5", 2)
-    assert len(chain) == 3 * 4
+    assert len(chain) == 3 * 6
 
 
 def test_intel_mpi_gives_the_same_chain(intel: Environment, chain: list[float]) -> None:
