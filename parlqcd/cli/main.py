@@ -37,7 +37,7 @@ COMMANDS = MappingProxyType(
         "example": Command("print a commented input file", parallel=False),
         "plan": Command("predict a run's time, memory and signal from a short trial"),
         "run": Command("run or resume a simulation"),
-        "scan": Command("run or resume one simulation for each baryon number, beta and replica"),
+        "scan": Command("run or resume one simulation for each baryon number, action and replica"),
         "analyze": Command("give the averages of a run, or the curves of many, with errors", parallel=False),
         "trlog": Command("estimate Tr ln M, or its dependence on theta, on one configuration"),
         "reweight": Command("reach a real chemical potential from runs at zero or imaginary one"),

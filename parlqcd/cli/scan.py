@@ -1,4 +1,4 @@
-"""`parlqcd scan`: a run for each baryon number, β and replica."""
+"""`parlqcd scan`: a run for each point of some lists, and each replica."""
 
 import argparse
 import json
@@ -14,6 +14,8 @@ from parlqcd.runs.stopping import StopRequests
 if TYPE_CHECKING:
     from parlqcd.runs.scan_tasks import Task
 
+_SCAN_OPTIONS = "baryon_number", "beta", "kappa", "theta", "csw", "size", "replicas", "from_neighbour"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -24,6 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--baryon-number", "-B", nargs="+", action="extend", metavar="B", help="such as 0 1 2, or 0..6"
     )
     lists.add_argument("--beta", nargs="+", action="extend", help="such as 5.1 5.2")
+    for name in ("kappa", "theta", "csw"):
+        lists.add_argument(f"--{name}", nargs="+", action="extend", help=f"values of action.{name}")
+    lists.add_argument("--lattice", dest="size", nargs="+", action="extend", help="such as 4x4x4x4 6x6x6x4")
+    lists.add_argument(
+        "--from-neighbour", action="store_true", help="start each run from the last field of the one before"
+    )
     lists.add_argument("--replicas", metavar="N", help="independent chains at each point; default: 1")
     options.add_input(parser)
     parser.add_argument(
@@ -41,7 +49,7 @@ def execute(arguments: argparse.Namespace) -> Report:
         from parlqcd.runs.scan_tasks import read_tasks
 
         comm = world()
-        lists = {name: getattr(arguments, name) for name in ("baryon_number", "beta", "replicas")}
+        lists = {name: getattr(arguments, name) for name in _SCAN_OPTIONS}
         overrides = dict(arguments.set) | {f"scan.{name}": given for name, given in lists.items() if given}
         tasks = comm.on_root(read_tasks, arguments.input, overrides, arguments.output, arguments.task)
         if arguments.dry_run:

@@ -29,14 +29,10 @@ def load_configuration(
     """The configuration, which must have the extents `size`, divided by `grid`. Collective."""
     if not comm.on_root(os.path.isdir, path):
         return read_gauge(path, comm, size=size, grid=grid)
-    lattice, links, run = latest_links(path, comm)
+    lattice, links, run = latest_links(path, comm, grid)
     if size not in (None, lattice.size):
         raise InputError(
             f"{path} holds a {spell(lattice.size)} lattice, but {spell(size or ())} is asked for"
-        )
-    if grid not in (None, lattice.grid):
-        raise InputError(
-            f"{path} is a run, which is read on the default grid only: `parlqcd convert` it first"
         )
     steps = len(run.history.get("plaquette", ()))
     last = {name: column[-1] for name, column in run.history.items() if steps}

@@ -20,7 +20,17 @@ class ScanParameters:
 
     baryon_number: tuple[int, ...] | None = key(None)
     beta: tuple[float, ...] | None = key(None)
+    kappa: tuple[float, ...] | None = key(None)
+    theta: tuple[float, ...] | None = key(None)
+    kappa_u: tuple[float, ...] | None = key(None)
+    kappa_s: tuple[float, ...] | None = key(None)
+    csw: tuple[float, ...] | None = key(None)
+    flavours: tuple[int, ...] | None = key(None)
+    c1: tuple[float, ...] | None = key(None)
+    gauge: tuple[str, ...] | None = key(None)
+    size: tuple[tuple[int, ...], ...] | None = key(None)
     replicas: int = key(1, minimum=1, maximum=10_000)
+    from_neighbour: bool = key(False)
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ class RunParameters:
     seed: int = key(1, minimum=SEED.minimum, maximum=SEED.maximum)
     start: str = key("hot", fixed=False)
     minutes: float | None = key(None, above=0, fixed=False)
+    mu_error: float | None = key(None, above=0, fixed=False)
     checkpoint_seconds: float = key(3.0, minimum=0, fixed=False)
     save_every: int = key(0, minimum=0, fixed=False)
     save_format: str = key("nersc", fixed=False)
@@ -126,6 +127,8 @@ def make_settings(tables: Tables, text: str = "") -> Settings:
         **parts, thermalization=run.thermalization, seed=run.seed, algorithm=run.algorithm
     )
     check_combination(chain, tables, lattice.size)
+    if run.mu_error and not chain.projection:
+        raise InputError("run.mu_error is the error of mu_B/T, which only a run with a [projection] measures")
     parallel = section("parallel")
     if (parallel.groups or 1) > 1 and not chain.has_noisy_projection:
         raise InputError(

@@ -3,7 +3,7 @@
 import errno
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -49,11 +49,13 @@ def read_run(folder: str | Path) -> Run:
     return _load(Path(folder), Communicator(), lambda checkpoint: None)[0]
 
 
-def latest_links(folder: str | Path, comm: Communicator) -> tuple[Lattice, np.ndarray, Run]:
+def latest_links(
+    folder: str | Path, comm: Communicator, grid: Sequence[int] | None = None
+) -> tuple[Lattice, np.ndarray, Run]:
     """The latest configuration of a run, which may be going on. Collective."""
 
     def configuration(checkpoint: Checkpoint) -> tuple[Lattice, np.ndarray]:
-        lattice = Lattice(checkpoint.header.size, comm)
+        lattice = Lattice(checkpoint.header.size, comm, grid)
         return lattice, checkpoint.links(lattice)
 
     run, (lattice, links) = _load(Path(folder), comm, configuration)

@@ -17,6 +17,14 @@ if TYPE_CHECKING:
 
 MARKERS = "osD^v<>"
 _SYMBOLS = {"mu_baryon": r"$\mu_B/T$", "phase": "average phase"}
+_KEYS = {
+    "beta": r"$\beta$",
+    "kappa": r"$\kappa$",
+    "theta": r"$\theta$",
+    "csw": r"$c_{\rm sw}$",
+    "kappa_u": r"$\kappa_u$",
+    "kappa_s": r"$\kappa_s$",
+}
 _UNPLOTTED = ("z_ratio", "exp_minus_dh")
 _DOUBTS = {Trust.DOUBTFUL: "has a warning", Trust.UNSOUND: "unsound: see the warnings"}
 
@@ -27,9 +35,10 @@ class _Line(NamedTuple):
 
 
 def study_figure(study: Study) -> "Figure":
-    """Results against density, or against β if no curve has more than one baryon number."""
+    """Results against density, or against a key of the action if no curve has more than one baryon number."""
     first, *others = [name for name in study.result_names if name not in _UNPLOTTED] or ["plaquette"]
     by_density = any(len(curve.points) > 1 for curve in study.curves)
+    key = _varied_key(study)
     columns = max(1, min(3, len(others)))
     rows = ceil(len(others) / columns)
     figure = new_figure(9, 4.6 + 2.4 * rows, study.title)
@@ -38,13 +47,13 @@ def study_figure(study: Study) -> "Figure":
     trusts: set[Trust] = set()
     for name, place in zip([first, *others], places, strict=True):
         axes = figure.add_subplot(place)
-        lines = _against_density(study, name) if by_density else _against_beta(study, name)
+        lines = _against_density(study, name) if by_density else _against_key(study, name, key)
         for number, line in enumerate(lines):
             _draw_line(axes, line, f"C{number % 10}", MARKERS[number % len(MARKERS)])
             trusts |= {mark.trust for mark in line.marks if mark.result}
             if by_density and name == "mu_baryon":
                 _draw_coexistence(axes, study.curves[number], f"C{number % 10}")
-        axes.set_xlabel(r"density $n_B/T^3$" if by_density else r"$\beta$")
+        axes.set_xlabel(r"density $n_B/T^3$" if by_density else _KEYS[key])
         axes.set_ylabel(_SYMBOLS.get(name) or LABELS.get(name, name))
     axes = figure.axes[0]
     for trust in (trust for trust in _DOUBTS if trust in trusts):
@@ -60,14 +69,20 @@ def _against_density(study: Study, name: str) -> Iterator[_Line]:
         yield _Line(curve.label, [m._replace(position=m.position * curve.density_unit) for m in marks])
 
 
-def _against_beta(study: Study, name: str) -> Iterator[_Line]:
+def _varied_key(study: Study) -> str:
+    """The first that all curves have, and that differs among them."""
+    values = {key: {curve.physics.get(f"action.{key}") for curve in study.curves} for key in _KEYS}
+    return next((key for key, found in values.items() if len(found) > 1 and None not in found), "beta")
+
+
+def _against_key(study: Study, name: str, key: str) -> Iterator[_Line]:
     families: dict[str, list[Mark]] = defaultdict(list)
     for curve in study.curves:
         (point,) = curve.points
-        words = [word for word in curve.label.split(", ") if word and not word.startswith("beta =")]
+        words = [word for word in curve.label.split(", ") if word and not word.startswith(f"{key} =")]
         words += [] if point.baryon_number is None else [f"B = {point.baryon_number}"]
-        beta = curve.physics["action.beta"]
-        families[", ".join(words)] += [mark._replace(position=beta) for mark in curve.marks(name)]
+        value = curve.physics[f"action.{key}"]
+        families[", ".join(words)] += [mark._replace(position=value) for mark in curve.marks(name)]
     for label, marks in families.items():
         yield _Line(label, sorted(marks, key=lambda mark: mark.position))
 

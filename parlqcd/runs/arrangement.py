@@ -74,9 +74,10 @@ def deal(works: Sequence[float], teams: int) -> list[list[int]]:
     return [sorted(hand) for hand in hands]
 
 
-def team_counts(runs: Sequence[Settings], ranks: int) -> list[int]:
-    """The numbers of equal teams that can make these runs side by side, the fastest first."""
-    first, works = runs[0], [work_of(one, one.run.thermalization + one.run.steps) for one in runs]
+def team_counts(lines: Sequence[Sequence[Settings]], ranks: int) -> list[int]:
+    """The numbers of equal teams that can make these lines of runs side by side, the fastest first."""
+    first = lines[0][0]
+    works = [sum(work_of(one, one.run.thermalization + one.run.steps) for one in line) for line in lines]
     if first.lattice.grid or first.parallel.groups:  # These keys describe a run on all ranks.
         return [1]
 
@@ -89,5 +90,5 @@ def team_counts(runs: Sequence[Settings], ranks: int) -> list[int]:
             * (1.15 if ranks >= 2 * teams else 1)
         )
 
-    sizes = {ranks // teams for teams in range(1, min(ranks, len(runs)) + 1)}
-    return sorted({min(ranks // size, len(runs)) for size in sizes}, key=time)
+    sizes = {ranks // teams for teams in range(1, min(ranks, len(lines)) + 1)}
+    return sorted({min(ranks // size, len(lines)) for size in sizes}, key=time)

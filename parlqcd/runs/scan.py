@@ -1,6 +1,7 @@
 """The tasks of a scan. Teams of ranks make them side by side, and each team its own one after the other."""
 
 from contextlib import nullcontext, suppress
+from itertools import groupby
 from math import prod
 
 from parlqcd.errors import InputError, NumericalError, ParlqcdError
@@ -22,15 +23,18 @@ def conduct_scan(tasks: list[Task], style: str, stop: StopRequests) -> list[Task
     comm, waiting = world(), [task for task in tasks if not task.finished]
     if not waiting:
         return tasks
-    teams = _teams(comm, [task.settings for task in tasks])
-    size, hands = (
-        comm.size // teams,
-        deal([work_of(t.settings, t.total - t.steps_done) for t in waiting], teams),
-    )
+    teams = _teams(comm, [[task.settings for task in line] for line in _lines(tasks)])
+    size, lines = comm.size // teams, _lines(waiting)
+    works = [sum(work_of(task.settings, task.total - task.steps_done) for task in line) for line in lines]
+    hands = deal(works, teams)
     if teams > 1:
         make_progress(style, comm.rank).note(f"{teams} runs at a time, on {size} rank{'s' * (size > 1)} each")
     team = comm.split(comm.rank // size) if teams > 1 else comm
-    own = [waiting[place] for place in hands[comm.rank // size]] if comm.rank < teams * size else []
+    own = (
+        [task for place in hands[comm.rank // size] for task in lines[place]]
+        if comm.rank < teams * size
+        else []
+    )
     with stop.relayed(comm, range(0, teams * size, size)) if teams > 1 else nullcontext():
         reports = comm.allgather(_in_turn(own, team, style, stop))[::size]
     errors = dict(sorted(item for _, own_errors in reports for item in own_errors.items()))
@@ -40,15 +44,20 @@ def conduct_scan(tasks: list[Task], style: str, stop: StopRequests) -> list[Task
     updated = {task.number: task for done, _ in reports for task in done}
     tasks = [updated.get(task.number, task) for task in tasks]
     if errors and all(task.finished or task.number in errors for task in tasks):
-        lines = (f"{task.folder}: {errors[task.number]}" for task in tasks if task.number in errors)
-        raise NumericalError("\n".join([f"{len(errors)} of {len(tasks)} runs failed:", *lines]))
+        texts = (f"{task.folder}: {errors[task.number]}" for task in tasks if task.number in errors)
+        raise NumericalError("\n".join([f"{len(errors)} of {len(tasks)} runs failed:", *texts]))
     return tasks
 
 
-def _teams(comm: Communicator, runs: list[Settings]) -> int:
+def _lines(tasks: list[Task]) -> list[list[Task]]:
+    """Tasks that start from one another must stay with one team."""
+    return [list(line) for _, line in groupby(tasks, lambda task: task.first)]
+
+
+def _teams(comm: Communicator, lines: list[list[Settings]]) -> int:
     """The fastest number that fits into memory. Finished runs count, so that resuming changes no grid."""
-    largest = max(runs, key=lambda run: work_of(run, 1))
-    for teams in comm.on_root(team_counts, runs, comm.size):
+    largest = max((run for line in lines for run in line), key=lambda run: work_of(run, 1))
+    for teams in comm.on_root(team_counts, lines, comm.size):
         if teams == 1:
             break
         grid = arrange(largest, comm.size // teams).grid
@@ -75,6 +84,9 @@ def _in_turn(
         if reason := next(filter(None, team.allgather(stop.reason(minutes))), None):
             progress.note(f"stopped by {reason} before task {task.number}: the same command goes on there")
             break
+        if task.number - 1 in errors and team.on_root(task.waits):
+            errors[task.number] = NumericalError("the run that it starts from has failed")
+            continue
         progress.note(f"task {task.number}, {task.folder.name}: {len(tasks) - turn - 1} more to follow")
         try:
             stopped = False

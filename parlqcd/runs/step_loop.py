@@ -11,6 +11,7 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.observables.measurements import Measurements
 from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.report.progress import Progress
+from parlqcd.runs.precision import is_judged, is_precise
 from parlqcd.runs.stopping import StopRequests
 from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.retuning import Retuning
@@ -26,7 +27,7 @@ class Simulation:
         self.ensemble = Ensemble(folder, lattice, settings)
         self.measurements = Measurements(lattice, settings.chain, settings.measure)
         self.total = settings.run.thermalization + settings.run.steps
-        self._recorded_steps = chain.steps_done
+        self._folder, self._recorded_steps = folder, chain.steps_done
         self._saved_steps, self._saved_at = chain.steps_done, time.monotonic()
         self._checkpoint_seconds, self._unsaved = 0.0, False
 
@@ -34,6 +35,7 @@ class Simulation:
         """Step to the end and return None, or return the reason for stopping early."""
         run, comm = self.settings.run, self.lattice.comm
         reason, _ = self._agree(stop.reason())  # Not run.minutes: every job makes at least one step.
+        self._end_if_precise(progress)
         progress.begin(self.chain.steps_done, run.thermalization, self.total)
         try:
             while self.chain.steps_done < self.total and reason is None:
@@ -41,6 +43,7 @@ class Simulation:
                 reason, checkpoint_due = self._agree(stop.reason(run.minutes, seconds))
                 if checkpoint_due:
                     self.checkpoint()
+                self._end_if_precise(progress)
         except NumericalError as error:
             if not all_ranks_failed(comm):
                 raise
@@ -69,6 +72,16 @@ class Simulation:
         self._saved_steps, self._saved_at = chain.steps_done, time.monotonic()
         self._checkpoint_seconds += self._saved_at - began
         self._unsaved = False
+
+    def _end_if_precise(self, progress: Progress) -> None:
+        run, done = self.settings.run, self.chain.steps_done
+        if done < self.total and is_judged(run, done):
+            self._save_news()
+            if self.lattice.comm.on_root(is_precise, run, done, self._folder):
+                self.total = done
+                progress.note(
+                    f"mu_B/T has reached run.mu_error in {done - run.thermalization} measured steps"
+                )
 
     def _save_news(self) -> None:
         if self._unsaved:

@@ -4,6 +4,8 @@ import pytest
 
 from parlqcd import NumericalError
 from parlqcd.io.store import read_run
+from parlqcd.report.curve_plot import study_figure
+from parlqcd.results.find_runs import read_study
 from parlqcd.sampling.chain import Chain
 from tests.cli.runs import assert_same_chain, steps_saved
 from tests.results.folders import command
@@ -106,6 +108,10 @@ def test_a_run_that_fails_does_not_hold_up_the_others(scan, monkeypatch):
         (["--set", "scan.betas=5"], "nearest is scan.beta"),
         (["--set", "action.beta=5"], "no effect"),
         (["--set", "run.algorithm=hmc"], "no baryon number"),
+        (["--kappa", 0.1, 0.3], "scan.kappa must be"),
+        (["--lattice", "2x2x2"], "four numbers"),
+        (["--set", "scan.gauge=wilson luscher"], "action.gauge must be"),
+        (["-B", 1, "--from-neighbour"], "needs a list of several"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(scan, tmp_path, arguments, cause):
@@ -116,3 +122,67 @@ def test_bad_input_is_refused_before_any_work(scan, tmp_path, arguments, cause):
 def test_the_wrong_command_for_an_input(scan, input_file, capsys):
     assert "only `parlqcd scan`" in command(capsys, "run", "in.toml", "-o", "out", status=2)
     assert "nothing to scan" in command(capsys, "scan", input_file, "-o", "out", status=2)
+
+
+def test_any_key_of_the_action_and_the_lattice_can_be_scanned(scan):
+    lists = "--kappa", 0.1, 0.12, "--lattice", "2x2x2x4", "4x2x2x4", "--set", "scan.gauge=wilson iwasaki"
+    tasks = scan("--dry-run", "-B", 1, *lists)["tasks"]
+    assert [task["folder"] for task in tasks[1:5]] == [
+        "out/B1-beta5.2-kappa0.12-2x2x2x4",
+        "out/B1-beta5.2-kappa0.1-iwasaki-2x2x2x4",
+        "out/B1-beta5.2-kappa0.12-iwasaki-2x2x2x4",
+        "out/B1-beta5.2-kappa0.1-4x2x2x4",
+    ]
+    assert len({task["seed"] for task in tasks}) == 8
+
+
+def test_a_scan_in_kappa_is_run_and_drawn_against_it(scan, tmp_path):
+    assert steps(scan("-B", 0, "--kappa", 0.1, 0.12, "--set", "scan.size=[[2, 2, 2, 2]]")) == [2, 2]
+    study = read_study([tmp_path / "out"])
+    assert [(c.physics["action.kappa"], c.physics["lattice.size"]) for c in study.curves] == [
+        (kappa, (2, 2, 2, 2)) for kappa in (0.1, 0.12)
+    ]
+    assert study_figure(study).axes[0].get_xlabel() == r"$\kappa$"
+
+
+def test_runs_start_from_their_neighbours(scan, tmp_path, capsys):
+    lists = "-B", "2..0", "--beta", 5.1, 5.2, "--from-neighbour"
+    assert "finish task 0 first" in scan(*lists, "--task", 1, status=2)
+    tasks = scan(*lists)["tasks"]
+    folders = [tmp_path / task["folder"] for task in tasks]
+    starts = [read_run(folder).input["run"]["start"] for folder in folders]
+    assert starts == ["hot", *map(str, folders[:2]), "hot", *map(str, folders[3:5])]
+    command(capsys, *scan(*lists, "--dry-run")["tasks"][2]["command"][1:], "--output", tmp_path / "alone")
+    assert_same_chain(tmp_path / "alone", folders[2])
+
+
+def test_a_failure_holds_up_only_the_runs_that_start_from_it(scan, monkeypatch):
+    step, failures = Chain.step, [NumericalError("no convergence")]
+
+    def failing_step(chain):
+        if failures:
+            raise failures.pop()
+        return step(chain)
+
+    monkeypatch.setattr(Chain, "step", failing_step)
+    assert "2 of 4 runs failed" in scan("--beta", 5.1, 5.2, "--from-neighbour", status=1)
+    assert [steps_saved(f"out/B1-beta{beta}") for beta in (5.1, 5.2)] == [0, 2]
+
+
+def test_a_run_ends_at_its_target_error_and_goes_on_for_a_smaller_one(scan, capsys):
+    keys = ["-B", 1, "--beta", 8.0, "--set=scan.size=2x2x2x2", "--set=run.thermalization=20"]
+
+    def until(error, most=3000):
+        (task,) = scan(*keys, f"--set=run.steps={most}", f"--set=run.mu_error={error}")["tasks"]
+        assert task["finished"]
+        return command(capsys, "analyze", task["folder"])
+
+    first = until(1.0)
+    assert first["steps"] % 50 == 0
+    assert first["steps"] < 3000
+    assert not first["warnings"]
+    assert until(1.0)["steps"] == first["steps"]
+    second = until(0.8 * first["mu_baryon"]["error"])
+    assert first["steps"] < second["steps"] < 3000
+    assert second["mu_baryon"]["error"] <= 0.8 * first["mu_baryon"]["error"]
+    assert until(1e-9, second["steps"] + 7)["steps"] == second["steps"] + 7

@@ -48,7 +48,7 @@ def test_any_number_of_ranks_finds_an_arrangement(size, keys):
 
 def test_runs_go_side_by_side_unless_cores_would_idle():
     def teams(size, runs, ranks, keys=None):
-        return team_counts([settings(size, keys)] * runs, ranks)[0]
+        return team_counts([[settings(size, keys)]] * runs, ranks)[0]
 
     assert [teams("4x4x4x4", runs, 2) for runs in (1, 2, 3, 14)] == [1, 2, 2, 2]
     assert teams("16x16x16x4", 3, 2) == 1
