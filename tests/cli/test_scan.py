@@ -33,6 +33,18 @@ def scan(tmp_path, monkeypatch, capsys):
     return lambda *more, status=0: command(capsys, "scan", "in.toml", "-o", "out", *more, status=status)
 
 
+@pytest.fixture
+def first_step_fails(monkeypatch):
+    step, failures = Chain.step, [NumericalError("no convergence")]
+
+    def failing_step(chain):
+        if failures:
+            raise failures.pop()
+        return step(chain)
+
+    monkeypatch.setattr(Chain, "step", failing_step)
+
+
 def steps(result):
     return [task["steps_done"] for task in result["tasks"]]
 
@@ -81,15 +93,7 @@ def test_a_signal_in_the_last_step_of_a_run_stops_the_scan(scan, monkeypatch):
     assert steps(scan(status=75)) == [2, 0]
 
 
-def test_a_run_that_fails_does_not_hold_up_the_others(scan, monkeypatch):
-    step, failures = Chain.step, [NumericalError("no convergence")]
-
-    def failing_step(chain):
-        if failures:
-            raise failures.pop()
-        return step(chain)
-
-    monkeypatch.setattr(Chain, "step", failing_step)
+def test_a_run_that_fails_does_not_hold_up_the_others(scan, first_step_fails):
     assert "1 of 2 runs failed:\nout/B0-beta5.2: step 1: no convergence" in scan(status=1)
     assert steps_saved("out/B1-beta5.2") == 2
 
@@ -156,15 +160,7 @@ def test_runs_start_from_their_neighbours(scan, tmp_path, capsys):
     assert_same_chain(tmp_path / "alone", folders[2])
 
 
-def test_a_failure_holds_up_only_the_runs_that_start_from_it(scan, monkeypatch):
-    step, failures = Chain.step, [NumericalError("no convergence")]
-
-    def failing_step(chain):
-        if failures:
-            raise failures.pop()
-        return step(chain)
-
-    monkeypatch.setattr(Chain, "step", failing_step)
+def test_a_failure_holds_up_only_the_runs_that_start_from_it(scan, first_step_fails):
     assert "2 of 4 runs failed" in scan("--beta", 5.1, 5.2, "--from-neighbour", status=1)
     assert [steps_saved(f"out/B1-beta{beta}") for beta in (5.1, 5.2)] == [0, 2]
 
