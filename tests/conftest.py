@@ -45,10 +45,12 @@ def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="add the long tests, such as statistical chains")
 
 
-def is_slow(item):
+def is_left_out(item, slow):
     from parlqcd.parallel.world import world
 
-    return any(world().size >= mark.kwargs.get("ranks", 1) for mark in item.iter_markers("slow"))
+    if any(world().size < mark.args[0] for mark in item.iter_markers("needs_ranks")):
+        return True
+    return not slow and any(world().size >= mark.kwargs.get("ranks", 1) for mark in item.iter_markers("slow"))
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -58,10 +60,9 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if "comm" in item.fixturenames]
         for item in items:
             item.add_marker("mpi")
-    if not config.getoption("--slow"):
-        slow = [item for item in items if is_slow(item)]
-        config.hook.pytest_deselected(items=slow)
-        items[:] = [item for item in items if item not in slow]
+    left_out = [item for item in items if is_left_out(item, config.getoption("--slow"))]
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = [item for item in items if item not in left_out]
 
 
 def pytest_runtest_logreport(report):

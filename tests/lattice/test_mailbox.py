@@ -18,22 +18,27 @@ from parlqcd.lattice.random import Purpose, Stream
 from tests import oracle
 
 SIZE = (4, 4, 4, 4)
+pytestmark = pytest.mark.needs_ranks(2)
 
 
 def fresh(comm, node_size=None):
     """The same ranks without a mailbox yet, perhaps as if on several nodes."""
-    if comm.size == 1:
-        pytest.skip("one rank has no neighbours")
     copy = type(comm)(comm.mpi.Dup())
     if node_size:
         copy.neighbours = lambda: [r for r in range(comm.size) if r // node_size == comm.rank // node_size]
     return copy
 
 
-@pytest.fixture(params=["shared", "mixed", "off", "no room", "no room for halos"])
+@pytest.fixture(
+    params=[
+        "shared",
+        pytest.param("mixed", marks=pytest.mark.needs_ranks(4)),
+        "off",
+        "no room",
+        "no room for halos",
+    ]
+)
 def ranks(request, comm, monkeypatch):
-    if request.param == "mixed" and comm.size < 4:
-        pytest.skip("it takes three ranks to mix them")
     copy = fresh(comm, 3 if request.param == "mixed" else None)
     if request.param == "off":
         monkeypatch.setenv("PARLQCD_SHARED_MEMORY", "off")

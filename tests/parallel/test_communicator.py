@@ -13,9 +13,8 @@ def test_values_of_any_length_arrive_whole(comm, length):
     assert comm.allgather(value(comm.rank)) == [value(rank) for rank in range(comm.size)]
 
 
+@pytest.mark.needs_ranks(2)
 def test_letters_keep_their_order_and_their_topic(comm):
-    if comm.size == 1:
-        pytest.skip("one rank has nobody to write to")
     ahead, behind = (comm.rank + 1) % comm.size, (comm.rank - 1) % comm.size
     received = comm.send(np.full(50_000, comm.rank), ahead, Topic.PROPOSALS)
     comm.send("second", ahead, Topic.PROPOSALS)

@@ -27,7 +27,8 @@ def test_a_chain_goes_on_and_steps_whose_time_was_lost_still_count(tmp_path):
 
 @pytest.mark.slow
 def test_the_tables_have_the_two_sided_mu_of_analyze(tmp_path, monkeypatch):
-    scan = {f"B{b}": point(b, 60) for b in (1, 2)}
+    # Both chains need a signal from 60 steps, which only smooth fields give.
+    scan = {f"B{b}": point(b, 60) | {"action.beta": 12.0, "run.thermalization": 20} for b in (1, 2)}
     for name, keys in scan.items():
         parlqcd.run({}, tmp_path / name, keys, progress="none")
         (tmp_path / f"{name}.cpu").write_text("60 6.0\n")
@@ -36,7 +37,7 @@ def test_the_tables_have_the_two_sided_mu_of_analyze(tmp_path, monkeypatch):
     assert str(both) != str(alone)
 
     monkeypatch.setattr(tables, "SCAN", scan)
-    assert list(tables.scan(tmp_path))[1].startswith(f"| 5.0 | 1 | {both} |")
+    assert list(tables.scan(tmp_path))[1].startswith(f"| 12.0 | 1 | {both} |")
     first, last = overlap.from_hnmc(read_sources([tmp_path], []))
     assert first["mu_baryon"].value == both.value
     assert last["effective_samples"] <= 60 < 2 * first["effective_samples"]
