@@ -10,9 +10,13 @@ from parlqcd.version import VERSION
 if TYPE_CHECKING:
     from parlqcd.fields.read_field import read_configuration
     from parlqcd.fields.trlog import trlog_absolute, trlog_difference
+    from parlqcd.observables.own import centre_average
     from parlqcd.results.analyze import analyze
     from parlqcd.results.reweight import reweight
+    from parlqcd.results.steps import average, history
+    from parlqcd.runs.scan import scan
     from parlqcd.runs.start_or_resume import run
+    from parlqcd.runs.trial import plan
 
 __version__ = VERSION
 __all__ = [
@@ -21,9 +25,14 @@ __all__ = [
     "ParlqcdError",
     "StorageError",
     "analyze",
+    "average",
+    "centre_average",
+    "history",
+    "plan",
     "read_configuration",
     "reweight",
     "run",
+    "scan",
     "trlog_absolute",
     "trlog_difference",
 ]
@@ -32,9 +41,14 @@ __all__ = [
 _HOMES = MappingProxyType(
     {
         "analyze": "results.analyze",
+        "average": "results.steps",
+        "centre_average": "observables.own",
+        "history": "results.steps",
+        "plan": "runs.trial",
         "read_configuration": "fields.read_field",
         "reweight": "results.reweight",
         "run": "runs.start_or_resume",
+        "scan": "runs.scan",
         "trlog_absolute": "fields.trlog",
         "trlog_difference": "fields.trlog",
     }

@@ -27,7 +27,7 @@ LAYERS = [
     {"gauge"},
     {"lattice"},
     {"kernels", "parallel"},
-    {"errors", "keys", "version"},
+    {"columns", "errors", "keys", "version"},
 ]
 OWNERS = {
     "numba": "kernels",

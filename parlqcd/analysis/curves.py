@@ -5,20 +5,25 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import pairwise
-from math import exp, prod
+from math import exp, prod, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from parlqcd.analysis import health
+from parlqcd.analysis.crossover import Peak, find_peak
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.maxwell import Coexistence, coexistence, significant_fall
+from parlqcd.analysis.fluctuations import fluctuations
+from parlqcd.analysis.maxwell import Coexistence, Fall, clearest_fall, coexistence
+from parlqcd.analysis.phase_averages import IMPRECISE
 from parlqcd.analysis.replicas import Replica, pooled
-from parlqcd.analysis.slopes import Slope, correlation, disagreement, sides_of
+from parlqcd.analysis.slopes import Part, Slope, correlation, disagreement, sides_of
 from parlqcd.analysis.summary import Summary
 
 #: Values by "section.key".
 Physics = Mapping[str, Any]
+#: The susceptibility whose peak marks a transition.
+_PEAKED = "polyakov_abs_susceptibility"
 
 
 class Trust(Enum):
@@ -52,7 +57,7 @@ class Point:
     def trust(self) -> Trust:
         """In the averages at its own B."""
         warnings = self.summary.warnings
-        if self.stuck or any(text.startswith("R_B sinks") for text in warnings):
+        if self.stuck or any(text.startswith(f"R_B {IMPRECISE}") for text in warnings):
             return Trust.UNSOUND
         return Trust.DOUBTFUL if warnings else Trust.CLEAR
 
@@ -69,6 +74,11 @@ class Curve:
     points: Sequence[Point]
     slopes: dict[int, Slope] = field(init=False, default_factory=dict)
     maxwell: Coexistence | None = field(init=False, default=None)
+    #: The clearest fall of μ_B/T, significant or not.
+    fall: Fall | None = field(init=False, default=None)
+    peak: Peak | None = field(init=False, default=None)
+    #: (F(B) − F(0))/T by B.
+    free_energy: dict[int, Estimate] = field(init=False, default_factory=dict)
     warnings: list[str] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
@@ -76,9 +86,62 @@ class Curve:
         self.points = [self._with_slope(point) for point in self.points]
         for baryons, slope in self.slopes.items():
             self.warnings += disagreement(baryons, [side.mu for side in slope.sides])
+        correlated = self._correlation([slope.parts for slope in self._sound])
+        self._integrate(correlated)
         if len(self.points) > 1:
             self.warnings += self._exclusions()
-            self._construct()
+            self._construct(correlated)
+            self._find_peak()
+
+    @property
+    def window(self) -> range | None:
+        """The baryon numbers, if each chain has moved through all of them."""
+        ends = self.physics.get("projection.window")
+        return range(ends[0], ends[1] + 1) if ends else None
+
+    @property
+    def chains(self) -> list[Replica]:
+        """Each run once, as it is stored."""
+        points = self.points[:1] if self.window else self.points
+        return [replica.whole or replica for point in points for replica in point.replicas]
+
+    @property
+    def _sound(self) -> list[Slope]:
+        return [slope for slope in self.slopes.values() if slope.sound]
+
+    def _correlation(self, results: Sequence[Sequence[Part]]) -> np.ndarray:
+        return correlation(results, one_chain=bool(self.window))
+
+    def _integrate(self, correlated: np.ndarray) -> None:
+        """F(B) − F(0) is the sum of the slopes below B, as far as they are sound and have no gap."""
+        places = {slope.baryon_number: place for place, slope in enumerate(self._sound)}
+        _, mu, error = self.polygon()
+        taken = np.zeros(len(places))
+        while (baryons := len(self.free_energy)) in places:
+            taken[places[baryons]] = 1
+            variance = max(0.0, (taken * error) @ correlated @ (taken * error))
+            self.free_energy[baryons + 1] = Estimate(float(taken @ mu), sqrt(variance))
+        if self.free_energy:
+            self.free_energy = {0: Estimate(0.0, 0.0), **self.free_energy}
+
+    def _find_peak(self) -> None:
+        points = [
+            p for p in self.points if _PEAKED in p.summary.fluctuations and p.trust is not Trust.UNSOUND
+        ]
+        if len(points) < 3 or len(self._sound) < 2:
+            return
+        chis, parts = [point.summary.fluctuations[_PEAKED] for point in points], []
+        for point, chi in zip(points, chis, strict=True):
+            series = fluctuations(pooled(point.replicas), point.replicas[0].size, {})[_PEAKED].fluctuations
+            parts.append([Part(point.baryon_number or 0, 1.0, series / chi.error)])
+        position, mu, error = self.polygon()
+        self.peak = find_peak(
+            np.array([point.baryon_number for point in points]),
+            position,
+            np.append([chi.value for chi in chis], mu),
+            np.append([chi.error for chi in chis], error),
+            self._correlation([*parts, *(slope.parts for slope in self._sound)]),
+        )
 
     def _find_slopes(self) -> None:
         """From the first B to the last. Each chain's warnings gain those about its sector below."""
@@ -117,11 +180,14 @@ class Curve:
                 reason = ", and ".join(flaws) or "its two runs disagree"
                 yield f"mu_B/T at B = {baryons} stays out of any Maxwell construction: {reason}"
 
-    def _construct(self) -> None:
+    def _construct(self, correlated: np.ndarray) -> None:
         position, mu, error = self.polygon()
-        correlated = correlation([slope for slope in self.slopes.values() if slope.sound])
-        if not (fall := significant_fall(position, mu, error, correlated)):
+        self.fall = fall = clearest_fall(position, mu, error, correlated)
+        if not (fall and fall.significant):
             return
+        if position[0] == position_of("mu_baryon", 0):  # F is even in B, so the curve starts at the origin.
+            position, mu, error = (np.append(0.0, values) for values in (position, mu, error))
+            correlated = np.pad(correlated, (1, 0))
         self.maxwell = coexistence(position, mu, error, fall, correlated)
         if not self.maxwell:
             self.warnings.append(
@@ -142,18 +208,17 @@ class Curve:
 
     def polygon(self) -> tuple[np.ndarray, ...]:
         """Positions in B, values and errors of the μ_B/T that count for the Maxwell construction."""
-        rows = [
-            (position_of("mu_baryon", baryons), slope.mu.value, slope.mu.error)
-            for baryons, slope in self.slopes.items()
-            if slope.sound
-        ]
+        rows = [(position_of("mu_baryon", s.baryon_number), s.mu.value, s.mu.error) for s in self._sound]
         return tuple(np.array(rows).reshape(-1, 3).T)
 
     def marks(self, name: str) -> list[Mark]:
         """A result at each B where it was sought, whether it was found or not."""
         points = {point.baryon_number: point for point in self.points}
+        if name == "free_energy":
+            trust = Trust.DOUBTFUL if any(point.summary.warnings for point in self.points) else Trust.CLEAR
+            return [Mark(baryons, result, trust) for baryons, result in self.free_energy.items()]
         if name != "mu_baryon":
-            return [Mark(b or 0, p.summary.results.get(name), p.trust) for b, p in points.items()]
+            return [Mark(b or 0, p.summary.estimates.get(name), p.trust) for b, p in points.items()]
         runs, marks = [b for b in points if b is not None], []
         for baryons in sorted({*runs, *(b - 1 for b in runs[1:])}):
             slope, trust = self.slopes.get(baryons), Trust.UNSOUND
@@ -162,6 +227,11 @@ class Curve:
                 trust = Trust.DOUBTFUL if warned else Trust.CLEAR
             marks.append(Mark(position_of(name, baryons), slope.mu if slope else None, trust))
         return marks
+
+    def estimates(self, point: Point) -> dict[str, Estimate]:
+        """All results of a point, with its free energy."""
+        free = self.free_energy.get(point.baryon_number) if point.baryon_number is not None else None
+        return point.summary.estimates | ({"free_energy": free} if free else {})
 
     def densities(self, point: Point) -> dict[str, float]:
         """n_B/T³ of a point, and that to which its μ_B/T belongs."""
@@ -188,6 +258,7 @@ class Curve:
             | self.densities(point)
             | {"runs": [replica.name for replica in point.replicas]}
             | point.summary.as_json()
+            | {name: result.as_json() for name, result in self.estimates(point).items()}
             for point in self.points
         ]
         maxwell = {
@@ -199,7 +270,9 @@ class Curve:
             {"baryon_number": b, "mu_density": position_of("mu_baryon", b) * self.density_unit} | s.as_json()
             for b, s in self.slopes.items()
         ]
-        return fields | {name: part for name, part in (("slopes", slopes), ("maxwell", maxwell)) if part}
+        peak = self.peak and {name: result.as_json() for name, result in self.peak._asdict().items()}
+        parts = {"slopes": slopes, "maxwell": maxwell, "peak": peak, "fall": self.fall and vars(self.fall)}
+        return fields | {name: part for name, part in parts.items() if part}
 
 
 @dataclass(frozen=True)
@@ -216,6 +289,12 @@ class Study:
         names = (name for curve in self.curves for point in curve.points for name in point.summary.results)
         first = ["mu_baryon"] if any(curve.slopes for curve in self.curves) else []
         return list(dict.fromkeys([*first, *names]))
+
+    @property
+    def derived_names(self) -> list[str]:
+        """The further results that any point has: fluctuations and the free energy."""
+        names = (name for curve in self.curves for point in curve.points for name in curve.estimates(point))
+        return [name for name in dict.fromkeys(names) if name not in self.result_names]
 
     def as_json(self) -> dict[str, Any]:
         return {"curves": [curve.as_json() for curve in self.curves], "warnings": list(self.warnings)}

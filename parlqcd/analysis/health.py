@@ -7,6 +7,7 @@ import numpy as np
 
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
+from parlqcd.analysis.labels import label
 from parlqcd.analysis.phase_averages import History, observables
 
 SIGMAS = 4
@@ -35,8 +36,8 @@ def raw_times(history: History) -> dict[str, float]:
 
 def too_short(history: History, results: Mapping[str, Estimate]) -> Iterator[str]:
     """The window, and so the error, is only reliable for N ≫ τ_int of the slowest history or average."""
-    times = [(tau, f"the history of {name}") for name, tau in raw_times(history).items()]
-    times += [(result.tau_int, f"the average {name}") for name, result in results.items()]
+    times = [(tau, f"the history of {label(name)}") for name, tau in raw_times(history).items()]
+    times += [(result.tau_int, f"the average {label(name)}") for name, result in results.items()]
     slowest, name = max((time for time in times if isfinite(time[0])), default=(0.5, ""))
     steps, needed = len(history["plaquette"]), max(FEWEST_STEPS, ceil(STEPS_PER_TAU * slowest))
     if steps < needed:
@@ -57,8 +58,9 @@ def drifting(name: str, series: np.ndarray) -> Iterator[str]:
         1 + len(tail) / len(head)
     ):
         yield (
-            f"not thermalised: {name} drifts from {head.mean():.5g} in the first tenth of the measured "
-            f"steps to {late} in the last half"
+            f"not thermalised: {label(name)} drifts from {head.mean():.5g} in the first tenth of the "
+            f"measured steps to {late} in the last half; leave out the first N steps with --skip N, and "
+            "run longer if too few remain"
         )
 
 

@@ -32,17 +32,21 @@ class Coexistence:
 
 @dataclass(frozen=True)
 class Fall:
-    """μ is lower at `end` than at `start`, by `sigmas` errors of the difference."""
+    """μ is lower at `end` than at `start`, by `sigmas` errors of the difference.
+
+    It is `significant` if chance among so many pairs of points cannot explain it.
+    """
 
     start: float
     end: float
     sigmas: float
+    significant: bool
 
 
-def significant_fall(
+def clearest_fall(
     position: np.ndarray, mu: np.ndarray, error: np.ndarray, correlation: np.ndarray | None = None
 ) -> Fall | None:
-    """The clearest fall between two points, if chance among so many pairs cannot explain it."""
+    """The pair of points between which μ falls by the most errors, or rises by the fewest."""
     left, right = np.triu_indices(len(position), 1)
     if not len(left):
         return None
@@ -50,9 +54,8 @@ def significant_fall(
     variance = error[left] ** 2 + error[right] ** 2 - 2 * shared * error[left] * error[right]
     sigmas = (mu[left] - mu[right]) / np.sqrt(variance)
     best = sigmas.argmax()
-    if len(left) * NormalDist().cdf(-sigmas[best]) > NormalDist().cdf(-SIGMAS):
-        return None
-    return Fall(float(position[left[best]]), float(position[right[best]]), float(sigmas[best]))
+    significant = bool(len(left) * NormalDist().cdf(-sigmas[best]) <= NormalDist().cdf(-SIGMAS))
+    return Fall(float(position[left[best]]), float(position[right[best]]), float(sigmas[best]), significant)
 
 
 def coexistence(
@@ -75,17 +78,27 @@ def coexistence(
         block = np.searchsorted(fit.blocks, top, side="right")
         return np.array([fit.x[top], edges[fit.blocks[block - 1]], edges[fit.blocks[block]]])
 
-    # The symmetric square root, since the matrix can be singular: the chain at B = 0 has μ_{−1} = −μ_0.
-    values, vectors = np.linalg.eigh(np.eye(len(mu)) if correlation is None else correlation)
-    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    resampled = mu + error * (np.random.default_rng(0).normal(size=(RESAMPLES, len(mu))) @ root)
+    resampled = resample(mu, error, np.eye(len(mu)) if correlation is None else correlation)
     found, samples = (
         construct(polygon),
         np.array([construct(np.interp(cells, position, m)) for m in resampled]),
     )
     if np.mean((samples[:, 1] > edges[0]) & (samples[:, 2] < edges[-1])) < ENCLOSED:
         return None
-    low, high = np.quantile(samples, [NormalDist().cdf(-1), NormalDist().cdf(1)], axis=0)
-    level, lower, upper = map(Estimate, found.tolist(), ((high - low) / 2).tolist())
+    level, lower, upper = with_errors(found, samples)
     shifts = np.abs(construct(CubicSpline(position, mu)(cells)) - found)
     return Coexistence(level, lower, upper, tuple(shifts.tolist()))
+
+
+def resample(values: np.ndarray, errors: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+    """[sample, value], scattered as the errors say. They are the same at each call."""
+    # The symmetric square root, since the matrix can be singular: the chain at B = 0 has μ_{−1} = −μ_0.
+    variances, vectors = np.linalg.eigh(correlation)
+    root = vectors * np.sqrt(np.maximum(variances, 0)) @ vectors.T
+    return values + errors * (np.random.default_rng(0).normal(size=(RESAMPLES, len(values))) @ root)
+
+
+def with_errors(found: np.ndarray, samples: np.ndarray) -> list[Estimate]:
+    """Each error is half the range of the central 68% of the samples."""
+    low, high = np.quantile(samples, [NormalDist().cdf(-1), NormalDist().cdf(1)], axis=0)
+    return list(map(Estimate, found.tolist(), ((high - low) / 2).tolist()))

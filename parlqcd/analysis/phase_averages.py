@@ -7,6 +7,7 @@ import numpy as np
 
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
+from parlqcd.columns import OWN
 
 History = Mapping[str, np.ndarray]
 
@@ -15,6 +16,7 @@ SIGNAL, CLEAR_SIGNAL = 2, 4
 # The numerical floor as a share of an average: where it matters if it exceeds the error, where it matters
 # in any case, and where the average means nothing.
 FLOOR_NOTICED, FLOOR_LARGE, FLOOR_FATAL = 0.01, 0.1, 0.5
+IMPRECISE = "is limited by numerical error"
 
 
 def observables(history: History) -> dict[str, np.ndarray]:
@@ -27,21 +29,30 @@ def reweight(history: History, warnings: list[str]) -> dict[str, Estimate]:
     """⟨phase⟩ and, if it has a signal, ⟨O⟩ = ⟨O Re phase⟩/⟨Re phase⟩. `warnings` gains what is amiss."""
     weight = history["phase"].real
     phase = gamma.mean(weight)
-    results = {"phase": phase}
+    # In a window, the modulus of the column is the share that this B has in each step.
+    results = {"phase": gamma.ratio(weight, history["share"]) if "share" in history else phase}
     if "floor" in history and not _above_floor("R_B", phase, history["floor"], warnings):
         return results
-    if not _has_signal("the average phase", phase, "reweighted average", warnings):
+    if not _has_signal("the average phase", results["phase"], "reweighted average", warnings):
         return results
     results |= {name: gamma.ratio(series * weight, weight) for name, series in observables(history).items()}
-    results |= condensate(history, weight) | _static_sources(history, weight)
+    results |= occasional(history, history["phase"]) | _static_sources(history, weight)
     return results | _next_sector(history, warnings) if "ratio_up" in history else results
 
 
-def condensate(history: History, weight: np.ndarray) -> dict[str, Estimate]:
-    """Its average over the steps that have measured it. The column holds the phase already."""
-    series = history.get("condensate", np.zeros(0)).real
-    measured = np.isfinite(series)
-    return {"condensate": gamma.ratio(series[measured], weight[measured])} if measured.any() else {}
+def average(values: np.ndarray, phase: np.ndarray) -> Estimate | None:
+    """⟨Re(O·phase)⟩/⟨Re phase⟩ over the steps whose O is not NaN, if there are any."""
+    known = ~np.isnan(values)
+    return gamma.ratio((values * phase).real[known], phase.real[known]) if known.any() else None
+
+
+def occasional(history: History, phase: np.ndarray) -> dict[str, Estimate]:
+    """The averages of what not every step need have measured: the condensate and a user's observables."""
+    found = {n.removeprefix(OWN): average(history[n], phase) for n in history if n.startswith(OWN)}
+    series = history.get("condensate", np.zeros(0)).real  # This column holds the phase already.
+    if (known := np.isfinite(series)).any():
+        found = {"condensate": gamma.ratio(series[known], phase.real[known]), **found}
+    return {name: result for name, result in found.items() if result}
 
 
 def _static_sources(history: History, weight: np.ndarray) -> dict[str, Estimate]:
@@ -112,7 +123,7 @@ def _above_floor(name: str, average: Estimate, floors: np.ndarray, warnings: lis
         return True
     usable = bool(floor < FLOOR_FATAL * size)
     warnings.append(
-        f"{name} sinks into the numerical floor: its average is {average} and its numerical error "
+        f"{name} {IMPRECISE}: its average is {average} and its numerical error "
         f"{floor:.2g}, in units of |R_B|, so results that depend on it "
         f"{'may be biased' if usable else 'are withheld'}; lower projection.accuracy or |B|"
     )

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from parlqcd.analysis import health
+from parlqcd.analysis.labels import label
 from parlqcd.analysis.phase_averages import History
-from parlqcd.analysis.summary import LABELS, Summary, summarize
+from parlqcd.analysis.summary import Summary, summarize
+from parlqcd.columns import WINDOW
 
 #: Warnings about the size of a signal hold for the replicas together, and a drift for each alone.
 JOINT, SEPARATE = ("no signal", "weak signal"), ("not thermalised", "no measured steps")
@@ -28,6 +30,9 @@ class Replica:
     notes: Sequence[str] = ()
     input_text: str = ""
     tuned: dict[str, Any] = field(default_factory=dict)
+    size: Sequence[int] = ()
+    #: If this is one B of a window, the chain itself.
+    whole: "Replica | None" = None
 
     @cached_property
     def measured(self) -> History:
@@ -37,8 +42,28 @@ class Replica:
     @cached_property
     def summary(self) -> Summary:
         """What this run says alone."""
-        summary = summarize(self.history, self.thermalization)
+        summary = summarize(self.history, self.thermalization, self.size)
         return replace(summary, warnings=[*self.notes, *summary.warnings])
+
+
+def at_place(replicas: Sequence[Replica], place: int) -> list[Replica]:
+    """Chains that share a window, as if they had been made at the one B that has this `place` in it.
+
+    A step then counts by the share that this B has in it, and the unit is the mean share. Z_{B−1}/Z_B is
+    kept only at the first B: elsewhere it repeats what the B before has.
+    """
+    phases = [replica.measured.get(WINDOW + "phase", np.empty((0, place + 1))) for replica in replicas]
+    shares = np.abs(np.concatenate([phase[:, place] for phase in phases]))
+    unit = shares.mean() if len(shares) else 1.0
+
+    def history_of(whole: History) -> History:
+        history = {name: column for name, column in whole.items() if not name.startswith(WINDOW)}
+        for name in (name for name in whole if name.startswith(WINDOW)):
+            if place == 0 or not name.endswith("_down"):
+                history[name.removeprefix(WINDOW)] = whole[name][:, place] / unit
+        return history | {"share": np.abs(history["phase"])} if history else history
+
+    return [replace(replica, history=history_of(replica.history), whole=replica) for replica in replicas]
 
 
 def independent(replicas: Sequence[Replica], warnings: list[str]) -> list[Replica]:
@@ -82,7 +107,7 @@ def merge(replicas: Sequence[Replica]) -> Summary:
     """The averages over all measured steps of `independent` replicas."""
     if len(replicas) == 1:
         return replicas[0].summary
-    summary = summarize(pooled(replicas), 0)
+    summary = summarize(pooled(replicas), 0, replicas[0].size)
     warnings = [text for text in summary.warnings if not text.startswith(SEPARATE)]
     said = (*JOINT, *(text.partition(":")[0] for text in warnings if not text.startswith("stuck")))
     for replica in replicas:
@@ -103,6 +128,6 @@ def _disagreements(replicas: Sequence[Replica], merged: Summary) -> Iterator[str
         mean = np.average(values, weights=(errors.min() / errors) ** 2)
         if chdtrc(len(found) - 1, np.sum(((values - mean) / errors) ** 2)) < chdtrc(1, health.SIGMAS**2):
             yield (
-                f"replicas disagree on {LABELS.get(name, name)}: {', '.join(map(str, found))}; they are too "
+                f"replicas disagree on {label(name)}: {', '.join(map(str, found))}; they are too "
                 "short, or held in different phases, and the merged error is not to be trusted"
             )

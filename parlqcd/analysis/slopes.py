@@ -8,18 +8,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from math import hypot, log
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parlqcd.analysis import gamma, health
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.phase_averages import History, floor_down, sector_below
+from parlqcd.analysis.phase_averages import IMPRECISE, History, floor_down, sector_below
 from parlqcd.analysis.summary import Summary
 
 #: A numerical floor rivals a statistical error from this share of it.
 FLOOR_RIVAL = 0.5
-STUCK, FLOORED = "is stuck", "has a numerical floor that rivals its error"
+STUCK, FLOORED = "is stuck", "has a numerical error that rivals its statistical one"
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,14 @@ class Side:
     mu: Estimate
     fluctuations: np.ndarray
     flaw: str = ""
+
+
+class Part(NamedTuple):
+    """What one chain adds to a result's error: a `share` of it, by `fluctuations` in units of their error."""
+
+    chain: int
+    share: float
+    fluctuations: np.ndarray
 
 
 def sides_of(
@@ -45,7 +53,7 @@ def sides_of(
         ratio = measured[column].real
         change = phase / phase.mean() - ratio / ratio.mean()
         floor = floors.mean() / ratio.mean() + np.mean(measured.get("floor", 0)) / phase.mean()
-        sinks = any(text.startswith(("R_B sinks", f"{sector} sinks")) for text in warnings)
+        sinks = any(text.startswith((f"R_B {IMPRECISE}", f"{sector} {IMPRECISE}")) for text in warnings)
         flaw = STUCK if stuck or not mu.error >= 0 else ""
         flaw = flaw or (FLOORED if sinks or not floor < FLOOR_RIVAL * mu.error else "")
         return Side(baryons, chain, mu, change if baryons == chain else -change, flaw)
@@ -122,6 +130,14 @@ class Slope:
         error = scale * np.linalg.norm(weights * errors)
         return Estimate(float(weights @ values), float(error), float(weights @ times))
 
+    @property
+    def parts(self) -> list[Part]:
+        """Of a sound slope."""
+        return [
+            Part(side.chain, weight * side.mu.error / self.mu.error, side.fluctuations / side.mu.error)
+            for side, weight in zip(self.used, self.weights, strict=True)
+        ]
+
     def estimates(self) -> dict[str, Estimate]:
         """The mean, and what each chain says alone."""
         names = {self.baryon_number: "from_lower_run", self.baryon_number + 1: "from_upper_run"}
@@ -133,23 +149,18 @@ class Slope:
         }
 
 
-def correlation(slopes: Sequence[Slope]) -> np.ndarray:
-    """The matrix of correlation coefficients of sound slopes."""
-    matrix = np.eye(len(slopes))
-    # The part of each slope's error that each of its chains makes.
-    parts = [
-        (i, side, weight * side.mu.error / slope.mu.error)
-        for i, slope in enumerate(slopes)
-        for side, weight in zip(slope.used, slope.weights, strict=True)
-    ]
-    for (i, first, a), (j, second, b) in combinations(parts, 2):
-        if first.chain == second.chain:
-            matrix[i, j] = matrix[j, i] = a * b * _coefficient(first, second)
+def correlation(results: Sequence[Sequence[Part]], one_chain: bool = False) -> np.ndarray:
+    """The matrix of correlation coefficients. In a window, `one_chain` has served all baryon numbers."""
+    matrix = np.eye(len(results))
+    parts = [(i, part) for i, result in enumerate(results) for part in result]
+    for (i, first), (j, second) in combinations(parts, 2):
+        if one_chain or first.chain == second.chain:
+            shared = first.share * second.share * _coefficient(first.fluctuations, second.fluctuations)
+            matrix[i, j] = matrix[j, i] = matrix[i, j] + shared
     return matrix
 
 
-def _coefficient(first: Side, second: Side) -> float:
+def _coefficient(x: np.ndarray, y: np.ndarray) -> float:
     """From the variances 2(1 ± ρ) of the sum and the difference, so that it always lies within ±1."""
-    x, y = (side.fluctuations / side.mu.error for side in (first, second))
     plus, minus = (gamma.derived(0, x + sign * y).error for sign in (1, -1))
     return (plus**2 - minus**2) / (plus**2 + minus**2)

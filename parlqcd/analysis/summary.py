@@ -1,7 +1,7 @@
 """A run's results, for people, programs and notebooks (see docs/analysis.md)."""
 
-import textwrap
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
 from math import isfinite
 from typing import Any
 
@@ -9,21 +9,14 @@ import numpy as np
 
 from parlqcd.analysis import gamma, health
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.phase_averages import History, condensate, observables, reweight
+from parlqcd.analysis.fluctuations import fluctuations
+from parlqcd.analysis.labels import FLUCTUATIONS, flagged, label
+from parlqcd.analysis.phase_averages import IMPRECISE, History, observables, occasional, reweight
+from parlqcd.columns import OWN
 
-# Plain ASCII, which every terminal and batch log can show.
-LABELS = {
-    "plaquette": "plaquette",
-    "rectangle": "rectangle",
-    "polyakov_abs": "|Polyakov loop|",
-    "phase": "phase",
-    "z_ratio": "Z_{B+1}/Z_B",
-    "mu_baryon": "mu_B/T",
-    "condensate": "condensate",
-    "static_quark": "F_quark/T",
-    "static_antiquark": "F_antiquark/T",
-    "exp_minus_dh": "exp(-dH)",
-}
+#: The results that only some histories have, and the column that each needs.
+_NEEDS = (("z_ratio", "ratio_up"), ("mu_baryon", "ratio_up"), ("condensate", "condensate"))
+_STATIC = "static_quark", "static_antiquark"
 
 
 @dataclass(frozen=True)
@@ -43,45 +36,67 @@ class Summary:
     static_quark: Estimate | None = None
     static_antiquark: Estimate | None = None
     exp_minus_dh: Estimate | None = None
+    #: The averages of a user's observables.
+    own: dict[str, Estimate] = field(default_factory=dict)
+    #: Susceptibilities and Binder cumulants, by names such as "plaquette_binder".
+    fluctuations: dict[str, Estimate] = field(default_factory=dict)
     time_by_part: dict[str, float] = field(default_factory=dict)
+    #: Why a result that applies is not given.
+    withheld: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property
     def results(self) -> dict[str, Estimate]:
         """The averages that there are, by name."""
-        return {name: value for name, value in vars(self).items() if isinstance(value, Estimate)}
+        return {name: value for name, value in vars(self).items() if isinstance(value, Estimate)} | self.own
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """The averages and their fluctuations."""
+        return self.results | self.fluctuations
 
     def as_json(self) -> dict[str, Any]:
         """The fields that apply, as strict JSON."""
-        fields = {name: value for name, value in vars(self).items() if value not in (None, {})}
-        return fields | {name: result.as_json() for name, result in self.results.items()}
+        plain = {name: value for name, value in vars(self).items() if name not in ("own", "fluctuations")}
+        plain = {name: value for name, value in plain.items() if value not in (None, {})}
+        return plain | {name: result.as_json() for name, result in self.estimates.items()}
 
     def __str__(self) -> str:
-        paragraphs = [self._overview(), self._table(), self._warnings()]
-        return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+        notes = flagged("withheld", self.reasons()), flagged("warning", self.warnings)
+        return "\n\n".join(filter(None, ["\n".join(self._overview()), "\n".join(self._table()), *notes]))
+
+    def reasons(self) -> list[str]:
+        """A sentence for each reason to withhold results."""
+        return [
+            f"{', '.join(label(name) for name in self.withheld if self.withheld[name] == why)}: {why}"
+            for why in dict.fromkeys(self.withheld.values())
+        ]
 
     def _overview(self) -> list[str]:
         rows = {"measured steps": str(self.steps)}
         if self.acceptance:
             rows["acceptance"] = ", ".join(f"{name} {share:.2f}" for name, share in self.acceptance.items())
         if total := self.seconds_per_step:
-            parts = ", ".join(f"{part} {seconds / total:.0%}" for part, seconds in self.time_by_part.items())
+            shares = {part: seconds / total for part, seconds in self.time_by_part.items()}
+            parts = ", ".join(f"{part} {share:.0%}" for part, share in shares.items() if share >= 0.005)
             rows["seconds a step"] = f"{total:.3g}  ({parts})"
-        return [f"{label:<18}{text}" for label, text in rows.items()]
+        return [f"{name:<18}{text}" for name, text in rows.items()]
 
     def _table(self) -> list[str]:
-        rows = [f"{'':<18}{'average(error)':<20}{'tau_int':>7}"] if self.results else []
+        headings = list(FLUCTUATIONS.values()) if self.fluctuations else []
+        rows = [["", "average(error)", "tau_int", *headings]] if self.results else []
         for name, result in self.results.items():
+            beside = (str(self.fluctuations.get(f"{name}_{kind}", "")) for kind in FLUCTUATIONS)
             tau_int = f"{result.tau_int:.1f}" if isfinite(result.tau_int) else "?"
-            rows.append(f"{LABELS[name]:<18}{result!s:<20}{tau_int:>7}")
-        return rows
+            rows.append([label(name), str(result), tau_int, *beside])
+        return [
+            f"{name + ' ':<18}{value:<20}{tau_int:>7}    {''.join(cell.ljust(18) for cell in rest)}".rstrip()
+            for name, value, tau_int, *rest in rows
+        ]
 
-    def _warnings(self) -> list[str]:
-        return [textwrap.fill(f"warning: {text}", 100, subsequent_indent=" " * 9) for text in self.warnings]
 
-
-def summarize(history: History, thermalization: int) -> Summary:
-    """Analyse the steps that follow the first `thermalization`."""
+def summarize(history: History, thermalization: int, size: Sequence[int] = ()) -> Summary:
+    """Analyse the steps that follow the first `thermalization`. Fluctuations need the lattice `size`."""
     measured = {name: np.asarray(column)[thermalization:] for name, column in history.items()}
     steps = len(measured.get("plaquette", ()))
     if steps == 0:
@@ -91,8 +106,10 @@ def summarize(history: History, thermalization: int) -> Summary:
         )
 
     warnings: list[str] = []
-    with np.errstate(invalid="ignore", over="ignore"):
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         results = _averages(measured, warnings)
+        withheld, plaquette = _withheld(measured, results, warnings), results.get("plaquette")
+        spreads = fluctuations(measured, size, withheld) if size and plaquette and plaquette.error > 0 else {}
         warnings += health.too_short(measured, results)
         for name, series in observables(measured).items():
             warnings += health.drifting(name, series)
@@ -102,14 +119,45 @@ def summarize(history: History, thermalization: int) -> Summary:
     if "exp_minus_dh" in results:
         warnings += health.inexact(steps, results["exp_minus_dh"], projected="phase" in measured)
 
+    own = {name: results.pop(name) for name in list(results) if OWN + name in measured}
     return Summary(
         steps=steps,
         seconds_per_step=float(measured["seconds"].mean()),
         acceptance={name: float(series.mean()) for name, series in accepted.items()},
+        own=own,
+        fluctuations={name: spread.estimate for name, spread in spreads.items()},
         time_by_part=_time_by_part(measured),
+        withheld=withheld,
         warnings=warnings,
         **results,
     )
+
+
+def is_reserved(name: str) -> bool:
+    """Whether the results have, or can have, a field of this name."""
+    return name in {one.name for one in fields(Summary)} or name.rpartition("_")[2] in FLUCTUATIONS
+
+
+def _withheld(measured: History, results: dict[str, Estimate], warnings: list[str]) -> dict[str, str]:
+    """Why each result is missing that the history has the column for. The warnings have the figures."""
+    needs = [*_NEEDS, *((name, name) for name in _STATIC)]
+    needs += [(column.removeprefix(OWN), column) for column in measured if column.startswith(OWN)]
+    names = [
+        *observables(measured),
+        *(n for n, c in needs if c in measured and np.isfinite(measured[c]).any()),
+    ]
+
+    def reason(name: str) -> str:
+        if "phase" in measured and "plaquette" not in results:
+            sector, average = "R_B", "the average phase"
+        elif name in ("z_ratio", "mu_baryon"):
+            sector, average = "R_{B+1}", label("z_ratio")
+        else:
+            return "its exponential has no signal" if name in _STATIC else "it is not a finite number"
+        lost = any(text.startswith(f"{sector} {IMPRECISE}") and "withheld" in text for text in warnings)
+        return f"{sector} {IMPRECISE}" if lost else f"{average} has no signal"
+
+    return {name: reason(name) for name in names if name not in results}
 
 
 def _averages(measured: History, warnings: list[str]) -> dict[str, Estimate]:
@@ -117,7 +165,7 @@ def _averages(measured: History, warnings: list[str]) -> dict[str, Estimate]:
         results = reweight(measured, warnings)
     else:
         results = {name: gamma.mean(series) for name, series in observables(measured).items()}
-        results |= condensate(measured, np.ones(len(measured["plaquette"])))
+        results |= occasional(measured, np.ones(len(measured["plaquette"])))
     if "delta_h" in measured:
         # A trajectory that blew up, ΔH = NaN, is rejected like one with ΔH = ∞.
         results["exp_minus_dh"] = gamma.mean(np.exp(-np.nan_to_num(measured["delta_h"], nan=np.inf)))

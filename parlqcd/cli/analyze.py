@@ -14,17 +14,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a run, finished or under way, or a folder of runs such as a scan's; replicas are merged",
     )
-    parser.add_argument(
-        "--plot", type=options.path, metavar="FILE", help="also write a figure: .png, .pdf or .svg"
-    )
+    options.add_figure(parser)
     parser.add_argument("--csv", type=options.path, metavar="FILE", help="also write a row for each point")
+    parser.add_argument(
+        "--history", type=options.path, metavar="FILE", help="also write a CSV row for each step"
+    )
     parser.add_argument(
         "--report", type=options.path, metavar="FILE.html", help="also write everything as one web page"
     )
 
 
 def execute(arguments: argparse.Namespace) -> Report:
-    from parlqcd.results.analyze import results_of
+    from parlqcd.results.analyze import Files, results_of
 
-    results = results_of(arguments.folders, arguments.plot, arguments.csv, arguments.report)
+    files = Files(arguments.plot, arguments.csv, arguments.report, arguments.history, arguments.panel)
+    results = results_of(arguments.folders, files, arguments.skip)
     return Report(results.fields, results.text)

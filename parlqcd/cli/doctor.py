@@ -5,9 +5,10 @@ import platform
 from importlib import metadata
 from typing import Any
 
-from parlqcd.cli.output import Report, Status, table
+from parlqcd.cli.output import Report, Status
 from parlqcd.errors import InputError
 from parlqcd.parallel.launcher import launcher
+from parlqcd.report.text import table
 from parlqcd.version import VERSION
 
 PACKAGES = ("numpy", "scipy", "numba", "mpi4py", "h5py")

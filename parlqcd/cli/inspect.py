@@ -3,7 +3,8 @@
 import argparse
 
 from parlqcd.cli import options
-from parlqcd.cli.output import Report, table
+from parlqcd.cli.output import Report
+from parlqcd.report.text import table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd import read_configuration
+    from parlqcd.analysis.labels import label
     from parlqcd.gauge.observables import rectangle
     from parlqcd.lattice.geometry import spell
 
@@ -26,7 +28,7 @@ def execute(arguments: argparse.Namespace) -> Report:
         "checksum": file.checksum,
     }
     rows = {
-        name: f"{value:.12g}" if isinstance(value, float | complex) else value
+        label(name): f"{value:.12g}" if isinstance(value, float | complex) else value
         for name, value in fields.items()
     }
     text = table(rows | {"lattice": spell(file.lattice.size)} | file.metadata)

@@ -7,7 +7,7 @@ from typing import Any
 
 from parlqcd.errors import InputError
 from parlqcd.inputs.toml_bytes import parse_value
-from parlqcd.inputs.typed_values import EXTENT, convert, home_path
+from parlqcd.inputs.typed_values import EXTENT, STEPS, convert, home_path
 from parlqcd.keys import Key
 from parlqcd.report.progress import STYLES
 
@@ -44,9 +44,23 @@ def add_gauge_file(parser: argparse.ArgumentParser, metavar: str = "FILE") -> No
     )
 
 
-def add_input(parser: argparse.ArgumentParser) -> None:
+def add_figure(parser: argparse.ArgumentParser) -> None:
+    """`plot` and `panel`, and `skip`, which the commands with panels share too."""
+    parser.add_argument("--plot", type=path, metavar="FILE", help="also write a figure: .png, .pdf or .svg")
+    parser.add_argument("--panel", metavar="NAME", help="draw only this panel, such as plaquette")
+    parser.add_argument(
+        "--skip",
+        type=checked(int, STEPS),
+        default=0,
+        metavar="N",
+        help="leave out the first N measured steps",
+    )
+
+
+def add_input(parser: argparse.ArgumentParser, resumes: bool = False) -> None:
     """An input file to simulate, as `input`, `set` and `progress`."""
-    parser.add_argument("input", type=path, metavar="IN.toml", help="see `parlqcd example`")
+    text = "see `parlqcd example`" + "; to resume, the folder alone will do" * resumes
+    parser.add_argument("input", type=path, nargs="?" if resumes else None, metavar="IN.toml", help=text)
     parser.add_argument(
         "--set",
         type=_override,

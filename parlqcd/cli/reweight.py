@@ -45,9 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--beta", type=beta, help="of the results, and of gauge files; default: that of the runs"
     )
-    parser.add_argument(
-        "--plot", type=options.path, metavar="FILE", help="also write a figure: .png, .pdf or .svg"
-    )
+    options.add_figure(parser)
+    parser.add_argument("--csv", type=options.path, metavar="FILE", help="also write a row for each mu_B/T")
     files = parser.add_argument_group("for the gauge files of one chain, which are measured first")
     files.add_argument("--kappa", type=kappa, metavar="K", help="at which they were made")
     files.add_argument("--theta", type=theta, help="their imaginary quark mu/T; default: 0")
@@ -74,14 +73,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> Report:
     mus = chemical_potentials(arguments.mu)
     from parlqcd.parallel.world import world
-    from parlqcd.report.drawing import require_plottable
+    from parlqcd.report.drawing import require_outputs
+    from parlqcd.results.analyze import Files
     from parlqcd.results.find_ensembles import gauge_files, passed_over
     from parlqcd.results.reweight import reweighted
 
     comm, paths = world(), arguments.paths
-    if arguments.plot:  # before any gauge file is measured
-        comm.on_root(require_plottable, arguments.plot)
-    notes = []
+    comm.on_root(
+        require_outputs, arguments.plot, arguments.panel, arguments.csv
+    )  # before any file is measured
+    notes, outputs = [], Files(arguments.plot, arguments.csv, panel=arguments.panel)
     with TemporaryDirectory() as scratch:
         if files := comm.on_root(gauge_files, paths):
             notes = comm.on_root(passed_over, paths)
@@ -89,7 +90,9 @@ def execute(arguments: argparse.Namespace) -> Report:
             _measure(comm, files, paths[0], arguments)
         elif stray := _given(arguments, _FOR_FILES):
             raise InputError(f"--{next(iter(stray))} is for gauge files, and none are given")
-        found = comm.on_root(reweighted, paths, arguments.method, mus, arguments.beta, arguments.plot)
+        found = comm.on_root(
+            reweighted, paths, arguments.method, mus, arguments.beta, outputs, arguments.skip
+        )
     return Report(found.as_json(), str(found), notes=[*notes, *found.remarks])
 
 

@@ -14,13 +14,21 @@ from parlqcd.runs.stopping import StopRequests
 if TYPE_CHECKING:
     from parlqcd.runs.scan_tasks import Task
 
-_SCAN_OPTIONS = "baryon_number", "beta", "kappa", "theta", "csw", "size", "replicas", "from_neighbour"
+_SCAN_OPTIONS = (
+    "baryon_number",
+    "beta",
+    "kappa",
+    "theta",
+    "csw",
+    "size",
+    "start",
+    "replicas",
+    "from_neighbour",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--output", "-o", type=options.path, required=True, metavar="DIR", help="gets a folder for each run"
-    )
+    parser.add_argument("--output", "-o", type=options.path, metavar="DIR", help="gets a folder for each run")
     lists = parser.add_argument_group("the runs, in place of the same keys under [scan] in the input")
     lists.add_argument(
         "--baryon-number", "-B", nargs="+", action="extend", metavar="B", help="such as 0 1 2, or 0..6"
@@ -29,11 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name in ("kappa", "theta", "csw"):
         lists.add_argument(f"--{name}", nargs="+", action="extend", help=f"values of action.{name}")
     lists.add_argument("--lattice", dest="size", nargs="+", action="extend", help="such as 4x4x4x4 6x6x6x4")
+    lists.add_argument("--start", nargs="+", action="extend", help="hot, cold or both")
     lists.add_argument(
         "--from-neighbour", action="store_true", help="start each run from the last field of the one before"
     )
     lists.add_argument("--replicas", metavar="N", help="independent chains at each point; default: 1")
-    options.add_input(parser)
+    options.add_input(parser, resumes=True)
     parser.add_argument(
         "--task", type=options.checked(int, Key(minimum=0)), metavar="N", help="only run N, counted from 0"
     )
@@ -45,26 +54,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     with StopRequests() as stop:
+        from parlqcd.inputs.input_file import input_and_output
         from parlqcd.parallel.world import world
-        from parlqcd.runs.scan_tasks import read_tasks
+        from parlqcd.runs.scan_tasks import begin_scan, read_tasks
 
         comm = world()
+        arguments.input, arguments.output = comm.on_root(input_and_output, arguments.input, arguments.output)
         lists = {name: getattr(arguments, name) for name in _SCAN_OPTIONS}
         overrides = dict(arguments.set) | {f"scan.{name}": given for name, given in lists.items() if given}
-        tasks = comm.on_root(read_tasks, arguments.input, overrides, arguments.output, arguments.task)
+        read = read_tasks if arguments.dry_run else begin_scan
+        tasks = comm.on_root(read, arguments.input, overrides, arguments.output, arguments.task)
         if arguments.dry_run:
             commands = [_run_command(task, arguments) for task in tasks]
             rows = [task.as_json() | {"command": words} for task, words in zip(tasks, commands, strict=True)]
             return Report({"tasks": rows}, "\n".join(map(shlex.join, commands)))
 
-        from parlqcd.runs.scan import conduct_scan
+        from parlqcd.runs.scan import conduct_scan, scan_fields
 
         tasks = conduct_scan(tasks, arguments.progress, stop)
-    finished = all(task.finished for task in tasks)
+    fields = scan_fields(tasks)
     return Report(
-        {"tasks": [task.as_json() for task in tasks], "finished": finished},
+        fields,
         "\n".join(map(str, tasks)),
-        Status.FINISHED if finished else Status.RUN_AGAIN,
+        Status.FINISHED if fields["finished"] else Status.RUN_AGAIN,
         [f"for the results: {shlex.join(['parlqcd', 'analyze', str(arguments.output)])}"],
     )
 

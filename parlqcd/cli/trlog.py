@@ -1,13 +1,13 @@
 """`parlqcd trlog`: x(θ), Re Tr ln M itself, or R_B on one configuration."""
 
 import argparse
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from parlqcd.cli import options
-from parlqcd.cli.output import Report, table
+from parlqcd.cli.output import Report
 from parlqcd.errors import InputError
-from parlqcd.inputs.improvements import UNIMPROVED
+from parlqcd.inputs.improvements import in_words
+from parlqcd.report.text import table
 
 if TYPE_CHECKING:
     from parlqcd.sampling.weights.mean_projection import Projection
@@ -25,9 +25,11 @@ _USERS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_gauge_file(parser)
-    parser.add_argument("--kappa", required=True, metavar="K", help="the hopping parameter")
-    parser.add_argument("--csw", metavar="C", help="the clover coefficient; default: 0")
-    parser.add_argument("--flavours", "--flavors", metavar="N", help="in x and R_B, 1 to 8; default: 2")
+    parser.add_argument("--kappa", metavar="K", help="the hopping parameter; default: the file's")
+    parser.add_argument("--csw", metavar="C", help="the clover coefficient; default: the file's, or 0")
+    parser.add_argument(
+        "--flavours", "--flavors", metavar="N", help="in x and R_B; default: the file's, or 2"
+    )
     quantity = parser.add_mutually_exclusive_group(required=True)
     quantity.add_argument("--angles", metavar="N", help="give x at theta = 2 pi k / N")
     quantity.add_argument(
@@ -50,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd import read_configuration, trlog_absolute, trlog_difference
-    from parlqcd.fields.trlog import trlog_baryons
+    from parlqcd.fields.trlog import quarks_of, trlog_baryons
 
     quantity = "absolute" if arguments.absolute else "baryons" if arguments.angles is None else "angles"
     given = {name: value for name in _USERS if (value := getattr(arguments, name)) is not None}
@@ -66,18 +68,15 @@ def execute(arguments: argparse.Namespace) -> Report:
         shown = _difference(trlog_difference(file, angles=arguments.angles, **given))
     else:
         shown = _projection(trlog_baryons(file, baryons=arguments.baryons, **given))
-    unsaid = [name for name in ("csw", "flavours")[: 1 if arguments.absolute else 2] if name not in given]
-    return Report(*shown, notes=[*file.notes, *_reminders(file.metadata, unsaid)])
-
-
-def _reminders(metadata: dict[str, Any], unsaid: list[str]) -> Iterator[str]:
-    """Like κ, the other parameters of the quarks are the user's choice, and need not be the file's."""
-    for name in unsaid:
-        if metadata.get(name, UNIMPROVED[name]) != UNIMPROVED[name]:
-            yield (
-                f"this field was made with {name} = {metadata[name]}, but without --{name} "
-                f"the result is for {name} = {UNIMPROVED[name]:g}"
-            )
+    action = quarks_of(file, arguments.kappa, arguments.csw, arguments.flavours)
+    quarks = {name: getattr(action, name) for name in ("kappa", "csw", "flavours")}
+    notes = [
+        f"this field was also made with {name}, which is not used here"
+        for name in ("kappa_u", "kappa_s")
+        if name in file.metadata
+    ]
+    heading = ", ".join([f"kappa = {action.kappa}", *in_words(vars(action))])
+    return Report(shown[0] | quarks, f"{heading}\n{shown[1]}", notes=[*file.notes, *notes])
 
 
 def _projection(found: "Projection") -> tuple[dict[str, Any], str]:

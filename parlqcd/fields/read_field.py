@@ -3,22 +3,32 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from parlqcd.errors import InputError
 from parlqcd.fields.saved_fields import describe
 from parlqcd.gauge import observables
-from parlqcd.inputs.typed_values import EXTENT, convert, home_path
+from parlqcd.inputs.typed_values import EXTENT, PathLike, convert, home_path
 from parlqcd.io.formats import GaugeFile, read_gauge
 from parlqcd.io.store import latest_links
-from parlqcd.lattice.geometry import Extents, spell
+from parlqcd.lattice.geometry import Extents, Lattice, spell
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.world import world
 
 
-def read_configuration(path: str | os.PathLike[str], *, size: Sequence[int] | str | None = None) -> GaugeFile:
+def read_configuration(path: PathLike, *, size: Sequence[int] | str | None = None) -> GaugeFile:
     """Read and verify a gauge file, or the latest configuration in the folder of a run.
 
-    `size` gives the extents x, y, z, t of a file that does not state them.
+    Args:
+        path: A file in any of the known formats, or the folder of a run.
+        size: The extents x, y, z, t, for a file that does not state them.
+
+    Each rank gets its own block of the lattice, as `links`[t, z, y, x, μ, 3, 3].
+
+    Example:
+        parlqcd.read_configuration("b1").plaquette
     """
     return load_configuration(home_path(path), world(), convert("size", size, Extents | None, EXTENT))
 
@@ -37,6 +47,14 @@ def load_configuration(
     steps = len(run.history.get("plaquette", ()))
     last = {name: column[-1] for name, column in run.history.items() if steps}
     seeds = run.state.get("input_seeds", ())
+    metadata = comm.on_root(describe, steps, last, run.input, seeds)  # Only rank 0 has the history.
+    return chain_configuration(lattice, links, metadata, run.notes)
+
+
+def chain_configuration(
+    lattice: Lattice, links: np.ndarray, metadata: dict[str, Any], notes: Sequence[str] = ()
+) -> GaugeFile:
+    """A field of a run, in the form of one from a file. Collective."""
     return GaugeFile(
         lattice=lattice,
         links=links,
@@ -45,6 +63,6 @@ def load_configuration(
         plaquette=observables.plaquette(lattice, links),
         link_trace=observables.link_trace(lattice, links),
         polyakov=observables.polyakov_loop(lattice, links),
-        notes=tuple(run.notes),
-        metadata=comm.on_root(describe, steps, last, run.input, seeds),  # Only rank 0 has the history.
+        notes=tuple(notes),
+        metadata=metadata,
     )

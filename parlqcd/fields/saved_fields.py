@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from parlqcd.columns import WINDOW
 from parlqcd.errors import InputError
 from parlqcd.inputs.improvements import stated_action
 from parlqcd.inputs.settings import Settings
@@ -73,7 +74,10 @@ def describe(
     """What someone who measures on a configuration must know: above all the phase, to reweight with."""
     run = tables["run"]
     metadata = {"step": steps_done - run["thermalization"], **stated_action(tables["action"])}
-    if np.isfinite(record.get("phase", np.nan)):  # The first steps of thermalization have no weight.
+    if np.isfinite(phases := record.get(WINDOW + "phase", np.nan)).all():
+        metadata |= {key: tables["projection"][key] for key in ("baryon_number", "up_to")}
+        metadata["phases"] = [[float(phase.real), float(phase.imag)] for phase in phases]
+    elif np.isfinite(record.get("phase", np.nan)):  # The first steps of thermalization have no weight.
         if "projection" in tables:
             metadata["baryon_number"] = tables["projection"]["baryon_number"]
         metadata["phase"] = [float(record["phase"].real), float(record["phase"].imag)]

@@ -1,6 +1,5 @@
 """Tr ln M on one configuration, its dependence on θ and its projection on B, with the arguments checked."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -8,10 +7,11 @@ from typing import Literal, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from parlqcd.errors import InputError
-from parlqcd.inputs.improvements import in_words
+from parlqcd.fields.read_field import read_configuration
+from parlqcd.inputs.improvements import UNIMPROVED, in_words
 from parlqcd.inputs.memory_check import require_memory
 from parlqcd.inputs.schema import rules_of
-from parlqcd.inputs.typed_values import SEED, convert, home_path
+from parlqcd.inputs.typed_values import SEED, PathLike, convert, optional_path
 from parlqcd.io.formats import GaugeFile
 from parlqcd.keys import Key
 from parlqcd.lattice.geometry import Lattice, spell
@@ -27,19 +27,32 @@ from parlqcd.trlog.exact.reduced import exact_bytes
 
 
 def trlog_difference(
-    configuration: GaugeFile,
-    kappa: float,
-    angles: int,
+    configuration: GaugeFile | PathLike,
+    kappa: float | None = None,
+    angles: int = 12,
     *,
-    csw: float = 0.0,
-    flavours: int = 2,
+    csw: float | None = None,
+    flavours: int | None = None,
     method: str = "noisy",
     noises: int = 32,
     seed: int = 1,
-    plot: str | os.PathLike[str] | None = None,
+    plot: PathLike | None = None,
 ) -> Difference:
-    """x(θ) = flavours · ln |det M[θ] / det M[0]| at θ = 2πk / angles: `theta`, `difference`, `error`."""
-    lattice, links, action = configuration.lattice, configuration.links, _action(kappa, csw, flavours)
+    """x(θ) = N_f ln |det M[θ] / det M[0]| on one field. The result has `theta`, `difference` and `error`.
+
+    Args:
+        configuration: What `read_configuration` gives, or the path that it would read.
+        kappa: The hopping parameter κ. Like `csw` and `flavours`, it is by default the one that the file
+            states. If the file is silent, there is no clover term and there are two flavours.
+        angles: The number N of angles θ = 2πk/N.
+        method: "noisy", with so many `noises` from this `seed`, or "exact".
+        plot: A file for a figure.
+
+    Example:
+        parlqcd.trlog_difference("b1", angles=6).difference
+    """
+    file = _loaded(configuration)
+    lattice, links, action = file.lattice, file.links, quarks_of(file, kappa, csw, flavours)
     method, noises, seed, figure = request = _checked(lattice, method, noises, seed, plot)
     angles = convert("angles", angles, int, Key(minimum=1, maximum=100_000))
     if method == "exact":
@@ -55,22 +68,28 @@ def trlog_difference(
 
 
 def trlog_absolute(
-    configuration: GaugeFile,
-    kappa: float,
+    configuration: GaugeFile | PathLike,
+    kappa: float | None = None,
     *,
-    csw: float = 0.0,
-    flavours: int = 2,
+    csw: float | None = None,
+    flavours: int | None = None,
     method: str = "noisy",
     noises: int = 32,
     powers: int | None = None,
     seed: int = 1,
-    plot: str | os.PathLike[str] | None = None,
+    plot: PathLike | None = None,
 ) -> Absolute:
-    """Re Tr ln M[0] as `trlog`, with `error` and `error_unsubtracted`. K, ..., K^powers are subtracted.
+    """Re Tr ln M of one flavour on one field. The result has `trlog`, `error` and `error_unsubtracted`.
 
-    It is that of one matrix M, for any number of `flavours`.
+    Args:
+        configuration: As for `trlog_difference`, like all the others but the next.
+        powers: Terms of the hopping expansion with up to twice so many hops are subtracted from the noise.
+
+    Example:
+        parlqcd.trlog_absolute("b1", noises=8).trlog
     """
-    lattice, links, action = configuration.lattice, configuration.links, _action(kappa, csw, flavours)
+    file = _loaded(configuration)
+    lattice, links, action = file.lattice, file.links, quarks_of(file, kappa, csw, flavours)
     method, noises, seed, figure = request = _checked(lattice, method, noises, seed, plot)
     powers = convert("powers", powers, int | None, Key(minimum=0, maximum=12))
     if method == "exact":
@@ -96,18 +115,19 @@ def trlog_absolute(
 
 
 def trlog_baryons(
-    configuration: GaugeFile,
-    kappa: float,
-    baryons: int,
+    configuration: GaugeFile | PathLike,
+    kappa: float | None = None,
     *,
-    csw: float = 0.0,
-    flavours: int = 2,
+    baryons: int,
+    csw: float | None = None,
+    flavours: int | None = None,
     method: str = "noisy",
     samples: int = 32,
     seed: int = 1,
 ) -> Projection:
     """R_B of so many `flavours`, as the mean of `samples` estimates of the kind that a chain makes."""
-    lattice, action = configuration.lattice, _action(kappa, csw, flavours)
+    file = _loaded(configuration)
+    lattice, action = file.lattice, quarks_of(file, kappa, csw, flavours)
     samples = convert("samples", samples, int, Key(minimum=1, maximum=10**6))
     request, most = (
         _checked(lattice, method, samples, seed, None),
@@ -120,17 +140,26 @@ def trlog_baryons(
     work, advice = f"R_B on {spell(lattice.size)}", "use the noisy method" if on_root else "use more nodes"
     require_memory(lattice.comm, each + on_root * (lattice.comm.rank == 0), work, advice)
     with threadpool_limits(1):
-        return project_field(lattice, configuration.links, chain, samples)
+        return project_field(lattice, file.links, chain, samples)
 
 
-def _action(kappa: float, csw: float, flavours: int) -> ActionParameters:
-    """The quarks, checked as in an input. Nothing here depends on β."""
-    return ActionParameters(
-        0.0,
-        convert("kappa", kappa, float, rules_of(ActionParameters, "kappa")),
-        csw=convert("csw", csw, float, rules_of(ActionParameters, "csw")),
-        flavours=convert("flavours", flavours, int, rules_of(ActionParameters, "flavours")),
-    )
+def quarks_of(
+    file: GaugeFile, kappa: float | None, csw: float | None, flavours: int | None
+) -> ActionParameters:
+    """What is given, or else what the file states, checked as in an input. Nothing here depends on β."""
+    if kappa is None and not file.metadata.get("kappa"):
+        raise InputError("this configuration does not say at which kappa it was made: give kappa")
+    given, action = {"kappa": kappa, "csw": csw, "flavours": flavours}, {}
+    for name, value in given.items():
+        chosen = file.metadata.get(name, UNIMPROVED.get(name)) if value is None else value
+        action[name] = convert(
+            name, chosen, int if name == "flavours" else float, rules_of(ActionParameters, name)
+        )
+    return ActionParameters(0.0, **action)
+
+
+def _loaded(configuration: GaugeFile | PathLike) -> GaugeFile:
+    return configuration if isinstance(configuration, GaugeFile) else read_configuration(configuration)
 
 
 class _Request(NamedTuple):
@@ -143,17 +172,15 @@ class _Request(NamedTuple):
 
     def title(self, lattice: Lattice, action: ActionParameters) -> str:
         how = "exact" if self.method == "exact" else f"{self.noises} noise{'s' * (self.noises > 1)}"
-        return ", ".join([spell(lattice.size), f"κ = {action.kappa:g}", *in_words(vars(action)), how])
+        return ", ".join([spell(lattice.size), f"kappa = {action.kappa:g}", *in_words(vars(action)), how])
 
 
-def _checked(
-    lattice: Lattice, method: str, noises: int, seed: int, plot: str | os.PathLike[str] | None
-) -> _Request:
+def _checked(lattice: Lattice, method: str, noises: int, seed: int, plot: PathLike | None) -> _Request:
     request = _Request(
         convert("method", method, Literal["noisy", "exact"], Key()),
         convert("noises", noises, int, Key(minimum=1, maximum=10**6)),
         convert("seed", seed, int, SEED),
-        None if plot is None else home_path(plot),
+        optional_path(plot),
     )
     if request.figure:
         lattice.comm.on_root(require_plottable, request.figure)

@@ -6,7 +6,7 @@ from math import floor
 from typing import Any
 
 from parlqcd.errors import InputError
-from parlqcd.inputs.typed_values import convert
+from parlqcd.inputs.typed_values import convert, plain
 from parlqcd.keys import Key
 
 _MU = Key(minimum=-1000, maximum=1000)
@@ -15,6 +15,7 @@ _DEFAULT_STEPS, _MOST_STEPS = 10, 1000
 
 def chemical_potentials(given: Any) -> list[float]:
     """From a number, a range FIRST:LAST:STEP, FIRST:LAST or FIRST..LAST, or a list of these."""
+    given = plain(given)
     entries = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not (values := [value for entry in entries for value in _values(entry)]):
         raise InputError("mu needs at least one value")

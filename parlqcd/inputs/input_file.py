@@ -8,9 +8,11 @@ from typing import Any
 
 from parlqcd.errors import InputError
 from parlqcd.inputs.schema import Tables, known_tables
-from parlqcd.inputs.settings import NAMED_STARTS, SECTIONS, Settings, make_settings
+from parlqcd.inputs.settings import NAMED_STARTS, SECTIONS, Settings, as_written, make_settings
 from parlqcd.inputs.toml_bytes import parse, read_text
-from parlqcd.inputs.typed_values import home_path, show
+from parlqcd.inputs.typed_values import PathLike, home_path, plain, show
+from parlqcd.io.scan_file import is_scan, read_scan
+from parlqcd.io.store import is_run, read_run
 from parlqcd.keys import key
 
 
@@ -29,6 +31,7 @@ class ScanParameters:
     c1: tuple[float, ...] | None = key(None)
     gauge: tuple[str, ...] | None = key(None)
     size: tuple[tuple[int, ...], ...] | None = key(None)
+    start: tuple[str, ...] | None = key(None)
     replicas: int = key(1, minimum=1, maximum=10_000)
     from_neighbour: bool = key(False)
 
@@ -43,7 +46,7 @@ class Input:
     def changed(self, overrides: Mapping[str, Any]) -> "Input":
         """This input with other values. `overrides` maps "section.key" to a value."""
         tables, text = {name: dict(table) for name, table in self.tables.items()}, self.text
-        for name, value in overrides.items():
+        for name, value in plain(overrides).items():
             section, dot, key = name.partition(".")
             for known, table in _located({section: {key: value} if dot else value}, Path()).items():
                 tables.setdefault(known, {}).update(table)
@@ -59,9 +62,14 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Input
 
 
 def read_input(source: Source, overrides: Mapping[str, Any] | None = None) -> Input:
-    """Read a file, or tables such as a file holds, and apply the `overrides`."""
+    """Read a file, tables such as a file holds, or the folder of a run or scan, and apply the `overrides`."""
     if isinstance(source, Mapping):
-        source = Input(_located(source, Path()))
+        source = Input(_located(plain(source), Path()))
+    elif not isinstance(source, Input) and is_run(folder := home_path(source)):
+        run = read_run(folder)
+        source = Input(as_written(run.input), run.input_text)
+    elif not isinstance(source, Input) and is_scan(folder):
+        source = Input(*read_scan(folder))
     elif not isinstance(source, Input):
         path = home_path(source)
         text = read_text(path)
@@ -72,6 +80,18 @@ def read_input(source: Source, overrides: Mapping[str, Any] | None = None) -> In
         if not source.tables and not overrides:
             raise InputError(f"{path} sets nothing: `parlqcd example` prints an input to start from")
     return source.changed(overrides or {})
+
+
+def input_and_output(source: Source | None, output: PathLike | None) -> tuple[Source, Path]:
+    """Either will do alone, if it is the folder of a run or of a scan."""
+    if source is not None and output is not None:
+        return source, home_path(output)
+    given = output if source is None else source
+    if isinstance(given, str | os.PathLike) and (is_run(folder := home_path(given)) or is_scan(folder)):
+        return folder, folder
+    if source is None and output is not None:
+        raise InputError(f"{output} holds nothing to resume, so an input file is needed too")
+    raise InputError("give an input file and --output DIR, or the folder alone of what is to be resumed")
 
 
 def read_settings(source: Source, overrides: Mapping[str, Any] | None = None) -> Settings:

@@ -10,6 +10,8 @@ from parlqcd.inputs.schema import WHICH_FLAVOURS, Tables
 from parlqcd.sampling.parameters import ChainParameters
 
 _NOISY_ONLY = (
+    "joint",
+    "variance",
     "flavours",
     "pilots",
     "coarse_noises",
@@ -28,6 +30,8 @@ _LACKING = {
     ("quenched", "hmc"): " with Wilson's gauge action",
     ("knmc", "hmc"): " with Wilson's gauge action",
 }
+#: Beyond this, the weights of a window's two ends can differ by more than a double can hold.
+_WIDEST_WINDOW = 50
 _FRACTIONAL = ("projection.flavours", "determinant.flavours")
 
 
@@ -131,11 +135,14 @@ def _check_projection(chain: ChainParameters, given: Tables, size: Sequence[int]
         return
     if chain.action.theta != 0:
         raise InputError("action.theta must be 0 under a [projection], which sums over all angles")
+    if projection.up_to:
+        _check_window(chain, projection.baryon_number, projection.up_to)
     # A flavour has 6 states on a spatial site, and a baryon takes 3.
-    baryons, each = abs(projection.baryon_number), 2 * (chain.action.flavours + bool(chain.action.kappa_s))
+    baryons, each = projection.largest, 2 * (chain.action.flavours + bool(chain.action.kappa_s))
     if baryons > each * prod(size[:3]):
         raise InputError(
-            f"projection.baryon_number must lie within ±{each * prod(size[:3])}: "
+            f"projection.{'up_to' if projection.up_to else 'baryon_number'} must lie within "
+            f"±{each * prod(size[:3])}: "
             f"its flavours fill this lattice with {each} baryons on each spatial site"
         )
     if projection.sectors is not None and projection.sectors <= 2 * baryons:
@@ -148,6 +155,16 @@ def _check_projection(chain: ChainParameters, given: Tables, size: Sequence[int]
         _refuse('projection.estimator = "exact"', unused)
     if projection.one_level:
         _refuse("an estimator without coarse noises", _changed(chain, "projection", "fine_share"))
+
+
+def _check_window(chain: ChainParameters, first: int, last: int) -> None:
+    if not 0 <= first < last <= first + _WIDEST_WINDOW:
+        raise InputError(
+            f"a window runs from a projection.baryon_number of 0 or more to a projection.up_to that is "
+            f"larger by 1 to {_WIDEST_WINDOW}, not from {first} to {last}"
+        )
+    if not chain.guided:
+        raise InputError('projection.up_to needs run.algorithm = "hnmc", and projection.guide = true')
 
 
 def _changed(chain: ChainParameters, section: str, *names: str) -> list[str]:

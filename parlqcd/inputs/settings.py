@@ -1,6 +1,7 @@
 """The input of a run: its sections and their keys (see docs/input.md)."""
 
-from dataclasses import asdict, dataclass, is_dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, get_args, get_type_hints
@@ -75,6 +76,8 @@ class Settings:
     notes: tuple[str, ...] = ()
     #: If the chain starts from another: `run.seed` in the inputs of its forerunners, then in its own.
     input_seeds: tuple[int, ...] = ()
+    #: A user's functions of the configuration, by name.
+    observables: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
 
     def seeded(self, seed: int) -> "Settings":
         """These settings with other random numbers."""
@@ -104,6 +107,17 @@ class Settings:
                 f"{folder} holds another chain: {'; '.join(changes)}.\n"
                 "Restore that to resume it, or choose another output folder."
             )
+
+
+def as_written(stored: Tables) -> Tables:
+    """An input that gives the `stored` tables of a run again. The division among ranks is left open."""
+    tables = {}
+    for name in (name for name in SECTIONS if name in stored and name != "parallel"):
+        defaults = {one.name: one.default for one in fields(SECTIONS[name]) if one.name != "grid"}
+        tables[name] = {
+            key: value for key, value in stored[name].items() if value != defaults.get(key, value)
+        }
+    return tables
 
 
 def make_settings(tables: Tables, text: str = "") -> Settings:

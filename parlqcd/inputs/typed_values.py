@@ -5,6 +5,7 @@ import math
 import operator
 import os
 import re
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from numbers import Integral, Real
@@ -17,10 +18,13 @@ from parlqcd.keys import Key
 
 EXTENT = Key(minimum=1, maximum=100_000)
 SEED = Key(minimum=0, maximum=2**63)
+STEPS = Key(minimum=0, maximum=10**12)
+PathLike = str | os.PathLike[str]
 
 
 def convert(name: str, value: Any, kind: Any, rules: Key) -> Any:
     """`value` as a `kind`: int, float, bool, str, a Literal or four extents, perhaps with `| None`."""
+    value = plain(value)
     if get_origin(kind) in (Union, UnionType):
         if value is None or _word(value) == "auto":
             return None
@@ -46,9 +50,36 @@ def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     return _word(value)
 
 
-def home_path(path: str | os.PathLike[str]) -> Path:
+def plain(value: Any) -> Any:
+    """Numpy's numbers and arrays, and ranges, as Python's numbers and lists."""
+    if isinstance(value, Mapping):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if hasattr(value, "dtype") and value.dtype.kind == "f":
+        # By way of its own digits, so that a 32-bit 0.158 stays 0.158.
+        return [plain(item) for item in value] if value.ndim else float(str(value))
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def home_path(path: PathLike) -> Path:
     """The path with ~ expanded. Unlike Path.expanduser, this leaves an unknown ~user alone."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a path is needed, not {show(path)}")
     return Path(os.path.expanduser(path))
+
+
+def home_paths(*given: PathLike | Iterable[PathLike]) -> list[Path]:
+    """The paths that are given one by one, or in lists."""
+    lists = (one if isinstance(one, Iterable) and not isinstance(one, str) else [one] for one in given)
+    if not (paths := [home_path(path) for listed in lists for path in listed]):
+        raise InputError("no folder is given")
+    return paths
+
+
+def optional_path(path: PathLike | None) -> Path | None:
+    """The same for a file that need not be given."""
+    return None if path is None else home_path(path)
 
 
 def show(value: Any) -> str:

@@ -44,6 +44,11 @@ class Run:
     notes: list[str]
 
 
+def is_run(folder: Path) -> bool:
+    """Whether a folder has a checkpoint, good or not."""
+    return any(os.path.lexists(folder / name) for name in (NEWEST, PREVIOUS))
+
+
 def read_run(folder: str | Path) -> Run:
     """Read a run, which may be going on. It needs no MPI, writes nothing, and does not touch the links."""
     return _load(Path(folder), Communicator(), lambda checkpoint: None)[0]

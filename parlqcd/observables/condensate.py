@@ -1,13 +1,15 @@
 """The bare chiral condensate of one flavour at `action.kappa`, 2κ Tr M⁻¹/V.
 
 It depends on θ, so at fixed B it goes inside the projection. Its noise is not that of the weight, and the
-product of the two is therefore unbiased.
+product of the two is therefore unbiased. Its powers go inside too, each as a product of distinct noises.
 """
 
 from typing import Any
 
 import numpy as np
 
+from parlqcd.analysis.fluctuations import recentred
+from parlqcd.columns import WINDOW
 from parlqcd.errors import InputError
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
@@ -15,8 +17,10 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.observables.measurements import Average, MeasureParameters, Streams
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.trlog.inverse_trace import InverseTrace
+from parlqcd.trlog.product_means import product_means
 
 _SITE_BYTES = 6000
+_HIGHEST_POWER = 4
 
 
 def check(algorithm: str, chain: ChainParameters) -> None:
@@ -29,20 +33,28 @@ def bytes_needed(lattice: Lattice, parameters: MeasureParameters) -> int:
 
 
 class Observable:
-    """Gives `condensate`, which carries the phase of the weight."""
+    """Gives `condensate`, and with several noises its powers 0, 1, 2, ... All carry the weight's phase."""
 
     def __init__(self, lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> None:
         self._trace = InverseTrace(Layout(lattice), chain.action.quark, chain.solver.max_iterations)
-        self._scale, self._noises = (
-            chain.action.quark.normalization / lattice.volume,
-            parameters.condensate_noises,
-        )
+        self._scale = chain.action.quark.normalization / lattice.volume
+        self._noises, self._flavours = parameters.condensate_noises, round(2 * chain.action.quarks[0][1])
 
     def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
         assert average  # Only a chain has one.
         trace, folded = self._trace, fold_links(self._trace.layout, links)
+        count, centre = min(self._noises, _HIGHEST_POWER) + 1, 0.0
 
-        def at(theta: np.ndarray) -> np.ndarray:
-            return np.mean([trace.sample(folded, streams(i), theta) for i in range(self._noises)], axis=0)
+        def powers(theta: np.ndarray) -> np.ndarray:
+            """About a value nearby, since the projection would lose the small differences that matter."""
+            nonlocal centre
+            samples = [self._scale * trace.sample(folded, streams(i), theta) for i in range(self._noises)]
+            centre = float(np.mean(samples, axis=0)[-1].real)
+            return product_means(np.array(samples) - centre, count)
 
-        return {"condensate": self._scale * average(at)}
+        central = average(powers, self._flavours + 1)  # Each flavour cancels the poles of one power.
+        moments = recentred(central.T, centre).T
+        columns = {"condensate": moments[:, 1]} | ({"condensate_powers": moments} if count > 2 else {})
+        if len(moments) > 1:
+            return {WINDOW + name: values for name, values in columns.items()}
+        return {name: values[0] for name, values in columns.items()}

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 #: Gives an observable its independent streams 0, 1, 2, ... for one configuration.
 Streams = Callable[[int], "Stream"]
-#: `Chain.average`: takes a real function of θ to the chain's θ, or through its projection.
-Average = Callable[[Callable[["np.ndarray"], "np.ndarray"]], complex]
+#: `Chain.average`: takes real functions of θ to the chain's θ, or through its projection.
+Average = Callable[[Callable[["np.ndarray"], "np.ndarray"], int], "np.ndarray"]
 _STREAMS_EACH = 2**20
 
 
@@ -78,7 +78,7 @@ class Measurements:
     def is_due(self, steps_done: int) -> bool:
         """Whether the configuration after this many steps is one to measure."""
         step = steps_done - self._chain.thermalization
-        return bool(self._observables) and step > 0 and step % self._every == 0
+        return step > 0 and step % self._every == 0
 
     def __call__(
         self, links: "np.ndarray", steps_done: int, average: Average | None = None

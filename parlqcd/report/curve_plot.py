@@ -2,31 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from math import ceil
+from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from parlqcd.analysis.curves import Curve, Mark, Study, Trust
-from parlqcd.analysis.summary import LABELS
-from parlqcd.report.drawing import GREY, new_figure
+from parlqcd.analysis.estimate import Estimate
+from parlqcd.report.drawing import GREY, Panel, compose
+from parlqcd.report.symbols import symbol, typeset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MARKERS = "osD^v<>"
-_SYMBOLS = {"mu_baryon": r"$\mu_B/T$", "phase": "average phase"}
-_KEYS = {
-    "beta": r"$\beta$",
-    "kappa": r"$\kappa$",
-    "theta": r"$\theta$",
-    "csw": r"$c_{\rm sw}$",
-    "kappa_u": r"$\kappa_u$",
-    "kappa_s": r"$\kappa_s$",
-}
-_UNPLOTTED = ("z_ratio", "exp_minus_dh")
-_DOUBTS = {Trust.DOUBTFUL: "has a warning", Trust.UNSOUND: "unsound: see the warnings"}
+_KEYS = "beta", "kappa", "theta", "csw", "kappa_u", "kappa_s"
+#: These are drawn only if they are asked for, like the Binder cumulants.
+_MINOR = ("z_ratio", "exp_minus_dh", "rectangle")
+_DOUBTS = {Trust.DOUBTFUL: "has a warning", Trust.UNSOUND: "error not reliable"}
 
 
 class _Line(NamedTuple):
@@ -34,39 +29,80 @@ class _Line(NamedTuple):
     marks: list[Mark]
 
 
-def study_figure(study: Study) -> "Figure":
+def study_figure(study: Study, only: str | None = None) -> "Figure":
     """Results against density, or against a key of the action if no curve has more than one baryon number."""
-    first, *others = [name for name in study.result_names if name not in _UNPLOTTED] or ["plaquette"]
-    by_density = any(len(curve.points) > 1 for curve in study.curves)
-    key = _varied_key(study)
-    columns = max(1, min(3, len(others)))
-    rows = ceil(len(others) / columns)
-    figure = new_figure(9, 4.6 + 2.4 * rows, study.title)
-    grid = figure.add_gridspec(1 + rows, columns, height_ratios=[2] + [1] * rows)
-    places = [grid[0, :], *(grid[1 + i // columns, i % columns] for i in range(len(others)))]
-    trusts: set[Trust] = set()
-    for name, place in zip([first, *others], places, strict=True):
-        axes = figure.add_subplot(place)
-        lines = _against_density(study, name) if by_density else _against_key(study, name, key)
-        for number, line in enumerate(lines):
-            _draw_line(axes, line, f"C{number % 10}", MARKERS[number % len(MARKERS)])
-            trusts |= {mark.trust for mark in line.marks if mark.result}
-            if by_density and name == "mu_baryon":
-                _draw_coexistence(axes, study.curves[number], f"C{number % 10}")
-        axes.set_xlabel(r"density $n_B/T^3$" if by_density else _KEYS[key])
-        axes.set_ylabel(_SYMBOLS.get(name) or LABELS.get(name, name))
-    axes = figure.axes[0]
+    names = [*study.result_names, *study.derived_names] or ["plaquette"]
+    panels: dict[str, Panel] = {name: partial(_draw_result, study, name) for name in names}
+    if sum(bool(curve.maxwell or curve.peak) for curve in study.curves) > 1:
+        panels["boundary"] = partial(_draw_boundary, study, "mu_baryon")
+        panels["boundary_density"] = partial(_draw_boundary, study, "density")
+    first, *others = [name for name in panels if name not in _MINOR and not name.endswith("_binder")]
+    others += ["."] * (-len(others) % 3)
+    layout = [[first] * 3, *(others[i : i + 3] for i in range(0, len(others), 3))]
+    return compose(panels, layout, study.title, only, height_ratios=[1.6] + [1] * (len(layout) - 1))
+
+
+def _draw_result(study: Study, name: str, axes: "Axes") -> None:
+    by_density, key = any(len(curve.points) > 1 for curve in study.curves), _varied_key(study)
+    lines = list(_against_density(study, name) if by_density else _against_key(study, name, key))
+    for number, line in enumerate(lines):
+        _draw_line(axes, line, f"C{number % 10}", MARKERS[number % len(MARKERS)])
+        if by_density and name == "mu_baryon":
+            _draw_coexistence(axes, study.curves[number], f"C{number % 10}")
+    trusts = {mark.trust for line in lines for mark in line.marks if mark.result}
     for trust in (trust for trust in _DOUBTS if trust in trusts):
         axes.plot([], [], label=_DOUBTS[trust], **_style(trust, GREY, MARKERS[0]))
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(frameon=False)
-    return figure
+    axes.set(xlabel=symbol("density" if by_density else key), ylabel=symbol(name))
+
+
+def _draw_boundary(study: Study, name: str, axes: "Axes") -> None:
+    """The phase diagram: where each curve has its transition, against the key that differs among them."""
+    key, families = _varied_key(study), defaultdict(list)
+    for curve in study.curves:
+        families[_family(curve, key)].append(curve)
+    for (family, curves), colour in zip(families.items(), cycle(("black", GREY, "purple", "brown"))):
+        for kind, marker in (("coexistence", "o"), (r"peak of $\chi$ of $|P|$", "x")):
+            rows = [
+                (found.value, found.error, curve.physics[f"action.{key}"])
+                for curve in curves
+                if bool(curve.maxwell) == (marker == "o")
+                for found in _transition(curve, name)
+            ]
+            if rows:
+                value, error, at = np.array(rows).T
+                label = ", ".join(filter(None, [typeset(family), kind]))
+                axes.errorbar(value, at, xerr=error, fmt=marker, color=colour, capsize=2, label=label)
+    axes.set(xlabel=symbol(name), ylabel=symbol(key))
+    axes.set_xlim(left=min(0.0, axes.get_xlim()[0]))
+    axes.ticklabel_format(useOffset=False)
+
+
+def _transition(curve: Curve, name: str) -> list[Estimate]:
+    """Its μ_B/T, or its densities."""
+    if found := curve.coexistence():
+        return [found[key][0] for key in found if key.endswith(name)]
+    if not (peak := curve.peak):
+        return []
+    baryons, unit = peak.baryon_number, curve.density_unit
+    return [peak.mu_baryon if name == "mu_baryon" else Estimate(baryons.value * unit, baryons.error * unit)]
+
+
+def _family(curve: Curve, *keys: str) -> str:
+    """The curve's label without these keys, and without its window."""
+    words = curve.label.split(", ")
+    return ", ".join(word for word in words if word and word.partition(" =")[0] not in (*keys, "B"))
 
 
 def _against_density(study: Study, name: str) -> Iterator[_Line]:
     for curve in study.curves:
         marks = curve.marks(name) if curve.points[0].baryon_number is not None else []
-        yield _Line(curve.label, [m._replace(position=m.position * curve.density_unit) for m in marks])
+        # The axis shows the range of a window, so the legend need not.
+        label = (
+            _family(curve)
+            if len({_family(one) for one in study.curves}) == len(study.curves)
+            else curve.label
+        )
+        yield _Line(label, [m._replace(position=m.position * curve.density_unit) for m in marks])
 
 
 def _varied_key(study: Study) -> str:
@@ -79,10 +115,11 @@ def _against_key(study: Study, name: str, key: str) -> Iterator[_Line]:
     families: dict[str, list[Mark]] = defaultdict(list)
     for curve in study.curves:
         (point,) = curve.points
-        words = [word for word in curve.label.split(", ") if word and not word.startswith(f"{key} =")]
-        words += [] if point.baryon_number is None else [f"B = {point.baryon_number}"]
+        words = [_family(curve, key), "" if point.baryon_number is None else f"B = {point.baryon_number}"]
         value = curve.physics[f"action.{key}"]
-        families[", ".join(words)] += [mark._replace(position=value) for mark in curve.marks(name)]
+        families[", ".join(filter(None, words))] += [
+            m._replace(position=value) for m in curve.marks(name)[-1:]
+        ]
     for label, marks in families.items():
         yield _Line(label, sorted(marks, key=lambda mark: mark.position))
 
@@ -95,7 +132,7 @@ def _draw_line(axes: "Axes", line: _Line, colour: str, marker: str) -> None:
         return
     trusts = np.array([mark.trust for mark in line.marks])
     axes.plot(x, np.where(trusts == Trust.UNSOUND, np.nan, value), color=colour, linewidth=0.9, gid="joins")
-    axes.plot([], [], color=colour, linewidth=0.9, marker=marker, label=line.label)
+    axes.plot([], [], color=colour, linewidth=0.9, marker=marker, label=typeset(line.label))
     for trust in Trust:
         if (shown := (trusts == trust) & np.isfinite(value)).any():
             style = _style(trust, colour, marker)
@@ -127,5 +164,5 @@ def _draw_coexistence(axes: "Axes", curve: Curve, colour: str) -> None:
         yerr=found.mu.error,
         color=colour,
         linestyle="--",
-        label=f"coexistence at {found.mu}",
+        label=rf"$\mu^*/T$ = {found.mu}",
     )

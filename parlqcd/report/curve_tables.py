@@ -1,14 +1,12 @@
-"""A study as text for the terminal, and as CSV."""
+"""A study as tables for the terminal and the web page, and its warnings."""
 
-import csv
-import io
-import textwrap
-from collections.abc import Iterator, Sequence
-from math import isfinite
-from typing import Any
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 
 from parlqcd.analysis.curves import Curve, Point, Study, position_of
-from parlqcd.analysis.summary import LABELS
+from parlqcd.analysis.labels import flagged, label
+from parlqcd.report.text import Rows, aligned, narrowed
 
 MAXWELL_LABELS = {
     "mu_baryon": "mu_B/T at coexistence",
@@ -17,39 +15,61 @@ MAXWELL_LABELS = {
     "lower_density": "n_B/T^3 of the dilute phase",
     "upper_density": "n_B/T^3 of the dense phase",
 }
-#: Left to the CSV and the JSON, so that a table fits a terminal.
+#: Left to the CSV and the JSON, like the Binder cumulants.
 _MINOR = ("z_ratio", "exp_minus_dh")
 
 
 def as_text(study: Study) -> str:
-    """A table for each curve, its Maxwell construction, and all warnings."""
+    """The tables of each curve, what is withheld, and all warnings."""
     paragraphs = [study.title]
     for curve in study.curves:
-        paragraphs.append(f"{curve.label}\n{_aligned(point_rows(study, curve))}".lstrip("\n"))
-        if curve.maxwell:
-            paragraphs.append(_aligned(maxwell_rows(curve)))
-    lines = [textwrap.fill(f"warning: {text}", 100, subsequent_indent=" " * 9) for text in warnings_of(study)]
-    return "\n\n".join(filter(None, [*paragraphs, "\n".join(lines)]))
+        first, *others = map(aligned, curve_tables(study, curve))
+        paragraphs += [f"{curve.label}\n{first}".lstrip("\n"), *others, "\n".join(findings(curve))]
+    notes = flagged("withheld", withheld_of(study)), flagged("warning", warnings_of(study))
+    return "\n\n".join(filter(None, [*paragraphs, *notes]))
 
 
-def point_rows(study: Study, curve: Curve) -> list[list[str]]:
+def curve_tables(study: Study, curve: Curve) -> list[Rows]:
+    """The points, in as many tables as a line's width needs, and the Maxwell construction."""
+    rows = _point_rows(study, curve)
+    tables = (
+        narrowed([row[2:] for row in rows], 0) if curve.points[0].baryon_number is None else narrowed(rows, 1)
+    )
+    return [*tables, maxwell_rows(curve)] if curve.maxwell else tables
+
+
+def findings(curve: Curve) -> Iterator[str]:
+    """What the curve says about a transition."""
+    if fall := curve.fall:
+        where = f"{fall.sigmas:.1f} errors from B = {fall.start - 0.5:g} to {fall.end - 0.5:g}"
+        if fall.significant:
+            yield f"S shape: mu_B/T falls by {where}."
+        elif fall.sigmas > 0:
+            yield f"No S shape: mu_B/T falls by at most {where}, which can be chance."
+    if peak := curve.peak:
+        yield f"The {label('polyakov_abs_susceptibility')} peaks at B = {peak[0]}, where mu_B/T = {peak[1]}."
+
+
+def _point_rows(study: Study, curve: Curve) -> Rows:
     """A row of headings, one for each point, and one for each μ_B/T in a gap between them."""
     names = [name for name in study.result_names if name not in _MINOR]
-    rows = [["B", "(B+1/2)/VT^3", *(LABELS.get(name, name) for name in names), "runs", "steps"]]
+    names += [name for name in study.derived_names if not name.endswith("_binder")]
+    rows = [["B", "(B+1/2)/VT^3", *map(label, names), "runs", "steps"]]
     runs = {point.baryon_number for point in curve.points}
     for point in curve.points:
         if (below := (point.baryon_number or 0) - 1) in curve.slopes and below not in runs:
             cells = [str(curve.slopes[below].mu) if name == "mu_baryon" else "-" for name in names]
             place = position_of("mu_baryon", below) * curve.density_unit
             rows.append([str(below), f"{place:.4g}", *cells, "0", "0"])
-        density, summary = curve.densities(point).get("mu_density", 0), point.summary
-        results = [str(summary.results.get(name, "-")) for name in names]
-        counts = [str(len(point.replicas)), str(summary.steps)]
-        rows.append([str(point.baryon_number), f"{density:.4g}", *results, *counts])
-    return [row[2:] for row in rows] if curve.points[0].baryon_number is None else rows
+        density, found = curve.densities(point).get("mu_density", 0), curve.estimates(point)
+        counts = [str(len(point.replicas)), str(point.summary.steps)]
+        rows.append(
+            [str(point.baryon_number), f"{density:.4g}", *(str(found.get(n, "-")) for n in names), *counts]
+        )
+    return rows
 
 
-def maxwell_rows(curve: Curve) -> list[list[str]]:
+def maxwell_rows(curve: Curve) -> Rows:
     """A row of headings, and one for each result of the construction."""
     return [["Maxwell construction", "value(error)", "interpolation error"]] + [
         [MAXWELL_LABELS[name], str(result), f"{shift:.2g}"]
@@ -64,67 +84,36 @@ def point_name(curve: Curve, point: Point) -> str:
 
 
 def warnings_of(study: Study) -> Iterator[str]:
-    """Every warning, with the curve or point that it is about."""
+    """Every kind of warning once, with the curves and points that it is about."""
     yield from study.warnings
     for curve in study.curves:
-        places = [(point_name(curve, point), point.summary.warnings) for point in curve.points]
-        for place, texts in [(curve.label, curve.warnings), *places]:
-            yield from (f"{place}: {text}" if place else text for text in texts)
+        yield from (f"{curve.label}: {text}" if curve.label else text for text in curve.warnings)
+    yield from _grouped(study, lambda point: point.summary.warnings)
 
 
-def as_csv(study: Study) -> str:
-    """A row for each point, with every number in full. What is withheld or unknown is an empty cell."""
-    rows = [_record(study, curve, point) for curve in study.curves for point in curve.points]
-    physics = [name for curve in study.curves for name in curve.physics]
-    names = [*physics, *(name for row in rows for name in row)]
-    columns = sorted(dict.fromkeys(names), key=lambda name: name in ("runs", "warnings"))
-    file = io.StringIO()
-    writer = csv.writer(file)
-    short = [column.rpartition(".")[2] for column in columns]
-    if "determinant.flavours" in columns:  # It had the short heading first, and keeps it.
-        short[columns.index("action.flavours")] = "action.flavours"
-    writer.writerow(key if short.count(key) == 1 else full for key, full in zip(short, columns, strict=True))
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-    return file.getvalue()
+def withheld_of(study: Study) -> Iterator[str]:
+    """Why the tables have gaps."""
+    return _grouped(study, lambda point: point.summary.reasons())
 
 
-def _record(study: Study, curve: Curve, point: Point) -> dict[str, Any]:
-    summary = point.summary
-    record = {**curve.physics, "baryon_number": point.baryon_number, **curve.densities(point)}
-    record["lattice.size"] = "x".join(map(str, record["lattice.size"]))
-    for name in study.result_names:
-        result = summary.results.get(name)
-        numbers = (result.value, result.error, result.tau_int) if result else (None,) * 3
-        record |= dict(zip((name, f"{name}_error", f"{name}_tau_int"), numbers, strict=True))
-    record |= {f"acceptance_{name}": share for name, share in summary.acceptance.items()}
-    record |= {"replicas": len(point.replicas), "steps": summary.steps}
-    record["seconds_per_step"] = summary.seconds_per_step
-    for name, (result, shift) in curve.coexistence().items():
-        parts = {"": result.value, "_error": result.error, "_interpolation_error": shift}
-        record |= {f"maxwell_{name}{suffix}": number for suffix, number in parts.items()}
-    if point.baryon_number is not None:
-        record |= _slope_columns(curve, point.baryon_number)
-    record["runs"] = "; ".join(replica.name for replica in point.replicas)
-    return record | {"warnings": " | ".join([*curve.warnings, *summary.warnings])}
-
-
-def _slope_columns(curve: Curve, baryons: int) -> dict[str, Any]:
-    """Whether μ_B/T is sound, and what the point's own chain gives for μ_B/T and μ_{B−1}/T."""
-    record: dict[str, Any] = {"mu_baryon_sound": baryons in curve.slopes and curve.slopes[baryons].sound}
-    sides = (side for slope in curve.slopes.values() for side in slope.sides)
-    own = {side.baryon_number: side.mu for side in sides if side.chain == baryons}
-    for name, mu in (("mu_up", own.get(baryons)), ("mu_down", own.get(baryons - 1))):
-        record |= {name: mu and mu.value, f"{name}_error": mu and mu.error}
-    return record
-
-
-def _cell(value: Any) -> Any:
-    """A spreadsheet would run a text that starts like a formula, unless an apostrophe precedes it."""
-    if isinstance(value, str):
-        return f"'{value}" if value.lstrip().startswith(tuple("=+-@")) else value
-    return None if isinstance(value, float) and not isfinite(value) else value
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+def _grouped(study: Study, texts_of: Callable[[Point], list[str]]) -> Iterator[str]:
+    """Texts that differ only in their figures, or in the replica that they name, are said once."""
+    groups: dict[str, list[tuple[Curve, Point, str]]] = defaultdict(list)
+    for curve in study.curves:
+        for point in curve.points:
+            for text in texts_of(point):
+                prefix = next((p for r in point.replicas if text.startswith(p := f"{r.name}: ")), "")
+                kind = re.sub(r"\([^)]*\)|[-+.\d]", "", text.removeprefix(prefix))
+                groups["replica " * bool(prefix) + kind].append((curve, point, text))
+    for members in groups.values():
+        numbers: dict[str, dict[str, None]] = defaultdict(dict)
+        for curve, point, _ in members:
+            numbers[curve.label] |= {} if point.baryon_number is None else {str(point.baryon_number): None}
+        places = "; ".join(
+            ", ".join(filter(None, [name, f"B = {', '.join(baryons)}" * bool(baryons)]))
+            for name, baryons in numbers.items()
+        )
+        curve, point, text = members[0]
+        if len({text for *_, text in members}) > 1:
+            text += f" (these are the first figures of {len(members)}, and --json has all)"
+        yield f"{places}: {text}" if places else text

@@ -1,8 +1,10 @@
 """What all figures share. matplotlib is loaded only when one is drawn."""
 
 import io
+import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,11 +12,14 @@ from parlqcd.analysis import gamma
 from parlqcd.errors import InputError
 from parlqcd.io.atomic import write_file
 from parlqcd.io.paths import unwritable
+from parlqcd.report.symbols import typeset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+#: It draws into the axes that it is given.
+Panel = Callable[["Axes"], object]
 BLUE, ORANGE, GREEN, GREY = "#2a6fb0", "#d9701a", "#2e8b57", "#8a8a8a"
 _SUFFIXES = ".png", ".pdf", ".svg"
 #: More points than this only cost time, and hide each other.
@@ -27,8 +32,40 @@ def new_figure(width: float, height: float, title: str = "") -> "Figure":
 
     figure = Figure(figsize=(width, height), layout="constrained")
     if title:
-        figure.suptitle(title.encode(errors="backslashreplace").decode(), parse_math=False)
+        figure.suptitle(typeset(title.encode(errors="backslashreplace").decode()), size=11)
     return figure
+
+
+def compose(
+    panels: Mapping[str, Panel], layout: Sequence[Sequence[str]], title: str, only: str | None, **grid: Any
+) -> "Figure":
+    """The panels that the rows of `layout` name, or the `only` one, in the size of a journal's column.
+
+    A name that is repeated spans its places, and "." leaves one empty. The legend stands below them all.
+    """
+    if only is not None and only not in panels:
+        raise InputError(f"there is no panel {only}: this figure has {', '.join(panels)}")
+    if only:
+        figure, layout, grid = new_figure(4.8, 3.5), [[only]], {}
+    else:
+        figure = new_figure(10, 0.8 + 2.4 * sum(grid.get("height_ratios", [1] * len(layout))), title)
+    entries: dict[str, Any] = {}
+    for name, axes in figure.subplot_mosaic([list(row) for row in layout], **grid).items():
+        panels[name](axes)
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        columns = max(1, min(len(entries), (60 if only else 130) // (8 + max(map(_width, entries)))))
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        )
+        figure.set_figheight(figure.get_figheight() + 0.2 * len(entries) / columns)
+    return figure
+
+
+def _width(text: str) -> int:
+    """In letters, about."""
+    return len(re.sub(r"\\\w+|[$^_{}]", "", text))
 
 
 def unboxed(figure: "Figure") -> "Figure":
@@ -52,11 +89,22 @@ def require_plottable(path: Path) -> None:
         raise InputError(f"cannot write the plot {path}: {cause}")
 
 
+def require_outputs(plot: Path | None, panel: str | None, *others: Path | None) -> None:
+    """The same for all the files that a command writes."""
+    if plot:
+        require_plottable(plot)
+    elif panel is not None:
+        raise InputError("panel chooses a part of the plot, so a file for the plot is needed too")
+    for path in filter(None, others):
+        if cause := unwritable(path):
+            raise InputError(f"cannot write {path}: {cause}")
+
+
 def save_figure(figure: "Figure", path: Path) -> None:
     """Write it in the format of the path's suffix, or else as PNG. A failure spares an earlier file."""
     picture = io.BytesIO()
     try:
-        unboxed(figure).savefig(picture, format=path.suffix[1:] or "png", dpi=120, bbox_inches="tight")
+        unboxed(figure).savefig(picture, format=path.suffix[1:] or "png", dpi=150, bbox_inches="tight")
     except ValueError as error:
         raise InputError(f"cannot write the plot {path}: {error}") from error
     write_file(path, picture.getvalue())

@@ -1,6 +1,5 @@
 """What `reweight` finds, for programs and for people."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import isfinite, nan
@@ -8,9 +7,22 @@ from typing import Any
 
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.grand.point import Fault, Point, Row
+from parlqcd.analysis.labels import flagged, label
+from parlqcd.report.csv_files import records_csv
+from parlqcd.report.text import aligned, narrowed
 
 #: These are in the JSON of every point, as null if they are withheld. The rectangle needs an action with one.
 _ALWAYS = ("baryon_number", "plaquette", "rectangle", "polyakov_abs", "phase")
+_HEADINGS = {
+    "mu": label("mu_baryon"),
+    "baryon_number": "B",
+    "z": "Z_B/Z_0",
+    "effective_samples": "effective samples",
+    "poor_overlap": "poor overlap",
+    "lee_yang_real": "Re beta of the zero",
+    "lee_yang_imaginary": "Im beta of the zero",
+    "log_z": "ln Z",
+}
 
 
 @dataclass(frozen=True)
@@ -57,14 +69,19 @@ class Reweighted:
         fields = {"method": self.method} | _plain(head) | (points[0] if len(points) == 1 else {})
         return fields | {"points": points} | tables | {"warnings": self.warnings}
 
+    def as_csv(self) -> bytes:
+        """A row for each μ_B/T, with the headings of the warnings that hold there."""
+        faults = [{"warnings": " | ".join(fault.value[0] for fault in point.faults)} for point in self.points]
+        return records_csv(
+            [{**self._row(point), **one} for point, one in zip(self.points, faults, strict=True)]
+        )
+
     def __str__(self) -> str:
         paragraphs = [
             f"{self.title}: {self.method}, {self.samples} samples\nZ_1/Z_0 = {_cell(self.z_ratio)}",
             _table([self._row(point) for point in self.points]),
             *(f"{name}\n{_table(rows)}" for name, rows in self.tables.items()),
-            "\n".join(
-                textwrap.fill(f"warning: {text}", 100, subsequent_indent=" " * 9) for text in self.warnings
-            ),
+            flagged("warning", self.warnings),
         ]
         return "\n\n".join(filter(None, paragraphs))
 
@@ -92,6 +109,6 @@ def _cell(entry: Estimate | float) -> str:
 
 def _table(rows: Sequence[Row]) -> str:
     names = list(dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row))
-    lines = [names, *([_cell(row.get(name, nan)) for name in names] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+    headings = [_HEADINGS.get(name) or label(name).replace("_fit", " of the fit") for name in names]
+    lines = [headings, *([_cell(row.get(name, nan)) for name in names] for row in rows)]
+    return "\n\n".join(map(aligned, narrowed(lines, 1)))

@@ -34,10 +34,12 @@ def plot_convergence(samples: np.ndarray, unsubtracted: np.ndarray, path: Path, 
         _draw_running_mean(both, unsubtracted, ORANGE, "plain Z₂ noise")
         for axes in (both, enlarged):
             _draw_running_mean(axes, samples, BLUE, "with subtraction")
-            axes.legend(frameon=False)
             axes.locator_params("x", integer=True)
             axes.set_xlabel("noises")
-        both.set_ylabel("Re Tr ln M")
+        both.set_ylabel("Re Tr ln $M$")
+        both.figure.legend(
+            *both.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+        )
 
 
 @contextmanager

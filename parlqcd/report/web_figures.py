@@ -8,7 +8,7 @@ import numpy as np
 from parlqcd.analysis import gamma
 from parlqcd.analysis.phase_averages import History
 from parlqcd.analysis.replicas import Replica, pooled
-from parlqcd.analysis.summary import LABELS
+from parlqcd.columns import OWN
 from parlqcd.report.drawing import (
     BLUE,
     GREY,
@@ -19,13 +19,14 @@ from parlqcd.report.drawing import (
     thinned,
     zoom,
 )
+from parlqcd.report.symbols import symbol
 from parlqcd.trlog.harmonics import difference_from
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BOOKKEEPING = ("seconds", "floor", "harmonics", "ratio_down", "log_weight", "static")
-_NAMES = {"delta_h": "ΔH", "ratio_up": "Re R(B+1)/|R(B)|", "polyakov": "|Polyakov loop|"}
+_BOOKKEEPING = ("seconds", "floor", "harmonics", "ratio_down", "log_weight", "static", "modes")
+_NAMES = {"ratio_up": "Re $R_{B+1}/|R_B|$", "polyakov": "$|P|$"}
 
 
 def point_figures(replicas: Sequence[Replica]) -> Iterator[tuple[str, str, "Figure"]]:
@@ -70,19 +71,19 @@ def _panels(rows: int, height: float, widths: Sequence[float]) -> tuple["Figure"
 
 
 def _histories(replicas: Sequence[Replica], names: list[str], measured: History) -> "Figure":
-    figure, axes = _panels(len(names), 1.5, (3, 1))
+    figure, axes = _panels(len(names), 1.7, (3, 1))
     for (left, right), name in zip(axes, names, strict=True):
         for number, replica in enumerate(r for r in replicas if name in r.history):
             draw_history(left, _series(replica.history)[name], replica.thermalization, f"C{number % 10}")
         complex_column = any(np.iscomplexobj(replica.history.get(name, 0)) for replica in replicas)
-        left.set_ylabel(_NAMES.get(name) or "Re " * complex_column + LABELS.get(name, name), size=9)
+        left.set_ylabel(_NAMES.get(name) or "Re " * complex_column + symbol(name.removeprefix(OWN)), size=9)
         values = measured.get(name, np.empty(0))
         values = values[np.isfinite(values)]
         if zoom(left, values):
             tau_int = gamma.mean(values).tau_int
             draw_autocorrelation(right, values, tau_int, BLUE)
             text = rf"$\tau_\mathrm{{int}}$ = {tau_int:.1f}"
-            right.text(1, 1, text, transform=right.transAxes, ha="right", va="top")
+            right.set_title(text, loc="right", size=9)
         else:
             right.axis("off")
     axes[-1, 0].set_xlabel("step")
@@ -112,7 +113,7 @@ def _difference(harmonics: np.ndarray) -> "Figure":
     samples = curve.plot(theta / np.pi, x[:: 1 + len(x) // 5].T, color=GREY, linewidth=0.6)
     samples[0].set_label("single steps")
     curve.set(xlabel="θ / π", ylabel="x(θ)")
-    curve.legend(frameon=False, fontsize=9)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     sizes = np.sqrt(np.mean(np.abs(harmonics) ** 2, axis=0))
     decay.semilogy(np.flatnonzero(sizes) + 1, sizes[sizes > 0], "o")
     decay.xaxis.get_major_locator().set_params(integer=True)

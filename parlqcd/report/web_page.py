@@ -8,9 +8,13 @@ from math import isfinite
 from typing import TYPE_CHECKING
 
 from parlqcd.analysis.curves import Point, Study
-from parlqcd.analysis.summary import LABELS
+from parlqcd.analysis.labels import label
+from parlqcd.analysis.replicas import Replica
+from parlqcd.inputs.schema import key_names
+from parlqcd.inputs.settings import SECTIONS
+from parlqcd.inputs.typed_values import show
 from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import maxwell_rows, point_name, point_rows, warnings_of
+from parlqcd.report.curve_tables import curve_tables, findings, point_name, warnings_of, withheld_of
 from parlqcd.report.drawing import unboxed
 from parlqcd.report.web_figures import point_figures
 from parlqcd.version import VERSION
@@ -18,6 +22,7 @@ from parlqcd.version import VERSION
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_FROZEN = "projection.sectors", "projection.centre"
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
@@ -25,7 +30,7 @@ _HEAD = """<!DOCTYPE html>
 <meta http-equiv="Content-Security-Policy"
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>
-body { font: 16px/1.45 system-ui, sans-serif; color: #222; background: white; max-width: 58em;
+body { font: 16px/1.45 system-ui, sans-serif; color: #222; background: white; max-width: 62em;
        margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
 h1 { font-size: 1.5em }
 h2 { font-size: 1.25em; margin-top: 2em; border-bottom: 1px solid #ccc }
@@ -51,10 +56,18 @@ def as_html(study: Study) -> str:
     points = [(point_name(curve, point), point) for curve in study.curves for point in curve.points]
     title = study.title if len(points) > 1 else ", ".join(filter(None, [study.title, points[0][0]]))
     parts = [_tag("title", f"parlqcd: {title}"), _tag("h1", title), *_warnings(list(warnings_of(study)))]
+    parts += [_tag("p", f"Withheld: {text}.") for text in withheld_of(study)]
     if len(points) > 1:
         parts += _curves(study)
-    for name, point in points:
-        parts += [_tag("h2", name if len(points) > 1 else "Results"), *_point(point)]
+    for curve in study.curves:
+        for point in () if curve.window else curve.points:
+            parts += [
+                _tag("h2", point_name(curve, point) if len(points) > 1 else "Results"),
+                *_results(point),
+            ]
+            parts += _chains(point.replicas)
+        if curve.window:
+            parts += [_tag("h2", ", ".join(filter(None, [curve.label, "all B"]))), *_chains(curve.chains)]
     footer = _tag("footer", f"Made by parlqcd {VERSION}. Errors are one standard deviation.")
     return "\n".join([_HEAD, *parts, footer, "</html>\n"])
 
@@ -66,23 +79,22 @@ def _warnings(texts: Sequence[str]) -> Iterator[Markup]:
 
 def _curves(study: Study) -> Iterator[Markup]:
     yield _tag("h2", "Curves")
-    caption = "Lines only join the points, and end at one that is withheld or unsound."
+    caption = "Lines only join the points, and end at one that is withheld or unreliable."
     if "mu_baryon" in study.result_names:
         caption += " The runs at B and B + 1 measure μ_B = F(B+1) − F(B), which belongs to B + ½."
     yield _figure(study_figure(study), caption)
     for curve in study.curves:
         if curve.label:
             yield _tag("h3", curve.label)
-        yield _table(point_rows(study, curve))
-        if curve.maxwell:
-            yield _table(maxwell_rows(curve))
+        yield from map(_table, curve_tables(study, curve))
+        yield from (_tag("p", text) for text in findings(curve))
 
 
-def _point(point: Point) -> Iterator[Markup]:
+def _results(point: Point) -> Iterator[Markup]:
     summary = point.summary
     rows = [
-        (LABELS.get(name, name), str(result), f"{result.tau_int:.1f}" if isfinite(result.tau_int) else "?")
-        for name, result in summary.results.items()
+        (label(name), str(result), f"{result.tau_int:.1f}" if isfinite(result.tau_int) else "?")
+        for name, result in summary.estimates.items()
     ]
     if rows:
         yield _table([("", "average(error)", "tau_int"), *rows])
@@ -91,12 +103,19 @@ def _point(point: Point) -> Iterator[Markup]:
         facts.append(f"{summary.seconds_per_step:.3g} s a step")
     facts += [f"{name} acceptance {share:.2f}" for name, share in summary.acceptance.items()]
     yield _tag("p", ", ".join(facts))
-    for heading, caption, figure in point_figures(point.replicas):
+
+
+def _chains(replicas: Sequence[Replica]) -> Iterator[Markup]:
+    for heading, caption, figure in point_figures(replicas):
         yield _tag("h3", heading)
         yield _figure(figure, caption)
     yield _tag("h3", "Input and tuned values")
-    for replica in point.replicas:
-        tuned = "\n".join(f"{name} = {value}" for name, value in replica.tuned.items())
+    keys = {f"{section}.{name}" for section, kind in SECTIONS.items() for name in key_names(kind)}
+    for replica in replicas:
+        # The estimator's settings are chosen anew for each field, so they are no keys that one could set.
+        chosen = {n: v for n, v in replica.tuned.items() if n in keys and not n.startswith("projection.")}
+        chosen |= {name: replica.tuned[name] for name in _FROZEN if name in replica.tuned}
+        tuned = "\n".join(f"{name} = {show(value)}" for name, value in chosen.items())
         texts = [_tag("pre", text) for text in (replica.input_text, tuned) if text]
         yield _tag("details", _tag("summary", f"{replica.name}, seed {replica.seed}"), *texts)
 

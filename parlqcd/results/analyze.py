@@ -1,24 +1,23 @@
 """The results of runs, finished or not. Needs neither MPI nor numba."""
 
-import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from parlqcd.analysis.curves import Study
 from parlqcd.analysis.summary import Summary
-from parlqcd.errors import InputError
-from parlqcd.inputs.typed_values import home_path
+from parlqcd.inputs.typed_values import STEPS, PathLike, convert, home_paths, optional_path
 from parlqcd.io.atomic import write_file
-from parlqcd.io.paths import unwritable
-from parlqcd.io.store import read_run
+from parlqcd.io.store import is_run, read_run
+from parlqcd.report.csv_files import steps_csv, study_csv
 from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import as_csv, as_text
-from parlqcd.report.drawing import require_plottable, save_figure
-from parlqcd.report.run_plot import plot_run
+from parlqcd.report.curve_tables import as_text
+from parlqcd.report.drawing import require_outputs, save_figure
+from parlqcd.report.run_plot import run_figure
 from parlqcd.report.web_page import as_html
-from parlqcd.results.find_runs import is_run, read_study, replica_of
-
-PathLike = str | os.PathLike[str]
+from parlqcd.results.find_runs import read_study, replica_of
+from parlqcd.results.steps import columns_of
 
 
 @dataclass(frozen=True)
@@ -29,50 +28,84 @@ class Results:
     text: str
 
 
+@dataclass(frozen=True)
+class Files:
+    """What `analyze` is to write. `panel` is the one part of the plot to draw."""
+
+    plot: Path | None = None
+    csv: Path | None = None
+    report: Path | None = None
+    history: Path | None = None
+    panel: str | None = None
+
+
 def analyze(
-    folder: PathLike,
+    folder: PathLike | Iterable[PathLike],
     *more: PathLike,
     plot: PathLike | None = None,
     csv: PathLike | None = None,
     report: PathLike | None = None,
+    history: PathLike | None = None,
+    panel: str | None = None,
+    skip: int = 0,
 ) -> dict[str, Any]:
     """A run's averages, or the curves of many, as `parlqcd analyze --json` gives them.
 
-    A folder is a run, or holds runs. `plot`, `csv` and the HTML `report` name files to write.
+    Args:
+        folder: A run, a folder that holds runs, or a list of these.
+        more: Further ones.
+        plot: A file for a figure, ending in .png, .pdf or .svg.
+        csv: A file for a table with a row for each point.
+        report: A file for a web page with all results.
+        history: A file for a table with a row for each measured step.
+        panel: The one panel of the figure to draw, such as "mu_baryon".
+        skip: The number of measured steps to leave out at the start of each run.
+
+    Example:
+        parlqcd.analyze("b1")["mu_baryon"]["value"]
     """
-    files = [None if path is None else home_path(path) for path in (plot, csv, report)]
-    return results_of([home_path(path) for path in (folder, *more)], *files).fields
+    files = Files(
+        optional_path(plot), optional_path(csv), optional_path(report), optional_path(history), panel
+    )
+    return results_of(home_paths(folder, *more), files, convert("skip", skip, int, STEPS)).fields
 
 
-def results_of(folders: list[Path], plot: Path | None, csv: Path | None, report: Path | None) -> Results:
-    """The work of `analyze`."""
-    if plot:
-        require_plottable(plot)
-    for path in filter(None, (csv, report)):
-        if cause := unwritable(path):
-            raise InputError(f"cannot write {path}: {cause}")
-    study = read_study(folders)
-    if csv:
-        write_file(csv, _encoded(as_csv(study)))
-    if report:
-        write_file(report, _encoded(as_html(study)))
-    if len(folders) == 1 and is_run(folders[0]):
-        (point,) = study.curves[0].points
-        if plot:
-            (run,), baryons = point.replicas, point.baryon_number
-            title = study.title + ("" if baryons is None else f", B = {baryons}")
-            plot_run(run.history, run.thermalization, plot, title)
-        return Results(point.summary.as_json(), str(point.summary))
-    if plot:
-        save_figure(study_figure(study), plot)
-    return Results(study.as_json(), as_text(study))
+def results_of(folders: list[Path], files: Files | None = None, skip: int = 0) -> Results:
+    """The work of `analyze`. A run with a window of baryon numbers gives a curve, as a scan does."""
+    files = files or Files()
+    require_outputs(files.plot, files.panel, files.csv, files.report, files.history)
+    study = read_study(folders, skip)
+    alone = len(folders) == 1 and is_run(folders[0]) and not study.curves[0].window
+    if files.plot:
+        run = study.curves[0].chains[0]
+        figure = run_figure(run, _title(study), files.panel) if alone else study_figure(study, files.panel)
+        save_figure(figure, files.plot)
+    if files.csv:
+        write_file(files.csv, study_csv(study))
+    if files.report:  # A folder's name need not be valid Unicode.
+        write_file(files.report, as_html(study).encode(errors="backslashreplace"))
+    if files.history:
+        runs = {
+            run.name: columns_of(run, curve.window, skip) for curve in study.curves for run in curve.chains
+        }
+        write_file(files.history, steps_csv(runs))
+    return _one_point(study) if alone else Results(study.as_json(), as_text(study))
 
 
 def summarize_folder(folder: Path) -> Summary:
-    """Analyse the latest checkpoint of one run."""
+    """Analyse the latest checkpoint of one run without a window."""
     return replica_of(folder, read_run(folder)).summary
 
 
-def _encoded(text: str) -> bytes:
-    """A folder's name need not be valid Unicode."""
-    return text.encode(errors="backslashreplace")
+def _one_point(study: Study) -> Results:
+    (curve,), (point,) = study.curves, study.curves[0].points
+    simulated = {
+        "physics": {name: list(v) if isinstance(v, tuple) else v for name, v in curve.physics.items()}
+    }
+    baryons = {} if point.baryon_number is None else {"baryon_number": point.baryon_number}
+    return Results(simulated | baryons | point.summary.as_json(), f"{_title(study)}\n\n{point.summary}")
+
+
+def _title(study: Study) -> str:
+    baryons = study.curves[0].points[0].baryon_number
+    return study.title + ("" if baryons is None else f", B = {baryons}")

@@ -59,7 +59,7 @@ class Source:
     def ensemble(self) -> Ensemble:
         """A grand-canonical chain. An unknown β counts as 0, since only differences matter."""
         beta, c1 = self.action.get("beta", 0.0), self.action["c1"]
-        return Ensemble.of(self.name, self.history, beta, self.theta, self.seed, c1)
+        return Ensemble.of(self.name, self.history, beta, self.theta, self.seed, c1, self.thermalization)
 
     def canonical(self) -> CanonicalRun:
         """A chain at fixed baryon number."""
@@ -112,29 +112,36 @@ def _numerically(path: Path) -> list[Any]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(path)))]
 
 
-def read_sources(paths: Sequence[Path], warnings: list[str]) -> list[Source]:
+def read_sources(paths: Sequence[Path], warnings: list[str], skip: int = 0) -> list[Source]:
     """Every chain that `paths` are or hold, in the order given. `warnings` gains what was left out."""
     stores = list({path.resolve(): path for path in paths if is_sealed(path)}.values())
-    sources = [_stored(path) for path in stores]
+    sources = [_stored(path, skip) for path in stores]
     if folders := [path for path in paths if not is_sealed(path)]:
-        sources += _runs(folders, warnings)
+        sources += _runs(folders, warnings, skip)
     places = {str(path): place for place, path in enumerate(paths)}
     return sorted(sources, key=lambda source: places.get(source.name, len(places)))
 
 
-def _stored(path: Path) -> Source:
+def _stored(path: Path, skip: int) -> Source:
     measured = read_measured(path)
     physics = completed_physics(measured.physics)
     physics["lattice.size"] = tuple(physics["lattice.size"])
-    history = {name: measured.rows[name] for name in measured.rows.dtype.names or ()}
+    if skip >= len(measured.rows) > 0:
+        raise InputError(f"skip = {skip} leaves none of the {len(measured.rows)} measured gauge files")
+    history = {name: measured.rows[name][skip:] for name in measured.rows.dtype.names or ()}
     warnings = list(health.drifting("plaquette", history["plaquette"]))
     return Source(str(path), physics, physics.pop("run.seed"), history, warnings=warnings)
 
 
-def _runs(folders: Sequence[Path], warnings: list[str]) -> Iterator[Source]:
-    study = read_study(folders)
+def _runs(folders: Sequence[Path], warnings: list[str], skip: int) -> Iterator[Source]:
+    study = read_study(folders, skip)
     warnings += study.warnings
     for curve in study.curves:
+        if curve.window:
+            raise InputError(
+                f"{curve.chains[0].name} has a window of baryon numbers, which `reweight` cannot use: "
+                "`analyze` gives its F(B) - F(0)"
+            )
         for point in curve.points:
             for run in point.replicas:
                 yield Source(

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.analysis.curves import Curve, Physics, Point, Study
-from parlqcd.analysis.replicas import Replica, independent, merge
+from parlqcd.analysis.replicas import Replica, at_place, independent, merge
 from parlqcd.errors import InputError
 from parlqcd.inputs.improvements import UNIMPROVED, stated_action
 from parlqcd.inputs.schema import Tables
 from parlqcd.inputs.settings import SECTIONS
-from parlqcd.io.store import NEWEST, PREVIOUS, Run, read_run
+from parlqcd.io.store import Run, is_run, read_run
 from parlqcd.lattice.geometry import spell
 from parlqcd.sampling.parameters import RhmcParameters
 
@@ -23,38 +23,40 @@ _TECHNICAL = ("hmc", "heatbath", "solver")
 _SELF_EXPLAINING = ("lattice.size", "run.algorithm", "projection.estimator")
 
 
-def is_run(folder: Path) -> bool:
-    """Whether a folder has a checkpoint, good or not."""
-    return any(os.path.lexists(folder / name) for name in (NEWEST, PREVIOUS))
-
-
-def read_study(folders: Sequence[Path]) -> Study:
-    """The runs that `folders` are, or hold at any depth."""
+def read_study(folders: Sequence[Path], skip: int = 0) -> Study:
+    """The runs that `folders` are, or hold at any depth, without the first `skip` measured steps of each."""
     warnings: list[str] = []
     groups: dict[tuple[Any, ...], dict[Any, list[Replica]]] = defaultdict(lambda: defaultdict(list))
     for folder, run in _runs(folders, warnings):
         baryons = run.input.get("projection", {}).get("baryon_number")
-        groups[tuple(_physics(run.input).items())][baryons].append(replica_of(folder, run))
+        groups[tuple(_physics(run.input).items())][baryons].append(replica_of(folder, run, skip))
     if not groups:
         raise InputError("\n".join(["none of the runs can be read:", *warnings]))
+    runs = [replica for group in groups.values() for found in group.values() for replica in found]
+    if skip and (most := max(len(r.history.get("plaquette", ())) - r.thermalization for r in runs)) <= 0:
+        raise InputError(f"skip = {skip} leaves no step, because at most {max(0, most + skip)} are measured")
 
     warnings.sort()
     shared, usual = set.intersection(*map(set, groups)), _usual([dict(physics) for physics in groups])
     curves = []
     for physics in sorted(groups):
         chains = {baryons: independent(found, warnings) for baryons, found in sorted(groups[physics].items())}
+        if window := dict(physics).get("projection.window"):
+            numbers = range(window[0], window[1] + 1)
+            chains = {baryons: at_place(chains[window[0]], place) for place, baryons in enumerate(numbers)}
         points = [Point(baryons, replicas, merge(replicas)) for baryons, replicas in chains.items()]
         label = _describe({name: value for name, value in physics if (name, value) not in shared | usual})
         curves.append(Curve(label, dict(physics), points))
-        curves[-1].warnings.extend(_shared_seeds(points))
+        curves[-1].warnings.extend(() if window else _shared_seeds(points))
     title = _describe({name: value for name, value in next(iter(groups)) if (name, value) in shared - usual})
     return Study(title, curves, warnings)
 
 
-def replica_of(folder: Path, run: Run) -> Replica:
+def replica_of(folder: Path, run: Run, skip: int = 0) -> Replica:
     """What the analysis needs of a run."""
-    seed, thermalization = run.input["run"]["seed"], run.input["run"]["thermalization"]
-    return Replica(str(folder), seed, run.history, thermalization, run.notes, run.input_text, run.tuned)
+    seed, thermalization = run.input["run"]["seed"], run.input["run"]["thermalization"] + skip
+    size = run.input["lattice"]["size"]
+    return Replica(str(folder), seed, run.history, thermalization, run.notes, run.input_text, run.tuned, size)
 
 
 def _runs(folders: Sequence[Path], warnings: list[str]) -> Iterator[tuple[Path, Run]]:
@@ -94,6 +96,8 @@ def _physics(tables: Tables) -> Physics:
             counts = field.metadata["key"].fixed and field.name in _PHYSICS_IN.get(section, [field.name])
             if counts and value is not None:
                 physics[f"{section}.{field.name}"] = tuple(value) if isinstance(value, list) else value
+    if last := tables.get("projection", {}).get("up_to"):
+        physics["projection.window"] = tables["projection"]["baryon_number"], last
     return physics
 
 
@@ -109,6 +113,8 @@ def _describe(physics: Physics) -> str:
     words = []
     for name, value in physics.items():
         text = spell(value) if name == "lattice.size" else str(value)
+        if name == "projection.window":
+            name, text = "projection.B", "{} to {}".format(*value)
         key = name if name == "determinant.flavours" else name.partition(".")[2]
         absent = value == 0 and name in ("action.theta", "action.kappa")
         if not absent and not (name == "action.c1" and "action.gauge" in physics):

@@ -1,7 +1,6 @@
 """From stored runs to a real chemical potential. Needs neither MPI nor numba."""
 
-import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from math import isnan, prod
 from pathlib import Path
@@ -20,13 +19,17 @@ from parlqcd.analysis.grand.point import Method
 from parlqcd.analysis.grand.pool import Pool
 from parlqcd.inputs.chemical_potentials import chemical_potentials
 from parlqcd.inputs.improvements import in_words
-from parlqcd.inputs.typed_values import choice, home_path
+from parlqcd.inputs.schema import rules_of
+from parlqcd.inputs.typed_values import STEPS, PathLike, choice, convert, home_paths, optional_path
+from parlqcd.io.atomic import write_file
 from parlqcd.lattice.geometry import spell
-from parlqcd.report.drawing import save_figure
+from parlqcd.report.drawing import require_outputs, save_figure
 from parlqcd.report.reweight_plot import reweighting_figure
 from parlqcd.report.reweight_tables import Reweighted
+from parlqcd.results.analyze import Files
 from parlqcd.results.find_ensembles import Source, read_sources
 from parlqcd.results.usable_chains import select
+from parlqcd.sampling.parameters import ActionParameters
 
 METHODS: Mapping[str, Callable[[Pool], Method]] = MappingProxyType(
     {"fugacity": Fugacity, "multi": Multi, "taylor": Taylor, "imaginary": Imaginary}
@@ -36,29 +39,44 @@ _CURVE = 13
 #: The fewest configurations that can join two ensembles.
 _BRIDGE = 10
 
-PathLike = str | os.PathLike[str]
-
 
 def reweight(
-    *folders: PathLike, method: str, mu: Any, beta: float | None = None, plot: PathLike | None = None
+    *folders: PathLike | Iterable[PathLike],
+    method: str,
+    mu: Any,
+    beta: float | None = None,
+    plot: PathLike | None = None,
+    csv: PathLike | None = None,
+    panel: str | None = None,
+    skip: int = 0,
 ) -> dict[str, Any]:
-    """What `parlqcd reweight --json` gives. `mu` is μ_B/T: a number, a list, or a range such as "0:3:0.5"."""
-    paths = [home_path(folder) for folder in folders]
-    return reweighted(
-        paths, method, chemical_potentials(mu), beta, None if plot is None else home_path(plot)
-    ).as_json()
+    """Results at a real chemical potential, as `parlqcd reweight --json` gives them.
+
+    Args:
+        folders: Runs, folders of runs or files of stored measurements, one by one or as a list.
+        method: "fugacity", "multi", "taylor" or "imaginary".
+        mu: μ_B/T: a number, a list or an array of them, or a range such as "0:3:0.5".
+        beta: The β of the results, if it is not that of the runs.
+        plot: A file for a figure, and `panel` the one panel of it to draw.
+        csv: A file for a table with a row for each μ_B/T.
+        skip: The number of measured steps to leave out at the start of each run.
+
+    Example:
+        parlqcd.reweight("zero", method="fugacity", mu=numpy.linspace(0, 2, 5))["points"]
+    """
+    files = Files(optional_path(plot), optional_path(csv), panel=panel)
+    beta = convert("beta", beta, float | None, rules_of(ActionParameters, "beta"))
+    mus, skip = chemical_potentials(mu), convert("skip", skip, int, STEPS)
+    return reweighted(home_paths(*folders), method, mus, beta, files, skip).as_json()
 
 
 def reweighted(
-    paths: Sequence[Path],
-    name: str,
-    mus: Sequence[float],
-    beta: float | None = None,
-    plot: Path | None = None,
+    paths: Sequence[Path], name: str, mus: Sequence[float], beta: float | None, files: Files, skip: int
 ) -> Reweighted:
     """The work of `reweight`."""
     name, warnings = choice("method", name, tuple(METHODS)), list[str]()
-    sources, beta = select(read_sources(paths, warnings), name, beta)
+    require_outputs(files.plot, files.panel, files.csv)
+    sources, beta = select(read_sources(paths, warnings, skip), name, beta)
     with np.errstate(all="ignore"):  # What overflows has no signal, and is withheld.
         method, samples = _method(sources, name, beta, warnings)
         warnings += [f"{source.name}: {text}" for source in sources for text in source.warnings]
@@ -66,9 +84,12 @@ def reweighted(
         title, warnings = _title(sources[0], beta), [*method.warnings, *warnings]
         rectangles = bool(sources[0].action["c1"])
         found = Reweighted(title, name, beta, samples, method.z_ratio, points, tables, warnings, rectangles)
-        if plot:
+        if files.plot:
             way = np.linspace(0, mus[0], _CURVE if len(mus) == 1 and mus[0] else 1)[:-1]
-            save_figure(reweighting_figure(replace(found, points=[*map(method.at, way), *points])), plot)
+            drawn = replace(found, points=[*map(method.at, way), *points])
+            save_figure(reweighting_figure(drawn, files.panel), files.plot)
+    if files.csv:
+        write_file(files.csv, found.as_csv())
     return found
 
 

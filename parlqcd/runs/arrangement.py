@@ -60,7 +60,7 @@ def arrange(settings: Settings, ranks: int) -> Arrangement:
 
 def work_of(settings: Settings, steps: int) -> float:
     """Roughly, of so many steps on one rank, in any unit."""
-    baryons = abs(settings.chain.projection.baryon_number) if settings.chain.projection else 0
+    baryons = settings.chain.projection.largest if settings.chain.projection else 0
     return steps * prod(settings.lattice.size) * (1 + baryons / _DOUBLING)
 
 

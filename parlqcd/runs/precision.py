@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from parlqcd.inputs.settings import RunParameters
-from parlqcd.results.analyze import summarize_folder
+from parlqcd.results.find_runs import read_study
 
 #: The error is looked at after every so many measured steps, so a chain ends at the same step however often
 #: it is interrupted.
@@ -20,5 +20,7 @@ def is_precise(run: RunParameters, steps_done: int, folder: Path) -> bool:
     """For the `steps_done` that the folder holds. An error that comes with a warning does not count."""
     if not (run.mu_error and is_judged(run, steps_done)):
         return False
-    summary = summarize_folder(folder)
-    return bool(summary.mu_baryon and summary.mu_baryon.error <= run.mu_error and not summary.warnings)
+    summaries = [point.summary for point in read_study([folder]).curves[0].points]  # A window has several.
+    return all(
+        one.mu_baryon and one.mu_baryon.error <= run.mu_error and not one.warnings for one in summaries
+    )

@@ -1,24 +1,68 @@
 """The tasks of a scan. Teams of ranks make them side by side, and each team its own one after the other."""
 
+from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from itertools import groupby
 from math import prod
+from typing import Any
 
 from parlqcd.errors import InputError, NumericalError, ParlqcdError
+from parlqcd.inputs.input_file import Source, input_and_output
 from parlqcd.inputs.settings import Settings
+from parlqcd.inputs.typed_values import PathLike, convert
+from parlqcd.keys import Key
 from parlqcd.lattice.geometry import Lattice
+from parlqcd.observables.own import Function, checked_observables
 from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.groups import Role, divide
 from parlqcd.parallel.world import world
 from parlqcd.report.progress import make_progress
 from parlqcd.runs.arrangement import arrange, deal, team_counts, work_of
-from parlqcd.runs.scan_tasks import Task
+from parlqcd.runs.scan_tasks import Task, begin_scan
 from parlqcd.runs.start_or_resume import conduct, require_run_memory
 from parlqcd.runs.stopping import StopRequests
 
 
-def conduct_scan(tasks: list[Task], style: str, stop: StopRequests) -> list[Task]:
+def scan(
+    input: Source,
+    output: PathLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    task: int | None = None,
+    progress: str = "auto",
+    observables: Mapping[str, Function] | None = None,
+    **lists: Any,
+) -> dict[str, Any]:
+    """Run or resume a scan. It returns what `parlqcd scan --json` does; `analyze` gives the results.
+
+    Args:
+        input: An input file, a dict of its sections, or the folder of a scan.
+        output: The folder that gets a folder for each run. If `input` is that already, it can be left out.
+        overrides: As for `run`, like `progress` and `observables`.
+        task: The number of the one run to make, counted from 0.
+        lists: Keys of the section [scan], such as `baryon_number`, `kappa` or `replicas`.
+
+    Example:
+        parlqcd.scan("in.toml", "curve", baryon_number=range(4), beta=[5.1, 5.2])
+    """
+    with StopRequests() as stop:
+        comm, own = world(), checked_observables(observables)
+        source, folder = comm.on_root(input_and_output, input, output)
+        changes = {**(overrides or {}), **{f"scan.{name}": given for name, given in lists.items()}}
+        only = convert("task", task, int | None, Key(minimum=0))
+        tasks = comm.on_root(begin_scan, source, changes, folder, only)
+        return scan_fields(conduct_scan(tasks, progress, stop, own))
+
+
+def scan_fields(tasks: list[Task]) -> dict[str, Any]:
+    """The state of a scan, for programs."""
+    return {"tasks": [task.as_json() for task in tasks], "finished": all(task.finished for task in tasks)}
+
+
+def conduct_scan(
+    tasks: list[Task], style: str, stop: StopRequests, observables: Mapping[str, Function] | None = None
+) -> list[Task]:
     """Run or resume the unfinished tasks until `stop`, and return all with their new state. Collective."""
     comm, waiting = world(), [task for task in tasks if not task.finished]
     if not waiting:
@@ -36,7 +80,7 @@ def conduct_scan(tasks: list[Task], style: str, stop: StopRequests) -> list[Task
         else []
     )
     with stop.relayed(comm, range(0, teams * size, size)) if teams > 1 else nullcontext():
-        reports = comm.allgather(_in_turn(own, team, style, stop))[::size]
+        reports = comm.allgather(_in_turn(own, team, style, stop, observables))[::size]
     errors = dict(sorted(item for _, own_errors in reports for item in own_errors.items()))
     for error in errors.values():
         if not isinstance(error, NumericalError):
@@ -70,7 +114,11 @@ def _teams(comm: Communicator, lines: list[list[Settings]]) -> int:
 
 
 def _in_turn(
-    tasks: list[Task], team: Communicator, style: str, stop: StopRequests
+    tasks: list[Task],
+    team: Communicator,
+    style: str,
+    stop: StopRequests,
+    observables: Mapping[str, Function] | None,
 ) -> tuple[list[Task], dict[int, ParlqcdError]]:
     """The new state of those that it came to, and the errors by the number of their task.
 
@@ -91,7 +139,8 @@ def _in_turn(
         try:
             stopped = False
             try:
-                stopped = not conduct(task.input, task.folder, task.overrides, style, stop, team).finished
+                outcome = conduct(task.input, task.folder, task.overrides, style, stop, team, observables)
+                stopped = not outcome.finished
             except NumericalError as error:
                 if not all_ranks_failed(team):
                     raise

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from parlqcd.errors import InputError
 from parlqcd.inputs.improvements import improvements
@@ -16,14 +16,15 @@ from parlqcd.inputs.input_file import Input, ScanParameters, Source, read_input,
 from parlqcd.inputs.schema import rules_of
 from parlqcd.inputs.settings import SECTIONS, Settings
 from parlqcd.inputs.typed_values import convert, show
-from parlqcd.io.store import read_run
+from parlqcd.io.scan_file import write_scan
+from parlqcd.io.store import is_run, read_run
 from parlqcd.keys import Key
 from parlqcd.lattice.geometry import Extents, spell
-from parlqcd.results.find_runs import is_run
 from parlqcd.runs.precision import is_precise
 
 #: The keys that [scan] has lists for: (section, name, type). The last varies fastest.
 SCANNED = (
+    ("run", "start", Literal["hot", "cold"]),
     ("lattice", "size", Extents),
     ("action", "gauge", str),
     ("action", "flavours", int),
@@ -93,7 +94,7 @@ def read_tasks(source: Source, overrides: Mapping[str, Any], folder: Path, only:
         raise InputError(f"the scan has {count} runs, and at most {MOST_TASKS} are allowed")
     chained = convert("scan.from_neighbour", given.tables["scan"].get("from_neighbour", False), bool, Key())
     along = next((name for name in reversed(lists) if len(lists[name]) > 1), "replicas")
-    if chained and along in ("replicas", "lattice.size"):
+    if chained and along in ("replicas", "run.start", "lattice.size"):
         raise InputError("scan.from_neighbour needs a list of several values of B or of a key of [action]")
     tasks: list[Task] = []
     for number, (replica, point) in enumerate(product(lists["replicas"], _points(lists))):
@@ -106,6 +107,13 @@ def read_tasks(source: Source, overrides: Mapping[str, Any], folder: Path, only:
     if only is not None and (task := tasks[only]).neighbour and task.waits():
         raise InputError(f"task {only} starts from {task.neighbour.folder}: finish task {only - 1} first")
     return [task.looked_up() for task in tasks if only in (None, task.number)]
+
+
+def begin_scan(source: Source, overrides: Mapping[str, Any], folder: Path, only: int | None) -> list[Task]:
+    """The same, and the folder keeps the input once it is known to be good."""
+    tasks, given = read_tasks(source, overrides, folder, only), read_input(source, overrides)
+    write_scan(folder, given.tables, given.text)
+    return tasks
 
 
 def _lists(scan: Mapping[str, Any], overridden: Input) -> dict[str, Any]:
@@ -186,11 +194,14 @@ def _name(settings: Settings, point: dict[str, Any], replica: int) -> str:
     """Such as B1-beta5.2, or B1-beta1.8-kappa0.14-iwasaki-csw1.605-flavours3-6x6x6x4-r2."""
     action, projection = settings.chain.action, settings.chain.projection
     words = [f"B{projection.baryon_number}"] if projection else []
+    if projection and projection.up_to:
+        words[0] += f"to{projection.up_to}"
     words.append(f"beta{action.beta!r}")
     words += [f"{key.partition('.')[2]}{point[key]!r}" for key in _NAMED_IF_SCANNED if key in point]
     for key, value in improvements(vars(action)).items():
         words.append({"gauge": "", "c1": "c1_"}.get(key, key) + str(value))
     words += [spell(settings.lattice.size)] * ("lattice.size" in point)
+    words += [point["run.start"]] if "run.start" in point else []
     return "-".join(words) + (f"-r{replica}" if replica > 1 else "")
 
 

@@ -8,24 +8,24 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from parlqcd.analysis.summary import Summary
 from parlqcd.errors import ParlqcdError
 from parlqcd.fields.saved_fields import Ensemble
 from parlqcd.inputs.improvements import in_words
-from parlqcd.inputs.input_file import Source, read_settings
+from parlqcd.inputs.input_file import Source, input_and_output, read_settings
 from parlqcd.inputs.memory_check import require_memory
 from parlqcd.inputs.settings import Settings
-from parlqcd.inputs.typed_values import home_path, show
+from parlqcd.inputs.typed_values import PathLike, show
 from parlqcd.io.store import Run, RunStore
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.lattice.layout import Layout
+from parlqcd.observables.own import Function, checked_observables
 from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.cores import crowded_hosts
 from parlqcd.parallel.groups import Place, Role, divide
 from parlqcd.parallel.world import world
 from parlqcd.report.progress import Progress, make_progress
-from parlqcd.results.analyze import summarize_folder
+from parlqcd.results.analyze import Results, results_of
 from parlqcd.runs.arrangement import arrange
 from parlqcd.runs.first_field import read_start
 from parlqcd.runs.step_loop import Simulation
@@ -49,28 +49,41 @@ _RETUNING = (
 class Outcome:
     """The results so far, and whether all steps are done."""
 
-    summary: Summary
+    results: Results
     finished: bool
 
     def as_json(self) -> dict[str, Any]:
-        return self.summary.as_json() | {"finished": self.finished}
+        return self.results.fields | {"finished": self.finished}
 
 
 def run(
     input: Source,
-    output: str | os.PathLike[str],
+    output: PathLike | None = None,
     overrides: Mapping[str, Any] | None = None,
     *,
     progress: str = "auto",
+    observables: Mapping[str, Function] | None = None,
 ) -> dict[str, Any]:
-    """Run or resume the simulation of an input file, or of a dict of its sections, in the folder `output`.
+    """Run or resume a simulation. It returns what `analyze` does, with "finished" added.
 
-    `overrides` maps "section.key" to a value. Returns what `analyze` does, with "finished" added.
+    Args:
+        input: An input file, a dict of its sections, or the folder of a run.
+        output: The run's folder. If `input` is that folder already, it can be left out.
+        overrides: Values that replace those of the input, by names such as "run.steps".
+        progress: "auto", "bar", "lines" or "none".
+        observables: Functions by name. Each gets the configuration of every measured step, in the form
+            that `read_configuration` gives, and returns a number that is the same on all ranks. That
+            becomes a column of the history, and its average a field of the results.
+
+    Example:
+        parlqcd.run("in.toml", "b1", {"run.steps": 500}, observables={"p2": lambda u: abs(u.polyakov) ** 2})
     """
     with StopRequests() as stop:
+        source, folder = world().on_root(input_and_output, input, output)
+        own = checked_observables(observables)
         for text in crowded_hosts(world()):
             make_progress(progress, world().rank).note(f"warning: {text}")
-        return conduct(input, home_path(output), overrides or {}, progress, stop).as_json()
+        return conduct(source, folder, overrides or {}, progress, stop, observables=own).as_json()
 
 
 def conduct(
@@ -80,11 +93,12 @@ def conduct(
     style: str,
     stop: StopRequests,
     team: Communicator | None = None,
+    observables: Mapping[str, Function] | None = None,
 ) -> Outcome:
     """The work of `run`, on all ranks or on one `team` of them. Collective."""
     comm = team or world()
     progress = make_progress(style, comm.rank, folder.name * (comm is not world()))
-    settings = comm.on_root(read_settings, source, overrides)
+    settings = replace(comm.on_root(read_settings, source, overrides), observables=observables or {})
     arrangement = arrange(settings, comm.size)
     size = (comm.size - arrangement.spare) // arrangement.groups
     place = divide(comm, arrangement.groups, size, settings.chain.molecular_dynamics)
@@ -169,7 +183,7 @@ def _simulate(
                 f"{simulation.total}: "
                 "the same command goes on from there"
             )
-        return Outcome(comm.on_root(summarize_folder, folder), finished=reason is None)
+        return Outcome(comm.on_root(results_of, [folder]), finished=reason is None)
 
 
 def require_run_memory(comm: Communicator, lattice: Lattice | None, settings: Settings) -> None:

@@ -2,13 +2,16 @@
 
 import time
 from pathlib import Path
+from typing import Any
 
 from parlqcd.errors import NumericalError
-from parlqcd.fields.saved_fields import Ensemble
+from parlqcd.fields.read_field import chain_configuration
+from parlqcd.fields.saved_fields import Ensemble, describe
 from parlqcd.inputs.settings import Settings
 from parlqcd.io.store import RunStore
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.observables.measurements import Measurements
+from parlqcd.observables.own import own_columns
 from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.report.progress import Progress
 from parlqcd.runs.precision import is_judged, is_precise
@@ -95,7 +98,7 @@ class Simulation:
         record = self.chain.step()
         stepped, self._unsaved = time.monotonic(), True
         if self.measurements.is_due(self.chain.steps_done):
-            record |= self.measurements(self.chain.links(), self.chain.steps_done, self.chain.average)
+            record |= self._measure(self.chain, record)
         measured = time.monotonic()
         if self.ensemble.is_due(self.chain.steps_done):
             self.ensemble.save(self.chain.steps_done, self.chain.links(), record)
@@ -107,6 +110,17 @@ class Simulation:
         self._recorded_steps = self.chain.steps_done
         progress.step(self.chain.steps_done, record)
         return record["seconds"]
+
+    def _measure(self, chain: Chain, record: dict[str, Any]) -> dict[str, Any]:
+        settings, columns = self.settings, {}
+        if settings.measure.modules():
+            columns = self.measurements(chain.links(), chain.steps_done, chain.average)
+        if settings.observables:
+            metadata = describe(chain.steps_done, record, self.ensemble.tables, settings.input_seeds)
+            columns |= own_columns(
+                settings.observables, chain_configuration(self.lattice, chain.links(), metadata)
+            )
+        return columns
 
     def _agree(self, reason: str | None) -> tuple[str | None, bool]:
         """Any rank's reason to stop, and whether any finds a checkpoint due. Clocks and signals differ."""

@@ -7,17 +7,22 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
+from parlqcd.analysis.replicas import Replica
 from parlqcd.analysis.trial_prediction import Prediction
 from parlqcd.errors import InputError
 from parlqcd.inputs.input_file import Source, read_input, read_settings
+from parlqcd.inputs.typed_values import STEPS, PathLike, convert, optional_path
 from parlqcd.io.atomic import writing
-from parlqcd.io.store import read_run
+from parlqcd.io.store import is_run, read_run
+from parlqcd.keys import Key
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.world import world
-from parlqcd.results.find_runs import is_run, replica_of
+from parlqcd.report.plan_tables import Plan
+from parlqcd.results.find_runs import read_study
 from parlqcd.runs.start_or_resume import conduct
 from parlqcd.runs.stopping import StopRequests
 
@@ -34,13 +39,36 @@ class Trial:
     folder: Path | None = None
 
 
-@dataclass(frozen=True)
-class Plan:
-    """`memory` has the peak bytes of each rank. `finished` is False if the trial was cut short."""
+def plan(
+    input: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    thermalization: int = 60,
+    steps: int = 400,
+    minutes: float = 15,
+    output: PathLike | None = None,
+    progress: str = "auto",
+) -> dict[str, Any]:
+    """A run's time, memory and signal, predicted from a short trial, as `parlqcd plan --json` gives them.
 
-    prediction: Prediction
-    memory: list[int]
-    finished: bool
+    Args:
+        input: As for `run`, like `overrides` and `progress`.
+        thermalization: The most steps that the trial thermalises for.
+        steps: Its measured steps.
+        minutes: The most time that it may take.
+        output: A folder that keeps the trial, so that it can be extended.
+
+    Example:
+        parlqcd.plan("in.toml", {"projection.baryon_number": 2}, steps=100)["signal"]["verdict"]
+    """
+    trial = Trial(
+        convert("thermalization", thermalization, int, STEPS),
+        convert("steps", steps, int, STEPS),
+        convert("minutes", minutes, float, Key(above=0)),
+        optional_path(output),
+    )
+    with StopRequests() as stop:
+        return make_plan(input, overrides or {}, trial, progress, stop).shown()[0]
 
 
 def make_plan(
@@ -60,12 +88,22 @@ def make_plan(
         comm.on_root(_require_trial, trial.folder)
     with _workplace(comm, trial.folder) as folder:
         finished = conduct(replace(given, text=_MARK + given.text), folder, shorter, style, stop).finished
-        run = comm.on_root(read_run, folder)
+        baryons, replica = comm.on_root(_hardest, folder)
     memory = comm.allgather(_peak_bytes())
     # Rank 0 reads the whole history at the end of a run.
-    step_bytes = sum(column[:1].nbytes for column in run.history.values())
+    step_bytes = sum(column[:1].nbytes for column in (replica.whole or replica).history.values())
     memory[0] += step_bytes * (full.thermalization + full.steps)
-    return Plan(Prediction(replica_of(folder, run), full.thermalization, full.steps), memory, finished)
+    prediction = Prediction(replica, full.thermalization, full.steps)
+    fate = "the same command goes on with it" if trial.folder else "only one with --output can be resumed"
+    warnings = prediction.warnings + [f"the trial was cut short: {fate}"] * (not finished)
+    return Plan(prediction, memory, warnings, baryons)
+
+
+def _hardest(folder: Path) -> tuple[int | None, Replica]:
+    """The trial, or if it has a window, the B whose μ_B/T is least precise and the trial at that B."""
+    (curve,) = read_study([folder]).curves
+    point = max(curve.points, key=lambda point: mu.error if (mu := point.summary.mu_baryon) else inf)
+    return point.baryon_number if curve.window else None, point.replicas[0]
 
 
 def _require_trial(folder: Path) -> None:

@@ -17,7 +17,7 @@ from parlqcd.parallel.groups import Line
 from parlqcd.sampling.algorithms import pair
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.metropolis import Metropolis
-from parlqcd.sampling.noisy_step import State, noisy_step
+from parlqcd.sampling.noisy_step import State, joint_step, noisy_step
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.scout import Scouted
 from parlqcd.sampling.tuned import Schedule
@@ -49,6 +49,7 @@ class Chain:
         self._layout, self._seed, self._theta = Layout(lattice), parameters.seed, parameters.action.theta
         self._schedule = Schedule(parameters.thermalization, parameters.has_weight)
         self._projected = bool(parameters.projection)
+        self._test = joint_step if parameters.projection and parameters.projection.joint else noisy_step
         if isinstance(start, str):
             stream = Stream(parameters.seed, Purpose.START)
             links = cold_links(lattice) if start == "cold" else hot_links(lattice, stream)
@@ -85,7 +86,7 @@ class Chain:
         proposal, record = (self._scouted or self._parts.proposal)(current, tuned, metropolis)
         after = proposal or current
         if estimate:
-            state = noisy_step(State(current, noise, estimate), proposal, weight, metropolis, settled)
+            state = self._test(State(current, noise, estimate), proposal, weight, metropolis, settled)
             after, noise, estimate = state.configuration, state.noise, state.estimate
 
         record |= {
@@ -108,14 +109,17 @@ class Chain:
         self._configuration, self._noise, self._estimate, self.steps_done = after, noise, estimate, step + 1
         return record
 
-    def average(self, observable: Callable[[np.ndarray], np.ndarray]) -> complex:
-        """O·phase after the last step, for a real O given as a function of angles θ, which may be complex."""
+    def average(self, observable: Callable[[np.ndarray], np.ndarray], regular: int) -> np.ndarray:
+        """[B, row]: O·phase after the last step, for real O[row, angle] as functions of complex angles θ.
+
+        The rows from `regular` on may have poles that the determinant does not cancel.
+        """
         estimates = list(self._estimate.estimates.values()) if self._estimate else []
         phase = prod(one.columns()["phase"] for one in estimates if not isinstance(one, Projected))
         for projected in estimates:
             if isinstance(projected, Projected):
-                return phase * projected.insert(observable)
-        return complex(phase * observable(np.array([self._theta]))[0].real)
+                return phase * projected.insert(observable, regular)
+        return phase * observable(np.array([self._theta])).real.T.astype(complex)
 
     def links(self) -> np.ndarray:
         """The present links, in natural order."""

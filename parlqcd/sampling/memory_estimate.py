@@ -29,7 +29,7 @@ def bytes_per_rank(lattice: Lattice, parameters: ChainParameters) -> tuple[int, 
         root += exact_bytes(lattice.size)
     elif parameters.projection:
         # Only the ranks at the time boundary hold them.
-        baryons = min(abs(parameters.projection.baryon_number), 300)
+        baryons = min(parameters.projection.largest, 300)
         site += _PROJECTION + _CLOVER_PROJECTION * clover
         site += _VECTORS * baryons * _VECTOR // (lattice.local[TIME] * min(2, lattice.grid[TIME]))
     if parameters.exact_determinant:

@@ -70,3 +70,19 @@ def noisy_step(
         if metropolis.accepts(Purpose.NOISE_TEST, trial.log_weight - state.estimate.log_weight):
             state = State(state.configuration, fresh, trial)
     return state
+
+
+def joint_step(
+    state: State[E],
+    proposal: Configuration | None,
+    weight: Weight[E],
+    metropolis: Metropolis,
+    settled: Callable[[Configuration], None] = lambda _: None,
+) -> State[E]:
+    """Both steps in one: a new U with a fresh ξ. It needs one estimate, but the noise is in its test."""
+    configuration, fresh = proposal or state.configuration, metropolis.step + 1
+    trial = weight(configuration, fresh)
+    if metropolis.accepts(Purpose.GAUGE_TEST, trial.log_weight - state.estimate.log_weight):
+        state = State(configuration, fresh, trial)
+    settled(state.configuration)
+    return state

@@ -54,11 +54,14 @@ class ProjectionParameters:
     """[projection]: the baryon number, and how its weight R_B is estimated."""
 
     baryon_number: int = key()
+    up_to: int | None = key(None, minimum=1)
     sectors: int | None = key(None, minimum=1, maximum=100_000)
     estimator: Literal["noisy", "exact"] = key("noisy")
     centre: float | None = key(None)
     guide: bool = key(True)
+    joint: bool = key(False)
     accuracy: float = key(1e-3, above=0, below=1)
+    variance: float = key(0.1, minimum=1e-3, maximum=1)
     flavours: int | None = key(None, minimum=1, maximum=10_000)
     pilots: int | None = key(None, minimum=0, maximum=10_000)
     coarse_noises: int | None = key(None, minimum=0, maximum=10_000)
@@ -68,6 +71,16 @@ class ProjectionParameters:
     tolerance: float | None = key(None, minimum=1e-15, below=1)
     subtraction: bool = key(True)
     dilution: bool = key(True)
+
+    @property
+    def baryon_numbers(self) -> range:
+        """The one B of the chain, or those of its window."""
+        return range(self.baryon_number, (self.up_to or self.baryon_number) + 1)
+
+    @property
+    def largest(self) -> int:
+        """The largest |B|."""
+        return abs(self.baryon_numbers[-1])
 
     @property
     def one_level(self) -> bool:
@@ -210,7 +223,7 @@ class ChainParameters:
 
     def single_estimator(self, volume: int) -> bool:
         """Whether the noisy projection uses singles. On small lattices that pays for its larger B."""
-        dense = self.projection and abs(self.projection.baryon_number) > 2 and volume >= _SMALLEST_MIXED
+        dense = self.projection and self.projection.largest > 2 and volume >= _SMALLEST_MIXED
         return self.solver.mixed(volume) or bool(dense and not self.solver.precision)
 
     @property

@@ -22,7 +22,7 @@ EXACT = np.array([chemical_potential(GAS), GAS, LIQUID])
 
 def construct(n, mu, error):
     errors = np.full(len(n), error)
-    found = maxwell.coexistence(n, mu, errors, maxwell.significant_fall(n, mu, errors))
+    found = maxwell.coexistence(n, mu, errors, maxwell.clearest_fall(n, mu, errors))
     if found is None:
         return None
     values, spreads = np.array([(x.value, x.error) for x in (found.mu, found.lower, found.upper)]).T
@@ -57,14 +57,16 @@ def test_the_errors_are_the_scatter_over_experiments(monkeypatch):
 
 def test_noise_on_a_flat_curve_is_no_s_shape():
     rng, n, trials = np.random.default_rng(2), np.arange(20.0), 3000
-    alarms = sum(bool(maxwell.significant_fall(n, rng.normal(size=20), np.ones(20))) for _ in range(trials))
+    alarms = sum(
+        maxwell.clearest_fall(n, rng.normal(size=20), np.ones(20)).significant for _ in range(trials)
+    )
     expected = 0.00135 * trials
     assert alarms < expected + 4 * np.sqrt(expected)
 
 
 def test_there_is_none_above_the_critical_temperature():
     n = np.linspace(0.2, 2, 30)
-    assert maxwell.significant_fall(n, chemical_potential(n, 1.02), np.full(30, 1e-6)) is None
+    assert not maxwell.clearest_fall(n, chemical_potential(n, 1.02), np.full(30, 1e-6)).significant
 
 
 @pytest.mark.parametrize(("first", "last"), [(0.5, 2.0), (0.2, 1.55)])

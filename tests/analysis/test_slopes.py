@@ -9,8 +9,9 @@ from parlqcd.analysis import maxwell
 from parlqcd.analysis.curves import Curve, Point, Study, Trust
 from parlqcd.analysis.replicas import Replica, merge
 from parlqcd.analysis.slopes import correlation
+from parlqcd.report.csv_files import study_csv
 from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import as_csv, point_rows
+from parlqcd.report.curve_tables import curve_tables
 from tests.analysis.histories import scan_history
 
 STEPS = 600
@@ -57,7 +58,9 @@ def test_errors_and_correlations_are_those_of_many_scans():
     np.testing.assert_allclose(pulls.mean(axis=0), 0, atol=allowed)
     np.testing.assert_allclose(pulls.std(axis=0), 1, atol=allowed / np.sqrt(2))
     np.testing.assert_allclose(errors.mean(axis=0)[:2] / errors[:, 2:].mean(), np.sqrt(0.5), rtol=0.05)
-    claimed = np.mean([correlation(list(scan.slopes.values())) for scan in scans], axis=0)
+    claimed = np.mean(
+        [correlation([slope.parts for slope in scan.slopes.values()]) for scan in scans], axis=0
+    )
     np.testing.assert_allclose(np.diag(claimed, 1), [0.4, 0.8 * np.sqrt(0.5), 0, 0.8], atol=0.03)
     np.testing.assert_allclose(np.corrcoef(values.T), claimed, atol=allowed)
 
@@ -73,7 +76,14 @@ def test_gaps_negative_numbers_and_replicas():
         assert point["mu_baryon"] == slopes[point["baryon_number"]]["mu_baryon"]
         assert point["z_ratio"]["value"] == pytest.approx(np.exp(-point["mu_baryon"]["value"]))
     assert (slopes[3]["mu_density"], "from_lower_run" in slopes[3]) == (3.5, False)
-    assert [row[0] for row in point_rows(Study("", [found]), found)[1:]] == ["-2", "-1", "0", "1", "3", "4"]
+    assert [row[0] for row in curve_tables(Study("", [found]), found)[0][1:]] == [
+        "-2",
+        "-1",
+        "0",
+        "1",
+        "3",
+        "4",
+    ]
     assert found.warnings == []
 
 
@@ -81,7 +91,7 @@ def test_the_two_sides_of_zero_are_one_measurement():
     mirror = {0: lambda history: {"ratio_down": history["ratio_up"].conj()}}
     found = curve([-3, 0, 3], changes=mirror)
     assert found.slopes[-1].mu.value == pytest.approx(-found.slopes[0].mu.value)
-    assert correlation([found.slopes[-1], found.slopes[0]])[0, 1] == pytest.approx(-1)
+    assert correlation([found.slopes[-1].parts, found.slopes[0].parts])[0, 1] == pytest.approx(-1)
 
 
 def test_neighbours_that_disagree():
@@ -103,7 +113,7 @@ def test_a_bad_chain_is_replaced_by_its_neighbours(change):
     assert chains(found) == {0: [0], 1: [2], 2: [2]}
     assert "from the run at B = 2 alone" in found.points[1].summary.warnings[-1]
     assert found.points[1].summary.mu_baryon == found.slopes[1].sides[-1].mu
-    assert as_csv(Study("", [found])).count("True") == 3
+    assert study_csv(Study("", [found])).count(b"True") == 3
 
 
 def test_one_stuck_replica_is_enough():
@@ -140,16 +150,20 @@ def test_the_maxwell_error_allows_for_shared_chains(monkeypatch):
     monkeypatch.setattr(maxwell, "CELLS", 500)
     found = curve(range(10), s_shape, correlation=0.99)
     position, mu, error = found.polygon()
-    alone = maxwell.coexistence(position, mu, error, maxwell.significant_fall(position, mu, error))
+    alone = maxwell.coexistence(position, mu, error, maxwell.clearest_fall(position, mu, error))
     assert found.maxwell.mu.error / alone.mu.error == pytest.approx(np.sqrt(1 + 5 / 6), rel=0.1)
     assert abs(found.maxwell.mu.value - 5) < 4 * found.maxwell.mu.error
 
 
 def test_a_fall_is_measured_against_the_error_of_the_difference():
     def fall(rho):
-        return maxwell.significant_fall(np.arange(2), np.array([5, 0]), np.ones(2), np.array([[1, rho]] * 2))
+        return maxwell.clearest_fall(np.arange(2), np.array([5, 0]), np.ones(2), np.array([[1, rho]] * 2))
 
-    assert (fall(0.5).sigmas, fall(-0.5)) == (pytest.approx(5), None)
+    assert (fall(0.5).sigmas, fall(0.5).significant, fall(-0.5).significant) == (
+        pytest.approx(5),
+        True,
+        False,
+    )
 
 
 def test_the_plot_marks_doubts_and_joins_nothing_across_them():

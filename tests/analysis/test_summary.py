@@ -91,7 +91,7 @@ def test_no_chemical_potential_without_a_positive_ratio(ratio_up):
 def test_the_numerical_floor(column, floor, withheld):
     history = projected_history(5000)
     result = analyze(history | {column: np.full(5000, floor)})
-    assert warned(result, "sinks into the numerical floor")
+    assert warned(result, "is limited by numerical error")
     assert set(analyze(history)) - set(result) == withheld
 
 

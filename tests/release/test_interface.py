@@ -18,10 +18,10 @@ WIDER = {None: ("?", "+", "*"), "?": ("*",), "+": ("*",)}
 def test_a_function_takes_the_same_calls(name):
     released, present = FACTS["functions"][name], interface.functions()[name]
     by_place = [argument for argument in released if argument[1] != "KEYWORD_ONLY"]
-    assert present[: len(by_place)] == by_place
+    assert [now[:2] for now in present[: len(by_place)]] == [then[:2] for then in by_place]
     defaults = {argument: default for argument, _, default in present}
     for argument, _, default in released:
-        assert default in (None, defaults.pop(argument)), argument
+        assert default in (None, defaults.pop(argument)), argument  # A required one may gain a default.
     assert None not in defaults.values(), "a new argument has no default"
 
 

@@ -3,11 +3,12 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from parlqcd.analysis.summary import summarize
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.metropolis import Metropolis
-from parlqcd.sampling.noisy_step import State, noisy_step
+from parlqcd.sampling.noisy_step import State, joint_step, noisy_step
 
 STEPS = 12_000
 WEIGHTS, SPREADS = np.array([1.0, 0.3, 2.0]), np.array([0.1, 2.0, 0.5])
@@ -24,11 +25,12 @@ class ModelWeight:
         return SimpleNamespace(log_weight=np.log(abs(value)), sign=np.sign(value))
 
 
-def test_signed_averages_follow_the_mean_weight():
+@pytest.mark.parametrize("advance", [noisy_step, joint_step])
+def test_signed_averages_follow_the_mean_weight(advance):
     weight, proposals = ModelWeight(), np.random.default_rng(2).integers(3, size=STEPS)
     state, rows = State(0, 0, weight(0, 0)), []
     for step, proposal in enumerate(proposals):
-        state = noisy_step(state, proposal, weight, Metropolis(Communicator(), 1, step))
+        state = advance(state, proposal, weight, Metropolis(Communicator(), 1, step))
         rows.append((state.configuration, state.estimate.sign))
     visited, sign = np.array(rows).T
     ones = np.ones(STEPS)

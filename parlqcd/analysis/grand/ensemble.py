@@ -28,10 +28,12 @@ class Ensemble:
     c1: float = 0.0
 
     @classmethod
-    def of(cls, name: str, history: History, beta: float, theta: float, seed: int, c1: float) -> "Ensemble":
-        """The steps of a history on which the harmonics were measured."""
+    def of(
+        cls, name: str, history: History, beta: float, theta: float, seed: int, c1: float, first: int = 0
+    ) -> "Ensemble":
+        """The steps of a history on which the harmonics were measured, from the `first` on."""
         steps = np.flatnonzero(np.isfinite(history.get("harmonics_noises", ())))
-        if len(steps) == 0:
+        if len(steps := steps[steps >= first]) == 0:
             raise InputError(
                 f"{name} has no winding harmonics yet: run more steps with `--set measure.fugacity=true`, "
                 "or give its saved configurations"

@@ -4,12 +4,13 @@ With the first harmonic alone, c₁ = cP, the weight is |R_B| = I_{3|B|}(2c|P|) 
 large B, where a trajectory that knows nothing of it is nearly always rejected. So HMC samples p(U) m(U),
 and the Metropolis steps take |R̂_B| g/m. Any m leaves the chain exact. In dense matter the Bessel function
 rises too fast, since it lacks Pauli blocking. So ln m has two more terms, which are linear in |c₁| and in
-the plaquette.
+the plaquette. For a window of baryon numbers, m is a sum with one Bessel function for each.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from math import hypot, log, sqrt
+from math import sqrt
 
 import numpy as np
 
@@ -23,6 +24,11 @@ from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
 
 _SOFTNESS = 0.0025
+
+
+def shares_of(logarithms: np.ndarray) -> np.ndarray:
+    """The terms that have these logarithms, over their sum along the last axis."""
+    return np.exp(logarithms - np.logaddexp.reduce(logarithms, axis=-1, keepdims=True))
 
 
 def log_centre_factor(polyakov: complex, centre: float) -> float:
@@ -46,23 +52,32 @@ class Guide:
     #: The coefficients in ln m of |c₁| and of the plaquette.
     blocking: float = 0.0
     stiffness: float = 0.0
+    #: The logarithms of the coefficients of the Bessel functions for B, B + 1, ...
+    offsets: Sequence[float] = (0.0,)
+
+    def log_terms(self, polyakov: complex) -> np.ndarray:
+        """The logarithm of each B's term, with Debye's leading form of the Bessel function, made finite."""
+        size, quarks = self.size(polyakov), self._quark_numbers
+        root = np.hypot(quarks, 2 * size)
+        return root + quarks * np.log(2 * size / (root + quarks)) - np.log(root + 0.25) / 2 + self.offsets
 
     def log_weight(self, polyakov: complex, plaquette: float = 0.0) -> float:
-        """ln m, with Debye's leading form of the Bessel function, made finite at zero."""
-        size = self.size(polyakov)
-        root = hypot(self.quarks, 2 * size)
-        bessel = root + self.quarks * log(2 * size / (root + self.quarks)) - log(root + 0.25) / 2
-        fitted = self.blocking * size + self.stiffness * plaquette
+        """ln m."""
+        bessel = float(np.logaddexp.reduce(self.log_terms(polyakov)))
+        fitted = self.blocking * self.size(polyakov) + self.stiffness * plaquette
         return bessel - 2 * self.slope * polyakov.real + log_centre_factor(polyakov, self.centre) + fitted
 
     def gradient(self, polyakov: complex) -> complex:
         """d in δ ln m = Re(d·δP)."""
-        size, exponents = self.size(polyakov), 2 * self.centre * (polyakov * CENTRE).real
-        root = hypot(self.quarks, 2 * size)
-        by_size = root / size - 2 * size / (root * (root + 0.25)) + self.blocking
-        shares = np.exp(exponents - np.logaddexp.reduce(exponents))
+        size, images = self.size(polyakov), shares_of(2 * self.centre * (polyakov * CENTRE).real)
+        root, terms = np.hypot(self._quark_numbers, 2 * size), shares_of(self.log_terms(polyakov))
+        by_size = terms @ (root / size - 2 * size / (root * (root + 0.25))) + self.blocking
         radial = by_size * self.slope**2 * polyakov.conjugate() / size
-        return complex(radial - 2 * self.slope + 2 * self.centre * (1 - shares @ CENTRE))
+        return complex(radial - 2 * self.slope + 2 * self.centre * (1 - images @ CENTRE))
+
+    @property
+    def _quark_numbers(self) -> np.ndarray:
+        return self.quarks + 3 * np.arange(len(self.offsets))
 
     def size(self, polyakov: complex) -> float:
         """|c₁|. The last term keeps m smooth at P = 0, where other harmonics take over."""

@@ -13,6 +13,7 @@ from parlqcd.sampling.dynamics.guide import Guide, log_centre_factor
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
+from parlqcd.sampling.tuning.window_weights import fit_window
 from parlqcd.sampling.weights.projection import BaryonProjection, Projected
 
 #: What the guide's fit expects beforehand: of the scatter of ln |R̂_B| about it, of its `blocking` over the
@@ -36,16 +37,27 @@ class ProjectionRule(Rule):
             return tuned
         if noisy := self.projection.noisy:
             calibration = noisy.calibrate(configuration.links, step, tuned.calibration)
-            typical = noisy.prepare(configuration.links, calibration).settings()
+            surveyed = self.projection.surveyed(configuration.polyakov, tuned)
+            typical = noisy.prepare(configuration.links, calibration, surveyed).settings()
             tuned = replace(tuned, calibration=calibration, typical=typical or tuned.typical)
-        rows = notes["weights"][len(notes["weights"]) // 3 :]
-        rows = rows or [_row(self.projection(configuration, replace(tuned, centre=0.0), 0), configuration)]
-        model, work = self._fitted_model(rows), float(np.median([row[-1] for row in rows]))
+        rows, sizes = notes["weights"], notes["window"]
+        if not rows:
+            first = self.projection(configuration, replace(tuned, centre=0.0), 0)
+            rows, sizes = [_row(first, configuration)], [[*first.log_sizes, *np.ones_like(first.shares)]]
+        model = self._bessel_model(later := rows[len(rows) // 3 :])
+        if self.projection.parameters.up_to:
+            loops = [complex(*row[:2]) for row in rows]
+            weights, model, log_weights = fit_window(model, loops, sizes, tuned.weights)
+            tuned = replace(tuned, weights=weights)
+            later = [[*row[:5], new, row[6]] for row, new in zip(rows, log_weights, strict=True)]
+        model, work = self._fitted_model(model, later), float(np.median([row[-1] for row in later]))
         return replace(tuned, centre=model.centre, guide=model if self.chain.guided else None, work=work)
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         if estimate := outcome.estimates.get(self.projection):
             remember(notes["weights"], *_row(estimate, outcome.configuration))
+            if tuned.weights:
+                remember(notes["window"], *estimate.log_sizes.tolist(), *estimate.shares.tolist())
         return tuned
 
     def _bessel_model(self, rows: list[list[float]]) -> Guide:
@@ -60,14 +72,14 @@ class ProjectionRule(Rule):
         centre = slope if given.centre is None else given.centre
         return Guide(3 * abs(given.baryon_number), slope, sqrt(square - slope * overlap), centre)
 
-    def _fitted_model(self, rows: list[list[float]]) -> Guide:
+    def _fitted_model(self, model: Guide, rows: list[list[float]]) -> Guide:
         """That model with its two linear terms, from a least-squares fit that is damped towards none."""
-        model = self._bessel_model(rows)
         x, y, _, _, plaquette, log_weight, _ = np.transpose(rows)
         loops = [complex(p) for p in x + 1j * y]
         left = log_weight + [log_centre_factor(p, model.centre) - model.log_weight(p) for p in loops]
         sizes = np.array([model.size(p) for p in loops])
-        volume, fugacity = self.projection.layout.lattice.volume, 1 + model.quarks / sizes.mean()
+        largest = self.projection.parameters.largest
+        volume, fugacity = self.projection.layout.lattice.volume, 1 + 3 * largest / sizes.mean()
         expected = np.array([_BLOCKING * fugacity, _BETA * 6 * volume])
         design = np.transpose([sizes - sizes.mean(), plaquette - plaquette.mean()]) * expected
         fit = np.linalg.solve(design.T @ design + _SCATTER**2 * np.eye(2), design.T @ left) * expected
@@ -80,6 +92,8 @@ class ProjectionRule(Rule):
         if tuned.guide:
             names = "slope", "spread", "blocking", "stiffness"
             values |= {f"guide.{name}": getattr(tuned.guide, name) for name in names}
+        if tuned.weights:
+            values["window.log_weights"] = tuned.weights
         if projection.noisy:
             values["estimator.batch"] = projection.noisy.bilinears.batch
         if calibration := tuned.calibration:
@@ -89,7 +103,6 @@ class ProjectionRule(Rule):
 
 def _row(estimate: Projected, field: Configuration) -> list[float]:
     """The real and imaginary parts of P and of c₁, the plaquette, ln |R̂_B| and the work."""
-    sectors, polyakov = estimate.sectors, field.polyakov
-    first = complex(sectors.exponential.harmonics[0])
-    log_weight = float(sectors.log_scale + np.log(sectors.size(estimate.quarks)))
+    first, polyakov = complex(estimate.sectors.exponential.harmonics[0]), field.polyakov
+    log_weight = float(estimate.log_sizes[0])
     return [polyakov.real, polyakov.imag, first.real, first.imag, field.plaquette, log_weight, estimate.work]

@@ -30,10 +30,10 @@ def project_field(lattice: Lattice, links: np.ndarray, chain: ChainParameters, s
     layout = Layout(lattice)
     projection, folded = BaryonProjection(layout, chain), fold_links(layout, links)
     calibration = projection.noisy.calibrate(folded, 0) if projection.noisy else None
-    quarks, rows = 3 * projection.parameters.baryon_number, []
+    baryons, rows = projection.parameters.baryon_number, []
     for noise in range(samples if calibration else 1):
-        sectors, modes, _ = projection.project(folded, calibration, noise)
-        rows.append((sectors.log_scale, sectors[quarks], sectors.floor(quarks)))
+        sectors, modes, _ = projection.project(folded, calibration, noise, baryons)
+        rows.append((sectors.log_scale, sectors[3 * baryons], sectors.floor(3 * baryons)))
     scales, values, floors = map(np.array, zip(*rows, strict=True))
     values, floors = (column * np.exp(scales - scales.max()) for column in (values, floors))
     mean, error = complex(values.mean()), 0.0

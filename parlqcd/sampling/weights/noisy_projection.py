@@ -101,7 +101,7 @@ class NoisyProjection:
         self._matrix = BoundaryMatrix(
             layout, chain.action.quark, tolerance, chain.solver.max_iterations, real
         )
-        self._recent: list[tuple[np.ndarray, Calibration, Preparation]] = []
+        self._recent: list[tuple[np.ndarray, tuple[Calibration, int], Preparation]] = []
 
     def follow(self) -> None:
         """On a group that only shares the solves: make those that the leader orders."""
@@ -121,25 +121,23 @@ class NoisyProjection:
         lowest, highest = sqrt(spectrum[0] * earlier.lowest), max(spectrum[1], earlier.highest)
         return Calibration(lowest, highest, 2 / (1 / variance + 1 / earlier.variance))
 
-    def prepare(self, links: np.ndarray, calibration: Calibration) -> Preparation:
+    def prepare(self, links: np.ndarray, calibration: Calibration, baryons: int) -> Preparation:
         """For folded links that no longer change. A step comes back to its old field or to its new one."""
-        known = [entry for entry in self._recent if entry[0] is links and entry[1] == calibration]
+        known = [entry for entry in self._recent if entry[0] is links and entry[1] == (calibration, baryons)]
         if not known:
             del self._recent[:-1]
-            known = [(links, calibration, self._prepare(links, calibration))]
+            known = [(links, (calibration, baryons), self._prepare(links, calibration, baryons))]
         self._recent = [entry for entry in self._recent if entry is not known[0]] + known
         return known[0][2]
 
     def _loosest(self, spectrum: tuple[float, float]) -> Quadrature:
         return pilot_solve(spectrum, self._chain.action.quarks, self._layout.lattice, self._single)
 
-    def _prepare(self, links: np.ndarray, calibration: Calibration) -> Preparation:
+    def _prepare(self, links: np.ndarray, calibration: Calibration, baryons: int) -> Preparation:
         given, lattice = self._given, self._layout.lattice
         loosest = self._loosest((calibration.lowest, calibration.highest))
         trace = NoisyTrace(self.bilinears, links, self._chain.action.quarks)
-        survey = Survey(
-            trace, self._matrix, 3 * given.baryon_number, loosest, calibration.variance, self._chain.seed
-        )
+        survey = Survey(trace, self._matrix, 3 * baryons, loosest, calibration.variance, self._chain.seed)
         survey.add_pilots(given.pilots or 0)
         survey.take_modes(given.accuracy, min(_MOST_MODES, max(8, lattice.spatial_volume * 2 // 3)))
 
@@ -157,7 +155,7 @@ class NoisyProjection:
         if small:
             return Preparation(survey, None, 0, 0.0)
         raise NumericalError(
-            f"a field at B = {given.baryon_number} is too hard for the noisy estimator: it has μ_B/T near "
+            f"a field at B = {baryons} is too hard for the noisy estimator: it has μ_B/T near "
             f"{3 * log(survey.sensitivity.fugacity):.1f}, and with {survey.modes} quark modes taken exactly "
             "the rest still needs too many noises. Use a smaller B, or on a box that fits into the memory of "
             'one rank, projection.estimator = "exact"'

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import prod
 from typing import Any, Protocol
 
+from parlqcd.columns import WINDOW
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.tuned import Tuned
 from parlqcd.solvers.lanczos import Lanczos
@@ -55,7 +56,8 @@ class Product:
         parts, columns = [estimate.columns() for estimate in self.estimates.values()], dict[str, Any]()
         for part in parts:
             others = prod(other["phase"] for other in parts if other is not part)
-            columns |= {name: value * others if name in SIGNED else value for name, value in part.items()}
+            for name, value in part.items():
+                columns[name] = value * others if name.removeprefix(WINDOW) in SIGNED else value
         return columns | {"log_weight": self.log_weight + self.log_guide}
 
 

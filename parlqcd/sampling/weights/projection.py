@@ -3,21 +3,23 @@
     R_B = (1/N) Σ_k e^{−3iBθ_k} e^{x(θ_k)},        θ_k = 2πk/N,  N = 3·B_N.
 
 The factor 3 in the phase is the projection on zero triality. x sums over all flavours, so that B is the
-baryon number whatever their masses.
+baryon number whatever their masses. A chain with a window of baryon numbers has the weight Σ_B w_B |R̂_B| g,
+with constants w_B that give each B about the same share of it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import log, nan
 from typing import Any
 
 import numpy as np
 
+from parlqcd.columns import WINDOW
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.configuration import Configuration
-from parlqcd.sampling.dynamics.guide import log_centre_factor
+from parlqcd.sampling.dynamics.guide import log_centre_factor, shares_of
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Calibration, Tuned
 from parlqcd.sampling.weights.noisy_projection import NoisyProjection
@@ -28,41 +30,79 @@ from parlqcd.trlog.exponential import Exponential, exact_exponential
 
 #: The history keeps this many harmonics of x(θ).
 _RECORDED = 3
+#: In a window, a field's estimate is made for the largest B to which the guide gives this much of the
+#: greatest share. Those beyond have larger relative errors, but add next to nothing to any average.
+_RELEVANT = 0.1
+#: The rounding error that a projected observable may have, and the least share that a B is given.
+_USABLE, _NOTHING = 1e-4, 1e-100
+_FLOORS = "floor", "floor_up", "floor_down"
 
 
 @dataclass(frozen=True)
 class Projected:
-    """R̂_B g on one configuration."""
+    """The weight on one configuration. Its arrays have an entry for each baryon number."""
 
     sectors: Sectors
-    quarks: int
+    baryon_numbers: range
+    #: The B that the estimate was made for.
+    surveyed: int
     polyakov: complex
     log_weight: float
+    #: ln |R̂_B|, and w_B |R̂_B| over its sum.
+    log_sizes: np.ndarray
+    shares: np.ndarray
     #: The quark modes that were taken exactly, and the work of a step's estimates in solver iterations.
     modes: int
     work: float
 
-    def insert(self, observable: Callable[[np.ndarray], np.ndarray]) -> complex:
-        """The projection of O(θ) e^{x(θ)} over |R̂_B|. The angles may be complex."""
-        return self.sectors.insert(self.quarks, observable) / self.sectors.size(self.quarks)
+    def insert(self, observable: Callable[[np.ndarray], np.ndarray], regular: int) -> np.ndarray:
+        """[B, row]: the projections of O(θ) e^{x(θ)}, in the units of `columns`, for O[row, angle].
+
+        The first `regular` rows have no pole that the determinant does not cancel, so any circle serves
+        them. The others are projected at real angles, and are NaN if rounding spoils that.
+        """
+        sectors, results = self.sectors, []
+        circles = [sectors.circle(3 * min(b, self.surveyed)) for b in self.baryon_numbers]
+        real = sectors.circle(0)
+        *on_circles, on_real = np.split(observable(np.concatenate([*circles, real])), len(circles) + 1, -1)
+        for (n, unit), theta, values in zip(self._units(), circles, on_circles, strict=True):
+            singular, rounding = sectors.insert(n, real, on_real[regular:])
+            singular = singular if rounding < _USABLE * unit else singular * nan
+            results.append(np.append(sectors.insert(n, theta, values[:regular])[0], singular) / unit)
+        return np.array(results)
 
     def columns(self) -> dict[str, Any]:
-        """For the history. The sectors and their numerical errors are in units of |R̂_B|."""
-        sectors, n, size = self.sectors, self.quarks, self.sectors.size(self.quarks)
+        """For the history. The R̂_n and their numerical errors are in units of |R̂_B| over B's share."""
+        rows = [self._sector_columns(n, unit) for n, unit in self._units()]
+        harmonics = np.pad(self.sectors.exponential.harmonics, (0, _RECORDED))[:_RECORDED]
+        whole = {"log_weight": self.log_weight, "harmonics": harmonics, "modes": float(self.modes)}
+        return whole | _joined(rows)
+
+    def _units(self) -> Iterator[tuple[int, float]]:
+        for baryons, share in zip(self.baryon_numbers, self.shares, strict=True):
+            yield 3 * baryons, self.sectors.size(3 * baryons) / max(share, _NOTHING)
+
+    def _sector_columns(self, n: int, unit: float) -> dict[str, complex]:
+        sectors = self.sectors
         return {
-            "log_weight": self.log_weight,
-            "phase": sectors[n] / size,
-            "ratio_up": sectors[n + 3] / size,
-            "ratio_down": sectors[n - 3] / size,
+            "phase": sectors[n] / unit,
+            "ratio_up": sectors[n + 3] / unit,
+            "ratio_down": sectors[n - 3] / unit,
             # A static quark takes the place of one of the 3B.
-            "static_quark": self.polyakov * sectors[n - 1] / size,
-            "static_antiquark": self.polyakov.conjugate() * sectors[n + 1] / size,
-            "harmonics": np.pad(sectors.exponential.harmonics, (0, _RECORDED))[:_RECORDED],
-            "floor": sectors.floor(n) / size,
-            "floor_up": sectors.floor(n + 3) / size,
-            "floor_down": sectors.floor(n - 3) / size,
-            "modes": float(self.modes),
+            "static_quark": self.polyakov * sectors[n - 1] / unit,
+            "static_antiquark": self.polyakov.conjugate() * sectors[n + 1] / unit,
+            "floor": sectors.floor(n) / unit,
+            "floor_up": sectors.floor(n + 3) / unit,
+            "floor_down": sectors.floor(n - 3) / unit,
         }
+
+
+def _joined(rows: list[dict[str, complex]]) -> dict[str, Any]:
+    """The columns of one B as they are, and those of a window as arrays."""
+    if len(rows) == 1:
+        return rows[0]
+    columns = {WINDOW + name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return columns | {"phase": columns[WINDOW + "phase"].sum()}
 
 
 class BaryonProjection:
@@ -73,7 +113,7 @@ class BaryonProjection:
         self.layout, self.quarks = layout, chain.action.quarks
         self.parameters = given = chain.projection
         #: B_N.
-        unmixed = default_sectors(given.baryon_number, layout.lattice.spatial_volume)
+        unmixed = default_sectors(given.largest, layout.lattice.spatial_volume)
         self.sectors = given.sectors or unmixed
         # Another circle would mix the sectors in other proportions.
         self._any_circle = self.sectors >= unmixed
@@ -83,24 +123,36 @@ class BaryonProjection:
 
     def __call__(self, configuration: Configuration, tuned: Tuned, noise: int) -> Projected:
         assert tuned.centre is not None
-        sectors, modes, work = self.project(configuration.links, tuned.calibration, noise)
-        quarks = 3 * self.parameters.baryon_number
-        log_g = log_centre_factor(configuration.polyakov, tuned.centre)
-        log_weight = sectors.log_scale + log(sectors.size(quarks)) + log_g
-        return Projected(sectors, quarks, configuration.polyakov, log_weight, modes, work)
+        numbers, polyakov = self.parameters.baryon_numbers, configuration.polyakov
+        surveyed = self.surveyed(polyakov, tuned)
+        sectors, modes, work = self.project(configuration.links, tuned.calibration, noise, surveyed)
+        log_sizes = np.array([sectors.log_scale + log(sectors.size(3 * baryons)) for baryons in numbers])
+        terms = log_sizes + (tuned.weights or 0.0)
+        log_weight = float(np.logaddexp.reduce(terms)) + log_centre_factor(polyakov, tuned.centre)
+        return Projected(
+            sectors, numbers, surveyed, polyakov, log_weight, log_sizes, shares_of(terms), modes, work
+        )
+
+    def surveyed(self, polyakov: complex, tuned: Tuned) -> int:
+        """The B for which a field with this Polyakov loop is estimated. The same on all ranks."""
+        if not (tuned.weights and tuned.guide):
+            return self.parameters.baryon_number
+        terms = tuned.guide.log_terms(polyakov)
+        last = np.flatnonzero(terms >= terms.max() + log(_RELEVANT))[-1]
+        return self.layout.lattice.comm.broadcast(self.parameters.baryon_numbers[last])
 
     def blank_columns(self) -> dict[str, Any]:
-        columns: dict[str, Any] = dict.fromkeys(SIGNED, complex(nan, nan))
-        columns["harmonics"] = np.full(_RECORDED, complex(nan, nan))
-        return columns | dict.fromkeys(("log_weight", "floor", "floor_up", "floor_down", "modes"), nan)
+        row = dict.fromkeys(SIGNED, complex(nan, nan)) | dict.fromkeys(_FLOORS, nan)
+        whole = {"log_weight": nan, "harmonics": np.full(_RECORDED, complex(nan, nan)), "modes": nan}
+        return whole | _joined([row] * len(self.parameters.baryon_numbers))
 
     def project(
-        self, links: np.ndarray, calibration: Calibration | None, noise: int
+        self, links: np.ndarray, calibration: Calibration | None, noise: int, baryons: int
     ) -> tuple[Sectors, int, float]:
-        """The estimates of R_n for all quark numbers n, and their `modes` and `work`, for folded links."""
+        """The estimates of R_n up to n = 3·baryons + 3, and their `modes` and `work`, for folded links."""
         lattice, count = self.layout.lattice, 3 * self.sectors
         with self.layout.clock.remainder(Part.ESTIMATOR):
-            prepared = self.noisy.prepare(links, calibration) if self.noisy and calibration else None
+            prepared = self.noisy.prepare(links, calibration, baryons) if self.noisy and calibration else None
             if prepared and prepared.recipe:
                 exponential = prepared.estimate(count, noise)
                 modes, work = prepared.survey.modes, 2 * prepared.work
@@ -109,7 +161,8 @@ class BaryonProjection:
                 modes, work = 6 * lattice.spatial_volume, exact_work(lattice)
             sectors = Sectors(exponential)
             if self._any_circle:
-                sectors.sharpen(3 * self.parameters.baryon_number, self.parameters.accuracy / 10)
+                for sharpened in dict.fromkeys([self.parameters.baryon_numbers[-1], baryons]):
+                    sectors.sharpen(3 * sharpened, self.parameters.accuracy / 10)
             return sectors, modes, work
 
     def _exact(self, links: np.ndarray) -> Exponential:

@@ -12,9 +12,8 @@ from parlqcd.sampling.weights.survey import Survey, mode_residual
 from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.estimator import Recipe, Solve
 
-#: What the first harmonic, and all the others together, may add to the variance of ln R̂_B. The noise
-#: acceptance is then about 0.85.
-_VARIANCE, _HIGHER_VARIANCE = 0.1, 0.04
+#: What the higher harmonics together may add to the variance of ln R̂_B, over what the first one may.
+_HIGHER_VARIANCE = 0.4
 #: About the most that one of the rare, reweighted pieces of work may change ln R̂_B.
 _JUMP = 0.25
 #: Further noises are averaged within the terms of the series.
@@ -82,8 +81,9 @@ def choose_recipe(
     def recipe(kept: int) -> Recipe:
         """With this many harmonics from Padé-Z₂ solves."""
         spreads = np.append(misses[0] * sqrt(sensitivity.first), (misses * sensitivity.noise)[1:last])
-        visits = _boundary_visits(spreads, kept)
-        terms, noises = _terms(bool(kept) * survey.variance * sensitivity.first / _VARIANCE, visits[0], given)
+        visits = _boundary_visits(spreads, kept, given.variance)
+        needed = bool(kept) * survey.variance * sensitivity.first / given.variance
+        terms, noises = _terms(needed, visits[0], given)
         used = (e - 1) * terms if given.flavours else terms
         each, share = max(1, ceil(visits[0] / used)), given.fine_share or min(1.0, correction / _JUMP / used)
         errors = np.pad(np.append(inexact, misses[last]), (0, max(0, kept - last - 1)))
@@ -133,14 +133,14 @@ def _coarse_solve(
     return solve, max(_COARSE_ERROR / 4, _TRUE_ERROR * tolerance * sensitivity)
 
 
-def _boundary_visits(spreads: np.ndarray, kept: int) -> np.ndarray:
+def _boundary_visits(spreads: np.ndarray, kept: int, variance: float) -> np.ndarray:
     """How many of an estimate's boundary noises should get as far as each harmonic.
 
     `spreads` are what each harmonic of one noise adds to ln R̂_B. Visits in proportion to them cost least.
     """
     spreads = spreads * (np.arange(len(spreads)) >= kept)
     spreads = np.hypot(spreads, _UNRESOLVED * np.append(0, spreads[:-1]))
-    allowed = _HIGHER_VARIANCE + (0 if kept else _VARIANCE)
+    allowed = variance * (_HIGHER_VARIANCE + (0 if kept else 1))
     visits = np.maximum.accumulate(spreads[::-1])[::-1] * max(1 / _JUMP, spreads.sum() / allowed)
     for w in range(1, len(visits)):
         visits[w] = max(visits[w], _FALL * visits[w - 1])

@@ -5,7 +5,6 @@ circle a far sector drowns in the rounding of the near ones. On the circle throu
 the largest of all.
 """
 
-from collections.abc import Callable
 from math import ceil, copysign, exp, log, sqrt
 
 import numpy as np
@@ -39,7 +38,7 @@ class Sectors:
     def sharpen(self, quarks: int, precision: float) -> None:
         """Use a second circle as well, if rounding leaves the sectors beside `quarks` less precise."""
         furthest, self._any_circle = quarks + int(copysign(3, quarks)), True
-        if self._rounding[0] < precision * abs(self[furthest]):
+        if self._rounding[furthest % self.count] < precision * abs(self[furthest]):
             return
         count, log_radius = self.count, self._saddle(quarks or furthest)
         log_scale, values = self.exponential.at(angles(count) - 1j * log_radius)
@@ -88,10 +87,16 @@ class Sectors:
         errors = self.exponential.errors
         return float(self._rounding[quarks % self.count] + errors @ self.sensitivity(quarks, len(errors)))
 
-    def insert(self, quarks: int, observable: Callable[[np.ndarray], np.ndarray]) -> complex:
-        """The projection of O(θ) e^{x(θ)} on n quarks, for an O that can be had at complex angles."""
-        log_radius = self._saddle(quarks) if quarks and self._any_circle else 0.0
-        theta = angles(self.count) - 1j * log_radius
-        log_scale, values = self.exponential.at(theta)
-        mean = np.mean(observable(theta) * values * np.exp(-1j * quarks * theta.real))
-        return complex(mean * exp(log_scale - quarks * log_radius - self.log_scale))
+    def circle(self, quarks: int) -> np.ndarray:
+        """The complex angles on which the projection on n quarks is most precise."""
+        return angles(self.count) - 1j * (self._saddle(quarks) if quarks and self._any_circle else 0.0)
+
+    def insert(self, quarks: int, theta: np.ndarray, observable: np.ndarray) -> tuple[np.ndarray, float]:
+        """The projection on n quarks of O(θ) e^{x(θ)}, from O[..., angle] on a `circle`.
+
+        The second result is the rounding error for an O of the size 1.
+        """
+        log_radius, (log_scale, values) = -theta[0].imag, self.exponential.at(theta)
+        scale = exp(min(_HUGE, log_scale - quarks * log_radius - self.log_scale))
+        mean = np.mean(observable * values * np.exp(-1j * quarks * theta.real), axis=-1)
+        return mean * scale, self._transform(values, log_radius)[1] * scale

@@ -79,7 +79,7 @@ def test_a_sector_in_the_numerical_floor_is_withheld():
     rough.columns["harmonics_error"][...] = 0.01
     method = Fugacity(pool(rough))
     assert np.isnan(method.z_ratio.value)
-    assert "numerical floor" in method.warnings[0]
+    assert "limited by numerical error" in method.warnings[0]
 
 
 def zero_of(action):

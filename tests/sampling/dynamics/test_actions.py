@@ -23,9 +23,9 @@ SIZE = (4, 4, 4, 4)
 TIGHT = SolverParameters(1e-12, 1e-12)
 
 
-def guide_action(field):
+def guide_action(field, offsets=(0.0,)):
     action = GuideAction(field)
-    action.guide = Guide(quarks=6, slope=12.0, spread=0.3, centre=5.0, blocking=-1.5)
+    action.guide = Guide(quarks=6, slope=12.0, spread=0.3, centre=5.0, blocking=-1.5, offsets=offsets)
     return action
 
 
@@ -38,6 +38,7 @@ def quark_action(field, csw=0.0, power=1.0, mass_shift=0.0, solver=TIGHT):
 IWASAKI = GaugeAction.of(1.9, -0.331)
 ACTIONS = {
     "guide": guide_action,
+    "window's guide": lambda field: guide_action(field, (0.0, 2.0, 5.0)),
     "plaquette": lambda field: GaugeTerm(field, GaugeAction(5.3)),
     "rectangle": lambda field: GaugeTerm(field, IWASAKI),
     "two flavours": quark_action,

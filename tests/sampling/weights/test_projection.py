@@ -91,7 +91,7 @@ def test_a_field_near_a_zero_of_the_weight_gets_more_noises():
     large, small = (oracle.random_links(SIZE, roughness=roughness) for roughness in (0.3, 5))
     loops = [abs(polyakov_loop(layout.lattice, links)) for links in (large, small)]
     noises = [
-        noisy.prepare(fold_links(layout, links), CALIBRATION).settings()["estimator.noises"]
+        noisy.prepare(fold_links(layout, links), CALIBRATION, 1).settings()["estimator.noises"]
         for links in (large, small)
     ]
     assert loops[0] > 2 * loops[1]
@@ -165,7 +165,9 @@ def test_the_condensate_is_projected_with_the_determinant(baryon_number, radius,
         fold_links(layout, links),
     )
     noises = (Stream(1, Purpose.MEASUREMENT, i) for i in range(200 // baryon_number))
-    found = np.array([estimate.insert(partial(noisy.sample, folded, noise)) for noise in noises])
+    found = np.array(
+        [estimate.insert(lambda t, n=n: noisy.sample(folded, n, t)[None], 1)[0, 0] for n in noises]
+    )
     error = 4 * found.std() / len(found) ** 0.5
     # The trace at θ = 0, times the phase, would be wrong by far more.
     assert abs(found.mean() - expected) < error < abs(at_one * estimate.columns()["phase"] - expected) / 3

@@ -9,7 +9,8 @@ def make(output: Path, full: bool) -> None:
     tables = {
         "lattice": {"size": [8, 20, 20, 4]},
         "action": {"beta": 4.9, "kappa": 0.182},
-        "run": {"algorithm": "hmc", "thermalization": 1000 if full else 60, "steps": 1000 if full else 20},
+        "hmc": {"hasenbusch": True},
+        "run": {"algorithm": "hmc", "thermalization": 1000 if full else 100, "steps": 1000 if full else 100},
     }
     diluted_noises, noises = (500, 500) if full else (8, 16)
     scan = Scan(tables, kappa=0.182, angles=12, diluted_noises=diluted_noises, noises=noises)

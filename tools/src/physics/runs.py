@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from parlqcd.io.atomic import write_file
-from parlqcd.io.store import read_run
-from parlqcd.results.find_runs import is_run
+from parlqcd.io.store import is_run, read_run
 from tools.src.validate.chains import FOUR, Keys, beside, run
 
 BETAS, BARYON_NUMBERS = (5.1, 5.2), range(7)

@@ -1,0 +1,6 @@
+"""The prefixes of history columns, on which those who write them and those who read them must agree."""
+
+#: An array with an entry for each baryon number of a window.
+WINDOW = "window_"
+#: An observable that a user's function has measured.
+OWN = "own_"

@@ -1,0 +1,109 @@
+"""Results as CSV, with every number in full. What is withheld or unknown is an empty cell."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, repeat
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from parlqcd.analysis.curves import Curve, Point, Study
+from parlqcd.analysis.estimate import Estimate
+
+
+def study_csv(study: Study) -> bytes:
+    """A row for each point."""
+    rows = [_record(study, curve, point) for curve in study.curves for point in curve.points]
+    physics = [name for curve in study.curves for name in curve.physics]
+    names = [*physics, *(name for row in rows for name in row)]
+    columns = sorted(dict.fromkeys(names), key=lambda name: name in ("runs", "warnings"))
+    short = [column.rpartition(".")[2] for column in columns]
+    if "determinant.flavours" in columns:  # It had the short heading first, and keeps it.
+        short[columns.index("action.flavours")] = "action.flavours"
+    headings = [key if short.count(key) == 1 else full for key, full in zip(short, columns, strict=True)]
+    return _written(headings, ([row.get(column) for column in columns] for row in rows))
+
+
+def records_csv(records: Sequence[Mapping[str, Any]]) -> bytes:
+    """A row for each record. A result with an error takes two columns."""
+    rows = [
+        dict(cell for name, entry in record.items() for cell in _cells(name, entry)) for record in records
+    ]
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    return _written(columns, ([row.get(column) for column in columns] for row in rows))
+
+
+def steps_csv(runs: Mapping[str, Mapping[str, np.ndarray]]) -> bytes:
+    """A row for each step of the named runs. A complex column becomes two, ending in _re and _im."""
+    tables = [
+        ({"run": [name] * len(columns["step"])} if len(runs) > 1 else {}) | dict(_real_columns(columns))
+        for name, columns in runs.items()
+    ]
+    headings = list(dict.fromkeys(name for columns in tables for name in columns))
+    parts = (zip(*(part.get(name, repeat(None)) for name in headings), strict=False) for part in tables)
+    return _written(headings, chain.from_iterable(parts))
+
+
+def _real_columns(columns: Mapping[str, np.ndarray]) -> Iterator[tuple[str, list[Any]]]:
+    for name, values in columns.items():
+        if np.iscomplexobj(values):
+            yield from ((f"{name}_re", values.real.tolist()), (f"{name}_im", values.imag.tolist()))
+        else:
+            yield name, values.tolist()
+
+
+def _cells(name: str, entry: Any) -> list[tuple[str, Any]]:
+    return (
+        [(name, entry.value), (f"{name}_error", entry.error)]
+        if isinstance(entry, Estimate)
+        else [(name, entry)]
+    )
+
+
+def _written(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
+    file = io.StringIO()
+    csv.writer(file).writerows([headings, *(map(_cell, row) for row in rows)])
+    return file.getvalue().encode(errors="backslashreplace")  # A folder's name need not be valid Unicode.
+
+
+def _record(study: Study, curve: Curve, point: Point) -> dict[str, Any]:
+    summary = point.summary
+    record = {**curve.physics, "baryon_number": point.baryon_number, **curve.densities(point)}
+    record["lattice.size"] = "x".join(map(str, record["lattice.size"]))
+    if window := curve.window:
+        record["projection.window"] = f"{window[0]}..{window[-1]}"
+    for name in (*study.result_names, *study.derived_names):
+        result = curve.estimates(point).get(name)
+        numbers = (result.value, result.error, result.tau_int) if result else (None,) * 3
+        record |= dict(zip((name, f"{name}_error", f"{name}_tau_int"), numbers, strict=True))
+    record |= {f"acceptance_{name}": share for name, share in summary.acceptance.items()}
+    record |= {"replicas": len(point.replicas), "steps": summary.steps}
+    record["seconds_per_step"] = summary.seconds_per_step
+    for name, (result, shift) in curve.coexistence().items():
+        parts = {"": result.value, "_error": result.error, "_interpolation_error": shift}
+        record |= {f"maxwell_{name}{suffix}": number for suffix, number in parts.items()}
+    for name, result in curve.peak._asdict().items() if curve.peak else ():
+        record |= dict(_cells(f"peak_{name}", result))
+    if point.baryon_number is not None:
+        record |= _slope_columns(curve, point.baryon_number)
+    record["runs"] = "; ".join(replica.name for replica in point.replicas)
+    return record | {"warnings": " | ".join([*curve.warnings, *summary.warnings])}
+
+
+def _slope_columns(curve: Curve, baryons: int) -> dict[str, Any]:
+    """Whether μ_B/T is sound, and what the point's own chain gives for μ_B/T and μ_{B−1}/T."""
+    record: dict[str, Any] = {"mu_baryon_sound": baryons in curve.slopes and curve.slopes[baryons].sound}
+    sides = (side for slope in curve.slopes.values() for side in slope.sides)
+    own = {side.baryon_number: side.mu for side in sides if side.chain == baryons}
+    for name, mu in (("mu_up", own.get(baryons)), ("mu_down", own.get(baryons - 1))):
+        record |= {name: mu and mu.value, f"{name}_error": mu and mu.error}
+    return record
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run a text that starts like a formula, unless an apostrophe precedes it."""
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(tuple("=+-@")) else value
+    return None if isinstance(value, float) and not isfinite(value) else value

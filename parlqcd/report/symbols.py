@@ -1,0 +1,57 @@
+"""The names of results and the words of a title, typeset for a figure."""
+
+import re
+from types import MappingProxyType
+
+from parlqcd.analysis.labels import label
+
+_SYMBOLS = MappingProxyType(
+    {
+        "beta": r"\beta",
+        "kappa": r"\kappa",
+        "theta": r"\theta",
+        "csw": r"c_\mathrm{sw}",
+        "c1": "c_1",
+        "kappa_u": r"\kappa_u",
+        "kappa_s": r"\kappa_s",
+        "flavours": "N_f",
+        "B": "B",
+        "baryon_number": r"\langle B\rangle",
+        "density": "n_B/T^3",
+        "mu": r"\mu_B/T",
+        "mu_baryon": r"\mu_B/T",
+        "z_ratio": "Z_{B+1}/Z_B",
+        "free_energy": "(F(B)-F(0))/T",
+        "polyakov_abs": "|P|",
+        "condensate": r"\bar\psi\psi",
+        "static_quark": "F_q/T",
+        "static_antiquark": r"F_{\bar q}/T",
+        "delta_h": r"\Delta H",
+        "exp_minus_dh": r"e^{-\Delta H}",
+    }
+)
+_KINDS = MappingProxyType({"susceptibility": r"$\chi$", "binder": "$B_4$"})
+_NAMES = MappingProxyType({"iwasaki": "Iwasaki", "symanzik": "Symanzik", "wilson": "Wilson", "dbw2": "DBW2"})
+
+
+def symbol(name: str) -> str:
+    """For the name of a result or of a key. It is text with mathematics between dollar signs."""
+    observable, _, kind = name.rpartition("_")
+    if kind in _KINDS:
+        return f"{_KINDS[kind]} of {symbol(observable)}"
+    return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else label(name).replace("$", r"\$")
+
+
+def typeset(words: str) -> str:
+    """Such as "4³×4, β = 5.2, HNMC" for "4x4x4x4, beta = 5.2, hnmc"."""
+    return ", ".join(map(_word, words.split(", ")))
+
+
+def _word(word: str) -> str:
+    name, equals, value = word.partition(" = ")
+    if equals:
+        return _NAMES[value] if name == "gauge" else f"{symbol(name)} = {value}"
+    if re.fullmatch(r"\d+(x\d+){3}", word):
+        x, y, z, t = word.split("x")
+        return f"${x}^3{{\\times}}{t}$" if x == y == z else word.replace("x", "×")
+    return word.upper() if word in ("hnmc", "hmc", "knmc") else word.replace("$", r"\$")

@@ -1,0 +1,120 @@
+"""A run step by step, for a user's own analysis. Needs neither MPI nor numba."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parlqcd.analysis import phase_averages
+from parlqcd.analysis.replicas import Replica
+from parlqcd.columns import OWN, WINDOW
+from parlqcd.errors import InputError, NumericalError
+from parlqcd.inputs.typed_values import STEPS, PathLike, convert, home_path, show
+from parlqcd.io.store import is_run
+from parlqcd.keys import Key
+from parlqcd.results.find_runs import read_study
+
+
+def history(folder: PathLike, *, skip: int = 0) -> dict[str, np.ndarray]:
+    """The measured steps of a run, as a dict of one-dimensional arrays with one entry for each step.
+
+    Args:
+        folder: The folder of one run, finished or not. Its checksums are verified.
+        skip: The number of measured steps to leave out at the start. Thermalization is always left out.
+
+    A column with several numbers a step is split: `harmonics_1` is c₁, and in a window `phase_B3` is the
+    phase at B = 3. A plain mean of a column is wrong if the run has a `phase`: use `average`.
+
+    Example:
+        table = pandas.DataFrame(parlqcd.history("b1"))
+    """
+    replica, window = _one_run(folder, skip)
+    return columns_of(replica, window, convert("skip", skip, int, STEPS))
+
+
+def average(
+    folder: PathLike, values: ArrayLike | str, *, skip: int = 0, baryon_number: int | None = None
+) -> dict[str, float | None]:
+    """⟨O⟩ = ⟨Re(O·phase)⟩/⟨Re phase⟩ over a run, as a dict with `value`, `error` and `tau_int`.
+
+    Args:
+        folder: The folder of one run.
+        values: O on each measured step, or the name of a column of `history`. Steps with NaN are left out.
+        skip: The number of measured steps to leave out at the start. `values` may still have them.
+        baryon_number: For a run with a window of baryon numbers, the B of the average.
+
+    The error includes autocorrelation. If the average phase has no signal, NumericalError is raised.
+
+    Example:
+        steps = parlqcd.history("b1")
+        parlqcd.average("b1", abs(steps["polyakov"]) ** 2)["value"]
+    """
+    replica, window = _one_run(folder, skip, baryon_number)
+    if window and baryon_number is None:
+        raise InputError(f"{folder} has the baryon numbers {window[0]} to {window[-1]}: give baryon_number")
+    summary, skip = replica.summary, convert("skip", skip, int, STEPS)
+    if not summary.steps:
+        raise InputError(f"{folder} has {summary.warnings[-1]}")
+    if "plaquette" in summary.withheld:
+        raise NumericalError(f"{folder} gives no averages, because {summary.withheld['plaquette']}")
+    series = _series(values, replica, skip)
+    if len(series) not in (summary.steps, summary.steps + skip):
+        raise InputError(f"values has {len(series)} numbers, but {folder} has {summary.steps} measured steps")
+    phase = replica.measured.get("phase", np.ones(summary.steps))
+    if not (found := phase_averages.average(series[-summary.steps :], phase)):
+        raise InputError("values has no number but NaN")
+    return found.as_json()
+
+
+def columns_of(replica: Replica, window: range | None, skip: int) -> dict[str, np.ndarray]:
+    """What `history` gives."""
+    measured = replica.measured
+    columns = {"step": skip + 1 + np.arange(len(measured.get("plaquette", ())))}
+    for stored, values in measured.items():
+        name = stored.removeprefix(OWN)
+        if window and stored.startswith(WINDOW):
+            for place, baryons in enumerate(window):
+                columns |= _split(f"{stored.removeprefix(WINDOW)}_B{baryons}", values[:, place])
+        else:
+            columns |= _split(name, values)
+    return columns | ({"polyakov_abs": np.abs(measured["polyakov"])} if measured else {})
+
+
+def _split(name: str, values: np.ndarray) -> Mapping[str, np.ndarray]:
+    first = 0 if "powers" in name else 1
+    return {
+        "_".join([name, *(str(i + first) for i in index)]): np.array(values[:, *index])
+        for index in np.ndindex(values.shape[1:])
+    }
+
+
+def _series(values: Any, replica: Replica, skip: int) -> np.ndarray:
+    if isinstance(values, str):
+        columns = columns_of(replica, None, skip)
+        if values.startswith(("condensate", "ratio_", "static_", "phase")):
+            raise InputError(f"the column {values} holds the phase already: `analyze` gives its result")
+        if values not in columns:
+            raise InputError(f"the history has no column {show(values)}, but only {', '.join(columns)}")
+        values = columns[values]
+    series = np.asarray(values)
+    if series.ndim != 1 or series.dtype.kind not in "biufc" or np.isinf(series).any():
+        raise InputError("values must be one finite number, or NaN, for each measured step")
+    return series.astype(np.result_type(series, float))
+
+
+def _one_run(folder: PathLike, skip: int, baryon_number: int | None = None) -> tuple[Replica, range | None]:
+    """The run, or with a `baryon_number` its part at that B, and its window if it has one."""
+    path = home_path(folder)
+    study = read_study([path], convert("skip", skip, int, STEPS))
+    if not is_run(path):
+        names = [run.name for curve in study.curves for point in curve.points for run in point.replicas]
+        raise InputError(f"{path} is a folder of runs: give one of them, such as {names[0]}")
+    (curve,) = study.curves
+    if baryon_number is None:
+        return curve.chains[0], curve.window
+    wanted = convert("baryon_number", baryon_number, int, Key())
+    for point in curve.points:
+        if point.baryon_number == wanted:
+            return point.replicas[0], curve.window
+    raise InputError(f"{path} has no baryon number {wanted}")

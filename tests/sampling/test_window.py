@@ -1,0 +1,129 @@
+"""Chains that move through a window of baryon numbers."""
+
+import numpy as np
+import pytest
+
+import parlqcd
+from parlqcd.gauge.field import fold_links
+from parlqcd.inputs.input_file import read_settings
+from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.layout import Layout
+from parlqcd.parallel.communicator import Communicator
+from parlqcd.sampling.chain import Chain
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.dynamics.guide import Guide
+from parlqcd.sampling.tuned import Tuned
+from parlqcd.sampling.tuning.window_weights import flat_weights
+from parlqcd.sampling.weights.projection import BaryonProjection
+from tests import oracle
+from tests.cli.runs import assert_same_chain
+from tests.results.folders import command
+
+SIZE = (2, 2, 2, 4)
+TABLES = {
+    "lattice": {"size": SIZE},
+    "action": {"beta": 5.0, "kappa": 0.15},
+    "projection": {"baryon_number": 0, "up_to": 2},
+    "run": {"thermalization": 12, "steps": 6},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "keys",
+    [{"projection.estimator": "exact"}, {"projection.joint": True, "projection.variance": 0.4}],
+    ids=str,
+)
+def test_one_chain_gives_each_baryon_number_its_own_averages(reference, tmp_path, keys):
+    longer = {"projection.up_to": 1, "run.thermalization": 100, "run.steps": 1500}
+    (curve,) = parlqcd.run(TABLES, tmp_path, keys | longer, progress="none")["curves"]
+    ensemble = reference["ensembles"]["2x2x2x4"]
+    for point, ratio in zip(curve["points"], ("Z1_over_Z0", "Z2_over_Z1"), strict=True):
+        expected = ensemble[f"B{point['baryon_number']}"] | {"z_ratio": ensemble[ratio]}
+        # ⟨|P|⟩ at B = 0 and 1 are 0.135 apart.
+        for name, within in (
+            ("plaquette", 0.02),
+            ("polyakov_abs", 0.05),
+            ("z_ratio", 0.6 * ensemble[ratio][0]),
+        ):
+            found, (value, error) = point[name], expected[name]
+            assert abs(found["value"] - value) < 4 * np.hypot(found["error"], error) < within, name
+    shares = [np.abs(parlqcd.history(tmp_path)[f"phase_B{b}"]).mean() for b in (0, 1)]
+    assert 0.2 < min(shares) < sum(shares) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("favoured", [0, 2])
+def test_every_sector_is_unbiased_whichever_one_the_estimate_is_made_for(favoured):
+    layout, links = Layout(Lattice(SIZE, Communicator())), oracle.random_links(SIZE, roughness=0.5)
+    projection = BaryonProjection(layout, read_settings(TABLES).chain)
+    field = Configuration(fold_links(layout, links), 0.0, 0.3)
+    guide = Guide(0, 1.0, 0.0, 0.0, offsets=[100.0 * (b == favoured) for b in range(3)])
+    calibration = projection.noisy.calibrate(field.links, 0)
+    tuned = Tuned(centre=0.0, calibration=calibration, guide=guide, weights=[0.0, 5.0, 11.0])
+    found = [projection(field, tuned, noise) for noise in range(60)]
+    assert found[0].surveyed == favoured
+    weighted = np.array([one.columns()["window_phase"] * np.exp(one.log_weight + np.log(3)) for one in found])
+    theta = 2 * np.pi * np.arange(24) / 24
+    expected = (
+        np.fft.fft(np.exp(oracle.difference(links, 0.15, theta)))[[0, 3, 6]] / 24 * np.exp(tuned.weights)
+    )
+    errors = weighted.std(axis=0) / np.sqrt(len(found))
+    assert (abs(weighted.mean(axis=0) - expected) < 4 * errors).all()
+    assert (4 * errors < 0.5 * abs(expected))[: favoured + 1].all()
+
+
+def test_the_weights_are_found_from_fields_that_other_weights_have_drawn():
+    # R_B = e^{Bx} for a unit Gaussian x, so ln⟨R_B⟩ = B²/2, and the x that R_B draws have the mean B.
+    rng, visits = np.random.default_rng(1), np.array([3000, 300, 1000, 600])
+    x = np.concatenate([rng.normal(b, size=count) for b, count in enumerate(visits)])
+    np.testing.assert_allclose(
+        flat_weights(np.outer(x, range(4)), visits), -(np.arange(4) ** 2) / 2, atol=0.15
+    )
+
+
+def test_any_number_of_ranks_makes_the_same_steps(comm):
+    settings = read_settings(TABLES, {"run.thermalization": 0, "hmc.length": 0.2, "projection.joint": True})
+
+    def phases(ranks):
+        lattice = Lattice(SIZE, ranks)
+        chain = Chain(lattice, settings.chain, oracle.random_links(SIZE, roughness=0.6)[lattice.block()])
+        return chain.step()["window_phase"]
+
+    np.testing.assert_allclose(phases(comm), phases(Communicator()), rtol=1e-6, atol=1e-12)
+
+
+def test_it_resumes_and_is_analysed_as_a_curve(tmp_path, capsys):
+    keys = {"run.save_every": 6, "measure.condensate": True, "measure.every": 6}
+    whole, parts = tmp_path / "whole", tmp_path / "parts"
+    (curve,) = parlqcd.run(TABLES, whole, keys, progress="none")["curves"]
+    for _ in range(9):  # Each command makes one step, so some end between two tunings of the weights.
+        parlqcd.run(TABLES, parts, keys | {"run.minutes": 1e-9}, progress="none")
+    parlqcd.run(parts, overrides={"run.minutes": None}, progress="none")
+    assert_same_chain(whole, parts)
+    assert [point["baryon_number"] for point in curve["points"]] == [0, 1, 2]
+    assert (
+        len(parlqcd.read_configuration(whole / "configurations/step_00000006.nersc").metadata["phases"]) == 3
+    )
+    assert np.isfinite(parlqcd.history(whole)["condensate_B2"][-1])
+    assert parlqcd.average(whole, "plaquette", baryon_number=0) == curve["points"][0]["plaquette"]
+    with pytest.raises(parlqcd.InputError, match="give baryon_number"):
+        parlqcd.average(whole, "plaquette")
+    assert "window of baryon numbers" in command(capsys, "reweight", whole, "--mu", 1, status=2)
+    parlqcd.analyze(whole, report=tmp_path / "page.html", csv=tmp_path / "curve.csv")
+    assert (tmp_path / "page.html").read_text().count("Histories and autocorrelations") == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"projection.baryon_number": 2}, "not from 2 to 2"),
+        ({"projection.baryon_number": -1}, "of 0 or more"),
+        ({"projection.up_to": 33}, "projection.up_to must lie within"),
+        ({"projection.guide": False}, "projection.guide = true"),
+        ({"run.algorithm": "knmc"}, 'needs run.algorithm = "hnmc"'),
+        ({"projection.sectors": 4}, "must exceed"),
+    ],
+)
+def test_a_bad_window_is_refused(keys, words):
+    with pytest.raises(parlqcd.InputError, match=words):
+        read_settings(TABLES, keys)
