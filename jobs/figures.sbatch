@@ -4,7 +4,7 @@
 #     sbatch [SBATCH OPTION]... jobs/figures.sbatch DIR [--only fig2]
 #
 # If the time runs out, the same command goes on from the checkpoints and the finished measurements.
-# PARLQCD_LAUNCHER starts the ranks, such as "srun --mpi=pmix" or "mpiexec". See docs/paper.md.
+# PARLQCD_LAUNCHER starts the ranks, such as "srun --mpi=pmix" or "mpiexec". See docs/results.md.
 #
 #SBATCH --job-name=parlqcd-figures
 #SBATCH --ntasks=8

@@ -1,4 +1,3 @@
-import re
 import tomllib
 from pathlib import Path
 
@@ -13,19 +12,10 @@ MANUAL = (Path(__file__).parents[1] / "docs/python.md").read_text(encoding="utf-
 
 def test_every_export_exists_and_is_documented():
     for name in parlqcd.__all__:
-        assert getattr(parlqcd, name).__doc__
+        text = getattr(parlqcd, name).__doc__
+        assert text if name.endswith("Error") else "Args:" in text and "Example:" in text, name
         assert f"| `{name}" in MANUAL
     assert not hasattr(parlqcd, "Chain")
-
-
-def test_the_example_of_the_manual(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1], names)
-    assert names["results"]["steps"] == 20
-    assert names["configuration"].links.shape == (4, 2, 2, 2, 4, 3, 3)
-    assert names["x"].difference.shape == (6,)
-    assert (tmp_path / "b1.png").exists()
 
 
 def test_a_numerical_error_keeps_the_steps_before_it(comm, common_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""What a short trial says about the signal of a longer run (see docs/planning.md)."""
+"""What a short trial says about the signal of a longer run (see docs/commands.md)."""
 
 from dataclasses import dataclass
 from math import ceil, hypot, inf, sqrt

@@ -1,4 +1,4 @@
-"""A trial's history becomes a prediction for the full run (see docs/planning.md)."""
+"""A trial's history becomes a prediction for the full run (see docs/commands.md)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

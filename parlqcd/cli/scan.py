@@ -56,14 +56,13 @@ def execute(arguments: argparse.Namespace) -> Report:
     with StopRequests() as stop:
         from parlqcd.inputs.input_file import input_and_output
         from parlqcd.parallel.world import world
-        from parlqcd.runs.scan_tasks import begin_scan, read_tasks
+        from parlqcd.runs.scan_tasks import read_tasks
 
         comm = world()
         arguments.input, arguments.output = comm.on_root(input_and_output, arguments.input, arguments.output)
         lists = {name: getattr(arguments, name) for name in _SCAN_OPTIONS}
         overrides = dict(arguments.set) | {f"scan.{name}": given for name, given in lists.items() if given}
-        read = read_tasks if arguments.dry_run else begin_scan
-        tasks = comm.on_root(read, arguments.input, overrides, arguments.output, arguments.task)
+        tasks = comm.on_root(read_tasks, arguments.input, overrides, arguments.output, arguments.task)
         if arguments.dry_run:
             commands = [_run_command(task, arguments) for task in tasks]
             rows = [task.as_json() | {"command": words} for task, words in zip(tasks, commands, strict=True)]

@@ -1,12 +1,13 @@
 """`parlqcd trlog`: x(θ), Re Tr ln M itself, or R_B on one configuration."""
 
 import argparse
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from parlqcd.cli import options
 from parlqcd.cli.output import Report
 from parlqcd.errors import InputError
-from parlqcd.inputs.improvements import in_words
+from parlqcd.inputs.improvements import UNIMPROVED
 from parlqcd.report.text import table
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd import read_configuration, trlog_absolute, trlog_difference
-    from parlqcd.fields.trlog import quarks_of, trlog_baryons
+    from parlqcd.fields.trlog import trlog_baryons
 
     quantity = "absolute" if arguments.absolute else "baryons" if arguments.angles is None else "angles"
     given = {name: value for name in _USERS if (value := getattr(arguments, name)) is not None}
@@ -68,15 +69,18 @@ def execute(arguments: argparse.Namespace) -> Report:
         shown = _difference(trlog_difference(file, angles=arguments.angles, **given))
     else:
         shown = _projection(trlog_baryons(file, baryons=arguments.baryons, **given))
-    action = quarks_of(file, arguments.kappa, arguments.csw, arguments.flavours)
-    quarks = {name: getattr(action, name) for name in ("kappa", "csw", "flavours")}
-    notes = [
-        f"this field was also made with {name}, which is not used here"
-        for name in ("kappa_u", "kappa_s")
-        if name in file.metadata
-    ]
-    heading = ", ".join([f"kappa = {action.kappa}", *in_words(vars(action))])
-    return Report(shown[0] | quarks, f"{heading}\n{shown[1]}", notes=[*file.notes, *notes])
+    return Report(*shown, notes=[*file.notes, *_taken(file.metadata, given)])
+
+
+def _taken(metadata: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
+    """What the file has said about the quarks in the user's place."""
+    stated = {name: metadata.get(name) for name in ("kappa", "csw", "flavours") if name not in given}
+    if words := [
+        f"{name} = {value}" for name, value in stated.items() if value not in (None, UNIMPROVED.get(name))
+    ]:
+        yield f"as the file states, {', '.join(words)}"
+    for name in (name for name in ("kappa_u", "kappa_s") if name in metadata):
+        yield f"this field was made with {name} too, but the result is for flavours of equal mass"
 
 
 def _projection(found: "Projection") -> tuple[dict[str, Any], str]:

@@ -52,7 +52,7 @@ def trlog_difference(
         parlqcd.trlog_difference("b1", angles=6).difference
     """
     file = _loaded(configuration)
-    lattice, links, action = file.lattice, file.links, quarks_of(file, kappa, csw, flavours)
+    lattice, links, action = file.lattice, file.links, _quarks_of(file, kappa, csw, flavours)
     method, noises, seed, figure = request = _checked(lattice, method, noises, seed, plot)
     angles = convert("angles", angles, int, Key(minimum=1, maximum=100_000))
     if method == "exact":
@@ -89,7 +89,7 @@ def trlog_absolute(
         parlqcd.trlog_absolute("b1", noises=8).trlog
     """
     file = _loaded(configuration)
-    lattice, links, action = file.lattice, file.links, quarks_of(file, kappa, csw, flavours)
+    lattice, links, action = file.lattice, file.links, _quarks_of(file, kappa, csw, flavours)
     method, noises, seed, figure = request = _checked(lattice, method, noises, seed, plot)
     powers = convert("powers", powers, int | None, Key(minimum=0, maximum=12))
     if method == "exact":
@@ -127,7 +127,7 @@ def trlog_baryons(
 ) -> Projection:
     """R_B of so many `flavours`, as the mean of `samples` estimates of the kind that a chain makes."""
     file = _loaded(configuration)
-    lattice, action = file.lattice, quarks_of(file, kappa, csw, flavours)
+    lattice, action = file.lattice, _quarks_of(file, kappa, csw, flavours)
     samples = convert("samples", samples, int, Key(minimum=1, maximum=10**6))
     request, most = (
         _checked(lattice, method, samples, seed, None),
@@ -143,7 +143,7 @@ def trlog_baryons(
         return project_field(lattice, file.links, chain, samples)
 
 
-def quarks_of(
+def _quarks_of(
     file: GaugeFile, kappa: float | None, csw: float | None, flavours: int | None
 ) -> ActionParameters:
     """What is given, or else what the file states, checked as in an input. Nothing here depends on β."""

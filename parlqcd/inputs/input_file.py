@@ -42,6 +42,8 @@ class Input:
 
     tables: Tables
     text: str = ""
+    #: The input of the scan that this is one run of.
+    scan: "Input | None" = None
 
     def changed(self, overrides: Mapping[str, Any]) -> "Input":
         """This input with other values. `overrides` maps "section.key" to a value."""
@@ -51,7 +53,7 @@ class Input:
             for known, table in _located({section: {key: value} if dot else value}, Path()).items():
                 tables.setdefault(known, {}).update(table)
             text = text.removesuffix("\n") + f"\n# --set {name}={show(value)}\n"
-        return Input(tables, text)
+        return Input(tables, text, self.scan)
 
     def without_scan(self) -> "Input":
         """The input of one run."""
@@ -98,7 +100,8 @@ def read_settings(source: Source, overrides: Mapping[str, Any] | None = None) ->
     """The checked settings of one run."""
     given = read_input(source, overrides)
     if "scan" not in given.tables:
-        return make_settings(given.tables, given.text)
+        scan = given.scan and (given.scan.tables, given.scan.text)
+        return replace(make_settings(given.tables, given.text), scan=scan)
     note = "this is a single run, and only `parlqcd scan` reads the lists in [scan]"
     try:
         settings = make_settings(given.without_scan().tables, given.text)

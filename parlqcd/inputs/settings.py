@@ -76,6 +76,8 @@ class Settings:
     notes: tuple[str, ...] = ()
     #: If the chain starts from another: `run.seed` in the inputs of its forerunners, then in its own.
     input_seeds: tuple[int, ...] = ()
+    #: The tables and the text of the input of the scan that this is one run of.
+    scan: tuple[Tables, str] | None = None
     #: A user's functions of the configuration, by name.
     observables: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
 

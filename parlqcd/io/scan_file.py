@@ -1,4 +1,4 @@
-"""The input of a scan, which its folder keeps so that the folder alone can resume it."""
+"""The input of a scan. Each of its runs keeps a copy, so that the scan's folder alone can resume it."""
 
 import json
 import os
@@ -7,36 +7,29 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.errors import InputError
-from parlqcd.io.atomic import atomic_write, writing
-from parlqcd.parallel.communicator import Communicator
+from parlqcd.io.atomic import write_file
 
 _NAME, _FORMAT_VERSION = "scan.json", 1
 
 
 def is_scan(folder: Path) -> bool:
-    """Whether a folder keeps a scan's input."""
-    return os.path.isfile(folder / _NAME)
+    """Whether a folder holds the runs of a scan."""
+    return os.path.isdir(folder) and any(folder.glob(f"*/{_NAME}"))
 
 
-def write_scan(folder: Path, tables: Mapping[str, Any], text: str) -> None:
-    """For one rank. The tasks of a job array may all do this at once."""
+def write_scan(run_folder: Path, tables: Mapping[str, Any], text: str) -> None:
+    """For one rank."""
     content = json.dumps({"format_version": _FORMAT_VERSION, "input": tables, "text": text}, default=str)
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        if is_scan(folder) and (folder / _NAME).read_bytes() == content.encode():
-            return
-    with atomic_write(Communicator(), folder / _NAME, tidy=False) as temporary:
-        temporary.write_bytes(content.encode())
+    write_file(run_folder / _NAME, content.encode())
 
 
 def read_scan(folder: Path) -> tuple[dict[str, Any], str]:
-    """The tables of the input, and its text."""
+    """The tables and the text of the input that was last used in a scan's folder."""
+    path = max(folder.glob(f"*/{_NAME}"), key=lambda copy: copy.lstat().st_mtime_ns)
     try:
-        stored = json.loads((folder / _NAME).read_bytes())
+        stored = json.loads(path.read_bytes())
         if stored["format_version"] > _FORMAT_VERSION:
-            raise InputError(f"{folder / _NAME} comes from a later parlqcd: upgrade, or give the input file")
+            raise InputError(f"{path} comes from a later parlqcd: upgrade, or give the input file")
         return {name: dict(table) for name, table in stored["input"].items()}, str(stored["text"])
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{folder / _NAME} is damaged: give the scan's input file again") from error
+        raise InputError(f"{path} is damaged: give the scan's input file again") from error

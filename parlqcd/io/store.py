@@ -1,4 +1,4 @@
-"""A run's folder: its lock, its last two checkpoints and its history (see docs/run-folder.md)."""
+"""A run's folder: its lock, its last two checkpoints and its history (see docs/files.md)."""
 
 import errno
 import os

@@ -164,5 +164,5 @@ def _draw_coexistence(axes: "Axes", curve: Curve, colour: str) -> None:
         yerr=found.mu.error,
         color=colour,
         linestyle="--",
-        label=rf"$\mu^*/T$ = {found.mu}",
+        label=rf"coexistence at $\mu_B/T$ = {found.mu}",
     )

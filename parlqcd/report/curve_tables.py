@@ -58,7 +58,8 @@ def _point_rows(study: Study, curve: Curve) -> Rows:
     runs = {point.baryon_number for point in curve.points}
     for point in curve.points:
         if (below := (point.baryon_number or 0) - 1) in curve.slopes and below not in runs:
-            cells = [str(curve.slopes[below].mu) if name == "mu_baryon" else "-" for name in names]
+            known = {"mu_baryon": curve.slopes[below].mu, "free_energy": curve.free_energy.get(below, "-")}
+            cells = [str(known.get(name, "-")) for name in names]
             place = position_of("mu_baryon", below) * curve.density_unit
             rows.append([str(below), f"{place:.4g}", *cells, "0", "0"])
         density, found = curve.densities(point).get("mu_density", 0), curve.estimates(point)

@@ -104,7 +104,7 @@ def _physics(tables: Tables) -> Physics:
 def _usual(ensembles: Sequence[Physics]) -> set[tuple[str, Any]]:
     """Defaults that go without saying, because none of the ensembles departs from them."""
     defaults = {(f"action.{name}", value) for name, value in UNIMPROVED.items()}
-    defaults.add(("rhmc.accuracy", RhmcParameters().accuracy))
+    defaults |= {("rhmc.accuracy", RhmcParameters().accuracy), ("projection.estimator", "noisy")}
     return {(name, value) for name, value in defaults if all(e.get(name, value) == value for e in ensembles)}
 
 

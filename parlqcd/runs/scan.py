@@ -19,7 +19,7 @@ from parlqcd.parallel.groups import Role, divide
 from parlqcd.parallel.world import world
 from parlqcd.report.progress import make_progress
 from parlqcd.runs.arrangement import arrange, deal, team_counts, work_of
-from parlqcd.runs.scan_tasks import Task, begin_scan
+from parlqcd.runs.scan_tasks import Task, read_tasks
 from parlqcd.runs.start_or_resume import conduct, require_run_memory
 from parlqcd.runs.stopping import StopRequests
 
@@ -51,7 +51,7 @@ def scan(
         source, folder = comm.on_root(input_and_output, input, output)
         changes = {**(overrides or {}), **{f"scan.{name}": given for name, given in lists.items()}}
         only = convert("task", task, int | None, Key(minimum=0))
-        tasks = comm.on_root(begin_scan, source, changes, folder, only)
+        tasks = comm.on_root(read_tasks, source, changes, folder, only)
         return scan_fields(conduct_scan(tasks, progress, stop, own))
 
 

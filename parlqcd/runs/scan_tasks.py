@@ -16,7 +16,6 @@ from parlqcd.inputs.input_file import Input, ScanParameters, Source, read_input,
 from parlqcd.inputs.schema import rules_of
 from parlqcd.inputs.settings import SECTIONS, Settings
 from parlqcd.inputs.typed_values import convert, show
-from parlqcd.io.scan_file import write_scan
 from parlqcd.io.store import is_run, read_run
 from parlqcd.keys import Key
 from parlqcd.lattice.geometry import Extents, spell
@@ -99,7 +98,7 @@ def read_tasks(source: Source, overrides: Mapping[str, Any], folder: Path, only:
     tasks: list[Task] = []
     for number, (replica, point) in enumerate(product(lists["replicas"], _points(lists))):
         neighbour = tasks[-1] if chained and point[along] != lists[along][0] else None
-        tasks.append(_task(number, given.without_scan(), point, replica, folder, neighbour))
+        tasks.append(_task(number, given, point, replica, folder, neighbour))
     if len({task.folder for task in tasks}) < count:
         raise InputError("the lists of the scan name one run twice, or a key that its algorithm ignores")
     if only is not None and only >= count:
@@ -107,13 +106,6 @@ def read_tasks(source: Source, overrides: Mapping[str, Any], folder: Path, only:
     if only is not None and (task := tasks[only]).neighbour and task.waits():
         raise InputError(f"task {only} starts from {task.neighbour.folder}: finish task {only - 1} first")
     return [task.looked_up() for task in tasks if only in (None, task.number)]
-
-
-def begin_scan(source: Source, overrides: Mapping[str, Any], folder: Path, only: int | None) -> list[Task]:
-    """The same, and the folder keeps the input once it is known to be good."""
-    tasks, given = read_tasks(source, overrides, folder, only), read_input(source, overrides)
-    write_scan(folder, given.tables, given.text)
-    return tasks
 
 
 def _lists(scan: Mapping[str, Any], overridden: Input) -> dict[str, Any]:
@@ -172,8 +164,9 @@ def _points(lists: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _task(
-    number: int, common: Input, point: dict[str, Any], replica: int, folder: Path, neighbour: Task | None
+    number: int, given: Input, point: dict[str, Any], replica: int, folder: Path, neighbour: Task | None
 ) -> Task:
+    common = replace(given.without_scan(), scan=given)
     settings = read_settings(common, point)
     projection = settings.chain.projection
     if "projection.baryon_number" in point and not projection:

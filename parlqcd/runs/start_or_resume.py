@@ -15,6 +15,7 @@ from parlqcd.inputs.input_file import Source, input_and_output, read_settings
 from parlqcd.inputs.memory_check import require_memory
 from parlqcd.inputs.settings import Settings
 from parlqcd.inputs.typed_values import PathLike, show
+from parlqcd.io.scan_file import write_scan
 from parlqcd.io.store import Run, RunStore
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.lattice.layout import Layout
@@ -172,6 +173,8 @@ def _simulate(
             chain = Chain(lattice, settings.chain, start.links, None, place.peers, place.line)
             simulation = Simulation(chain, lattice, settings, store, folder)
             simulation.checkpoint()
+        if settings.scan:
+            comm.on_root(write_scan, folder, *settings.scan)
         progress.note(_headline(simulation, ranks, folder))
         if isinstance(chain, Retuning) and chain.steps_done < simulation.total:
             progress.note(_RETUNING.format(chain.length))

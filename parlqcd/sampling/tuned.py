@@ -66,7 +66,7 @@ class Tuned:
     centre: float | None = None
     calibration: Calibration | None = None
     guide: Guide | None = None
-    #: ln w_B for each baryon number of a window.
+    #: ln v_B for each baryon number of a window.
     weights: list[float] | None = None
     #: The typical work of a step's estimates in solver iterations, and the last tuned field's recipe.
     work: float = 0.0

@@ -177,4 +177,4 @@ def test_the_plot_marks_doubts_and_joins_nothing_across_them():
         assert list(joins.get_xdata()[np.isnan(joins.get_ydata())]) == breaks
     styles = {(c[0].get_marker(), c[0].get_markerfacecolor()): len(c[0].get_xdata()) for c in mu.containers}
     assert styles == {("o", "C0"): 5, ("o", "white"): 2, ("x", "white"): 1}
-    assert [text.get_text()[:7] for text in mu.get_legend().texts] == ["has a w", "unsound"]
+    assert [text.get_text()[:7] for text in mu.figure.legends[0].texts] == ["has a w", "error n"]

@@ -59,7 +59,7 @@ def test_no_number_without_a_signal(sign):
     history = projected_history(2000)
     history["phase"] = sign * history["phase"] if sign else (-1.0 + 0j) ** np.arange(2000)
     result = analyze(history)
-    assert set(result) == COMMON | {"phase"}
+    assert set(result) == COMMON | {"phase", "withheld"}
     assert warned(result, "no signal")
     assert not warned(result, "floor")
 
@@ -74,7 +74,8 @@ def test_a_weak_signal_is_called_weak():
 @pytest.mark.parametrize("ratio_up", [-np.ones(2000), (-1.0) ** np.arange(2000)])
 def test_no_chemical_potential_without_a_positive_ratio(ratio_up):
     result = analyze(projected_history(2000) | {"ratio_up": ratio_up})
-    assert set(result) == COMMON | OBSERVABLES | {"phase", "z_ratio"}
+    assert set(result) == COMMON | OBSERVABLES | {"phase", "z_ratio", "withheld"}
+    assert result["withheld"] == {"mu_baryon": "Z_{B+1}/Z_B has no signal"}
     assert warned(result, "no signal: Z_{B+1}/Z_B")
 
 

@@ -70,22 +70,19 @@ def test_an_odd_number_of_flavours(flavours, small, capsys, tmp_path):
     x = flavours / 2 * oracle.difference(file.links, 0.12, theta, csw=1.5)
     keys = {"csw": 1.5, "flavours": flavours, "method": "exact", "plot": tmp_path / "x.svg"}
     np.testing.assert_allclose(parlqcd.trlog_difference(file, 0.12, 24, **keys).difference, x, atol=1e-10)
-    assert f"csw = 1.5, flavours = {flavours}" in (tmp_path / "x.svg").read_text()
+    assert f"= 1.5, $N_f$ = {flavours}" in (tmp_path / "x.svg").read_text()
     options = "--kappa=0.12", "--csw=1.5", f"--flavours={flavours}", "--baryons=1", "--method=exact"
     found = command(capsys, "trlog", small, *options)
     expected = np.mean(np.exp(x - 3j * theta))
     assert np.exp(found["log_modulus"] + 1j * found["angle"]) == pytest.approx(expected, rel=1e-7)
 
 
-@pytest.mark.parametrize(
-    ("options", "forgotten"),
-    [("--angles=2", ["csw", "flavours"]), ("--angles=2 --csw=0", ["flavours"]), ("--absolute --csw=1", [])],
-)
-def test_a_note_recalls_the_quarks_of_the_file(options, forgotten, small, capsys):
-    notes = command(capsys, "trlog", small, "--kappa=0.12", "--method=exact", *options.split()).get(
-        "notes", []
-    )
-    assert [note.partition("without --")[2].split()[0] for note in notes] == forgotten
+@pytest.mark.parametrize(("options", "taken"), [([], ["csw", "flavours"]), (["--csw=0"], ["flavours"])])
+def test_a_note_says_what_is_taken_from_the_file(options, taken, small, capsys):
+    (note,) = command(capsys, "trlog", small, "--kappa=0.12", "--method=exact", "--angles=2", *options)[
+        "notes"
+    ]
+    assert [name for name in ("kappa", "csw", "flavours") if name in note] == taken
 
 
 @pytest.mark.parametrize(

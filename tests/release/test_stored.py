@@ -21,7 +21,7 @@ SINGLE_RUNS = [name for name in FOLDERS if (RELEASE / f"{name}.toml").exists()]
 
 
 def stored_history(name):
-    """Read without parlqcd, as docs/run-folder.md shows."""
+    """Read without parlqcd."""
     with h5py.File(RELEASE / name / "checkpoint.h5", locking=False) as file:
         return file["history"][()]
 

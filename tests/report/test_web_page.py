@@ -51,7 +51,9 @@ def test_the_panels_follow_the_columns():
     sparse = np.where(np.arange(40) % 2, np.nan, np.arange(40) + 1j)
     found = figures(projected_history(40) | {"condensate": sparse})
     assert list(found) == ["Histories and autocorrelations", "Phase distribution"]
-    assert "Re condensate" in [axes.get_ylabel() for axes in found["Histories and autocorrelations"].axes]
+    assert r"Re $\bar\psi\psi$" in [
+        axes.get_ylabel() for axes in found["Histories and autocorrelations"].axes
+    ]
 
 
 @pytest.mark.parametrize("by_noise", [False, True])

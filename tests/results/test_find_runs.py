@@ -110,7 +110,7 @@ def test_titles_and_labels_name_the_improvements(tmp_path, actions, title, label
         keys = {f"action.{name}": value for name, value in action.items()}
         write_point(tmp_path / str(seed), 1, 2, seed, keys, steps=20)
     study = read_study([tmp_path])
-    assert study.title == f"2x2x2x4, beta = 5.2, kappa = 0.15, {title}noisy, hnmc"
+    assert study.title == f"2x2x2x4, beta = 5.2, kappa = 0.15, {title}hnmc"
     assert [curve.label for curve in study.curves] == labels
 
 

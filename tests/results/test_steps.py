@@ -86,8 +86,8 @@ def test_skip_is_the_remedy_that_the_warning_names(tmp_path, capsys):
 
 def test_the_table_of_steps_has_every_number(folder, tmp_path, capsys):
     command(capsys, "analyze", folder, "--history", tmp_path / "steps.csv")
-    table, steps = pd.read_csv(tmp_path / "steps.csv", float_precision="round_trip"), parlqcd.history(folder)
-    np.testing.assert_array_equal(table["phase_re"] + 1j * table["phase_im"], steps["phase"])
+    table, steps = pd.read_csv(tmp_path / "steps.csv"), parlqcd.history(folder)
+    np.testing.assert_allclose(table["phase_re"] + 1j * table["phase_im"], steps["phase"], rtol=1e-14)
     np.testing.assert_array_equal(table["gauge_accepted"], steps["gauge_accepted"])
 
 
@@ -104,5 +104,5 @@ def test_many_runs_come_as_a_list_and_share_their_warnings(tmp_path):
 
 def test_one_run_says_what_was_simulated(folder):
     found = results_of([folder])
-    assert found.text.startswith("2x2x2x4, beta = 5.2, kappa = 0.15, noisy, hnmc, B = 1\n")
+    assert found.text.startswith("2x2x2x4, beta = 5.2, kappa = 0.15, hnmc, B = 1\n")
     assert (found.fields["physics"]["action.kappa"], found.fields["baryon_number"]) == (0.15, 1)

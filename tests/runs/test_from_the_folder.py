@@ -49,7 +49,8 @@ def test_a_scan_takes_arrays_and_resumes_from_its_folder(comm, common_path):
 
 
 def test_a_damaged_scan_file_is_named(tmp_path, capsys):
-    (tmp_path / "scan.json").write_text("{")
+    (tmp_path / "B0").mkdir()
+    (tmp_path / "B0/scan.json").write_text("{")
     assert "scan.json is damaged" in command(capsys, "scan", tmp_path, status=2)
 
 
@@ -71,7 +72,8 @@ def test_trlog_takes_the_action_that_a_run_or_a_file_states(tmp_path, capsys):
     found = command(
         capsys, "trlog", tmp_path / "configurations/step_00000002.nersc", "--angles=3", "--method=exact"
     )
-    assert (found["difference"], found["kappa"]) == (pytest.approx(expected), 0.12)
+    assert found["difference"] == pytest.approx(expected)
+    assert found["notes"] == ["as the file states, kappa = 0.12, csw = 1.2, flavours = 4"]
     other = parlqcd.trlog_difference(str(tmp_path), angles=3, csw=0, method="exact").difference
     assert other[1] != pytest.approx(expected[1])
     pure = {"lattice": TABLES["lattice"], "action": {"beta": 6}, "run": {"algorithm": "quenched", "steps": 0}}

@@ -1,8 +1,8 @@
-"""Finds the constants w_B that give each baryon number of a window the same share of the chain's time.
+"""Finds the constants v_B that give each baryon number of a window the same share of the chain's time.
 
-They are 1/⟨|R_B|⟩. Thermalization has drawn its fields with several earlier w_B, so the averages come from
+They are 1/⟨|R_B|⟩. Thermalization has drawn its fields with several earlier v_B, so the averages come from
 the self-consistent equations of Ferrenberg and Swendsen. A B that the chain has yet to reach looks less
-likely than it is, and gets too large a w_B, which then draws the chain there.
+likely than it is, and gets too large a v_B, which then draws the chain there.
 """
 
 from dataclasses import replace
@@ -12,7 +12,7 @@ import numpy as np
 from parlqcd.sampling.dynamics.guide import Guide, shares_of
 
 _ITERATIONS, _CONVERGED = 2000, 1e-4
-#: ln w_B rises by at most this much more for each baryon than it did before. On fields of the dilute phase
+#: ln v_B rises by at most this much more for each baryon than it did before. On fields of the dilute phase
 #: the largest B have a μ_B/T far above their true one, and estimates there are very costly.
 _STEEPER = 0.75
 
@@ -20,7 +20,7 @@ _STEEPER = 0.75
 def fit_window(
     model: Guide, loops: list[complex], rows: list[list[float]], earlier: list[float] | None
 ) -> tuple[list[float], Guide, list[float]]:
-    """ln w_B, the `model` with a term for each B, and ln Σ w_B |R̂_B| on each field.
+    """ln v_B, the `model` with a term for each B, and ln Σ v_B |R̂_B| on each field.
 
     A field has its Polyakov loop in `loops`. Its row has ln |R̂_B| for each B, then the shares that it had.
     """

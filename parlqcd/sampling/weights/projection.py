@@ -3,8 +3,8 @@
     R_B = (1/N) Σ_k e^{−3iBθ_k} e^{x(θ_k)},        θ_k = 2πk/N,  N = 3·B_N.
 
 The factor 3 in the phase is the projection on zero triality. x sums over all flavours, so that B is the
-baryon number whatever their masses. A chain with a window of baryon numbers has the weight Σ_B w_B |R̂_B| g,
-with constants w_B that give each B about the same share of it.
+baryon number whatever their masses. A chain with a window of baryon numbers has the weight Σ_B v_B |R̂_B| g,
+with constants v_B that give each B about the same share of it.
 """
 
 from collections.abc import Callable, Iterator
@@ -48,7 +48,7 @@ class Projected:
     surveyed: int
     polyakov: complex
     log_weight: float
-    #: ln |R̂_B|, and w_B |R̂_B| over its sum.
+    #: ln |R̂_B|, and v_B |R̂_B| over its sum.
     log_sizes: np.ndarray
     shares: np.ndarray
     #: The quark modes that were taken exactly, and the work of a step's estimates in solver iterations.

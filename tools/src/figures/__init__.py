@@ -1,1 +1,1 @@
-"""The paper's figures from our own runs. Each module has `make(output, full)`; see docs/paper.md."""
+"""The paper's figures from our own runs. Each module has `make(output, full)`; see docs/results.md."""

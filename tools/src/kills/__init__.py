@@ -1,1 +1,1 @@
-"""Runs that are killed again and again (see docs/run-folder.md)."""
+"""Runs that are killed again and again (see docs/files.md)."""

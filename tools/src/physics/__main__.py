@@ -1,4 +1,4 @@
-"""Make the runs of docs/results.md, print its tables and draw its figures. Interrupted chains resume."""
+"""Make the manual's two-flavour runs, with their tables and figures. Interrupted chains resume."""
 
 import argparse
 import os

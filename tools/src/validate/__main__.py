@@ -2,12 +2,10 @@
 
 import argparse
 import os
-import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from parlqcd.io.atomic import write_file
 from tools.src.validate import (
     absolute,
     chains,
@@ -21,8 +19,6 @@ from tools.src.validate import (
 )
 from tools.src.validate.reference import TRLOG
 from tools.src.validate.rows import HEADER, Row
-
-PAGE = Path("docs/validation.md")
 
 
 def fields(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
@@ -69,7 +65,7 @@ def reweighting(output: Path, files: Path | None, workers: int) -> Iterator[Row]
 
 
 def main() -> int:
-    # A part's docstring is its heading on the page.
+    # A part's docstring is its heading.
     parts = {part.__name__: part for part in (fields, hnmc, trlog, others, actions, reweighting)}
     parser = argparse.ArgumentParser(prog="tools/validate", description=__doc__)
     add = parser.add_argument
@@ -81,7 +77,6 @@ def main() -> int:
         help="holds the public files in gauge/; else their rows are skipped",
     )
     add("--workers", type=int, default=os.cpu_count(), help="chains at a time")
-    add("--page", action="store_true", help=f"also put the tables into {PAGE}")
     arguments, failed = parser.parse_args(), False
     for path in (arguments.files / "gauge" / name for name in TRLOG if arguments.files):
         if not path.is_file():
@@ -90,10 +85,6 @@ def main() -> int:
         rows = list(part(arguments.output, arguments.files, arguments.workers))
         section = "\n".join([f"## {part.__doc__}\n", HEADER, *map(str, rows), ""])
         print(section, flush=True)
-        if arguments.page:
-            old = re.compile(rf"^## {part.__doc__}\n\n(\|.*\n)*\n?", re.M)
-            before, _, after = old.split(PAGE.read_text(encoding="utf-8"), maxsplit=1)
-            write_file(PAGE, (f"{before}{section}\n{after}".rstrip() + "\n").encode())
         failed |= any(row.passed is False for row in rows)
     return int(failed)
 

@@ -33,7 +33,7 @@ class Fugacity:
                 )
         else:
             self.warnings.append(
-                "Z_1 sinks into the numerical floor, so Z_1/Z_0 is withheld: "
+                "Z_1 is limited by numerical error, so Z_1/Z_0 is withheld: "
                 "raise measure.harmonics, or the temperature"
             )
 
