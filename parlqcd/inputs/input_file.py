@@ -100,7 +100,7 @@ def read_settings(source: Source, overrides: Mapping[str, Any] | None = None) ->
     """The checked settings of one run."""
     given = read_input(source, overrides)
     if "scan" not in given.tables:
-        scan = given.scan and (given.scan.tables, given.scan.text)
+        scan = (given.scan.tables, given.scan.text) if given.scan else None
         return replace(make_settings(given.tables, given.text), scan=scan)
     note = "this is a single run, and only `parlqcd scan` reads the lists in [scan]"
     try:

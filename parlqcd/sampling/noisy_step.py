@@ -80,7 +80,8 @@ def joint_step(
     settled: Callable[[Configuration], None] = lambda _: None,
 ) -> State[E]:
     """Both steps in one: a new U with a fresh ξ. It needs one estimate, but the noise is in its test."""
-    configuration, fresh = proposal or state.configuration, metropolis.step + 1
+    configuration = state.configuration if proposal is None else proposal
+    fresh = metropolis.step + 1
     trial = weight(configuration, fresh)
     if metropolis.accepts(Purpose.GAUGE_TEST, trial.log_weight - state.estimate.log_weight):
         state = State(configuration, fresh, trial)

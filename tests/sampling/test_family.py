@@ -58,11 +58,11 @@ def test_the_weight_of_three_flavours_is_the_fourier_sum_of_their_determinants(e
     )
     expected = np.mean(np.exp(u + d + s - 2 * d[0] - s[0] - 3j * theta))
     if estimator == "exact":
-        parameters = ChainParameters(THREE, ProjectionParameters(1, 3, "exact"))
+        parameters = ChainParameters(THREE, ProjectionParameters(1, sectors=3, estimator="exact"))
         found = weights(parameters, links, Tuned(centre=0.0, shift=0.0), 1)
         assert found[0] == pytest.approx(expected, rel=1e-9)
     else:
-        parameters = ChainParameters(THREE, ProjectionParameters(1, 3))
+        parameters = ChainParameters(THREE, ProjectionParameters(1, sectors=3))
         tuned = Tuned(centre=0.0, calibration=Calibration(0.05, 2.5, 0.002), shift=0.0, series=[4, 1, 2])
         found = weights(parameters, links, tuned, 40)
         assert abs(found.mean() - expected) < 4 * found.std() / len(found) ** 0.5 < 0.25 * abs(expected)

@@ -67,7 +67,8 @@ class Canonical:
         self.z_ratio: Estimate = self._samples.estimate(self._z[1])
         if last <= baryons.max():
             self.warnings.append(
-                f"the sum ends at B = {last}: no run gives Z_{last + 1}/Z_{last} above its noise and numerical error"
+                f"the sum ends at B = {last}: no run gives Z_{last + 1}/Z_{last}"
+                " above its noise and numerical error"
             )
 
     def _of_run(self, b: int, column: str) -> np.ndarray:
