@@ -67,7 +67,7 @@ class Heatbath:
     def reversible_sweep(self, action: GaugeAction, seed: int, step: int, share: float) -> None:
         """A sweep in detailed balance, which one in a fixed order is not.
 
-        Each single update is, so the adjoint of a sweep is the sweep backwards. This takes either by lot.
+        Each single update is, so the adjoint of a sweep is the sweep backwards. This takes one at random.
         """
         self.sweep(
             action, seed, step, share, bool(Stream(seed, Purpose.SWEEP_ORDER, step).uniform()[0] < 0.5)

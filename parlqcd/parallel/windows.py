@@ -45,7 +45,6 @@ def shared_blocks(node: MPI.Intracomm, size: int) -> list[int]:
     finally:
         node.Set_errhandler(MPI.ERRORS_ARE_FATAL)
     _WINDOWS.append(window)
-    ctypes.memset(
-        blocks[node.rank].address, 0, size + _ALIGNMENT
-    )  # This also puts the pages near their owner.
+    # This also puts the pages near their owner.
+    ctypes.memset(blocks[node.rank].address, 0, size + _ALIGNMENT)
     return [block.address + -block.address % _ALIGNMENT for block in blocks]

@@ -1,7 +1,7 @@
 """The zero of Z(β + b) = Σ_U w(U) e^{b s(U)} nearest to real b, where s = −∂S_g/∂β.
 
 Its real part marks the transition. Its imaginary part falls as 1/V at a first-order one, and stays at a
-crossover. Any finite sample has further zeros where Z has sunk into its noise. So a zero counts only if Z
+crossover. Any finite sample has further zeros where Z is within its noise. So a zero counts only if Z
 stands clear of the noise on a circle round it: by Rouché's theorem the true Z then has a zero inside.
 """
 
