@@ -17,7 +17,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="tools/dense", description=__doc__)
     parser.add_argument("--output", type=Path, default=Path("runs/dense"), help="default: %(default)s")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="default: all parts")
-    parser.add_argument("--samples", type=int, default=100, help="on each of the fields; default: %(default)s")
+    parser.add_argument("--samples", type=int, default=100, help="on each field; default: %(default)s")
     arguments = parser.parse_args()
     output, parts, rows = arguments.output, arguments.only, []
     output.mkdir(parents=True, exist_ok=True)
