@@ -88,6 +88,8 @@ class Curve:
             self.warnings += disagreement(baryons, [side.mu for side in slope.sides])
         correlated = self._correlation([slope.parts for slope in self._sound])
         self._integrate(correlated)
+        if self.window:
+            self.warnings += health.uneven(self.window, pooled(self.chains))
         if len(self.points) > 1:
             self.warnings += self._exclusions()
             self._construct(correlated)

@@ -9,6 +9,7 @@ from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.labels import label
 from parlqcd.analysis.phase_averages import History, observables
+from parlqcd.columns import WINDOW
 
 SIGMAS = 4
 STEPS_PER_TAU = 100
@@ -18,6 +19,8 @@ LOW_ACCEPTANCE = 0.2
 LONG_WAIT, LONG_WAIT_SHARE = 20, 0.05
 # ⟨e^{−ΔH}⟩ = 1 needs starts drawn from e^{−H}. A projected chain draws them from e^{−H}|R̂|.
 PROJECTION_ALLOWANCE = 0.1
+#: A baryon number of a window is neglected if it has less than this part of an even share.
+NEGLECTED = 0.2
 UPDATES = ("hmc", "gauge", "noise")
 #: The columns that enter an average, beside the plaquette, the rectangle and |P|.
 _RAW = ("phase", "ratio_up", "ratio_down", "condensate", "static_quark", "static_antiquark")
@@ -82,6 +85,19 @@ def stuck(name: str, accepted: np.ndarray) -> Iterator[str]:
         yield f"stuck: the {name} acceptance is only {accepted.mean():.2g}"
     elif wait >= max(LONG_WAIT, LONG_WAIT_SHARE * steps):
         yield f"stuck: {wait} {name} updates in a row were rejected, of {steps} in all"
+
+
+def uneven(window: range, history: History) -> Iterator[str]:
+    """A window's chain should spend equal time at each B. The slopes for that are ln(⟨|R_B|⟩/⟨|R_{B+1}|⟩)."""
+    if WINDOW + "phase" not in history:
+        return
+    shares, above = (np.abs(history[WINDOW + name]).mean(axis=0) for name in ("phase", "ratio_up"))
+    if shares.min() < NEGLECTED / len(window):
+        slopes = ", ".join(f"{slope:.2f}" for slope in np.log(shares / above)[:-1])
+        yield (
+            f"uneven window: B = {window[shares.argmin()]} has only {100 * shares.min():.2g}% of the time, "
+            f"so its results are not to be trusted; make a run with projection.slopes = [{slopes}]"
+        )
 
 
 def inexact(steps: int, exp_minus_dh: Estimate, projected: bool) -> Iterator[str]:

@@ -137,6 +137,12 @@ def _check_projection(chain: ChainParameters, given: Tables, size: Sequence[int]
         raise InputError("action.theta must be 0 under a [projection], which sums over all angles")
     if projection.up_to:
         _check_window(chain, projection.baryon_number, projection.up_to)
+    gaps = len(projection.baryon_numbers) - 1
+    if projection.slopes is not None and len(projection.slopes) != (gaps or None):
+        raise InputError(
+            "projection.slopes needs a window, and one number for each B in it but the last: "
+            f"{gaps}, not {len(projection.slopes)}"
+        )
     # A flavour has 6 states on a spatial site, and a baryon takes 3.
     baryons, each = projection.largest, 2 * (chain.action.flavours + bool(chain.action.kappa_s))
     if baryons > each * prod(size[:3]):

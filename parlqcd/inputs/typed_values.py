@@ -23,7 +23,7 @@ PathLike = str | os.PathLike[str]
 
 
 def convert(name: str, value: Any, kind: Any, rules: Key) -> Any:
-    """`value` as a `kind`: int, float, bool, str, a Literal or four extents, perhaps with `| None`."""
+    """`value` as a `kind`: int, float, bool, str, a Literal, reals or four extents, perhaps with `| None`."""
     value = plain(value)
     if get_origin(kind) in (Union, UnionType):
         if value is None or _word(value) == "auto":
@@ -32,7 +32,7 @@ def convert(name: str, value: Any, kind: Any, rules: Key) -> Any:
     if get_origin(kind) is Literal:
         return choice(name, value, get_args(kind))
     if get_origin(kind) is tuple:
-        return _extents(name, value, rules)
+        return (_reals if float in get_args(kind) else _extents)(name, value, rules)
     if kind is bool:
         return _switch(name, value)
     if kind is str:
@@ -133,6 +133,12 @@ def _whole(name: str, value: Any) -> int:
     if number != number.to_integral_value():
         raise _wrong(name, "a whole number", value)
     return int(number)
+
+
+def _reals(name: str, value: Any, rules: Key) -> tuple[float, ...]:
+    if not isinstance(value, list):
+        raise _wrong(name, "a list of numbers, as [0.4, 1.2]", value)
+    return tuple(convert(f"each of {name}", number, float, rules) for number in value)
 
 
 def _extents(name: str, value: Any, rules: Key) -> tuple[int, ...]:

@@ -55,6 +55,7 @@ class ProjectionParameters:
 
     baryon_number: int = key()
     up_to: int | None = key(None, minimum=1)
+    slopes: tuple[float, ...] | None = key(None, minimum=-100, maximum=100)
     sectors: int | None = key(None, minimum=1, maximum=100_000)
     estimator: Literal["noisy", "exact"] = key("noisy")
     centre: float | None = key(None)

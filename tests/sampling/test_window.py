@@ -1,5 +1,7 @@
 """Chains that move through a window of baryon numbers."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -81,6 +83,18 @@ def test_the_weights_are_found_from_fields_that_other_weights_have_drawn():
     )
 
 
+def test_an_uneven_window_names_the_slopes_that_even_it_out(tmp_path):
+    def run(name, slopes):
+        keys = {"projection.estimator": "exact", "projection.up_to": 1, "run.steps": 100}
+        parlqcd.run(TABLES, tmp_path / name, keys | {"projection.slopes": slopes}, progress="none")
+        (curve,) = parlqcd.run(tmp_path / name, progress="none")["curves"]
+        return [text for text in curve["warnings"] if text.startswith("uneven window")]
+
+    (warning,) = run("uneven", [4.0])
+    assert "B = 1 has only" in warning
+    assert not run("even", json.loads(warning.rpartition("= ")[2]))
+
+
 def test_any_number_of_ranks_makes_the_same_steps(comm):
     settings = read_settings(TABLES, {"run.thermalization": 0, "hmc.length": 0.2, "projection.joint": True})
 
@@ -122,6 +136,10 @@ def test_it_resumes_and_is_analysed_as_a_curve(tmp_path, capsys):
         ({"projection.guide": False}, "projection.guide = true"),
         ({"run.algorithm": "knmc"}, 'needs run.algorithm = "hnmc"'),
         ({"projection.sectors": 4}, "must exceed"),
+        ({"projection.slopes": [1, 2, 3]}, "but the last: 2, not 3"),
+        ({"projection.slopes": [], "projection.up_to": None}, "needs a window"),
+        ({"projection.slopes": 1.5}, "a list of numbers"),
+        ({"projection.slopes": [1, "steep"]}, "each of projection.slopes must be a finite number"),
     ],
 )
 def test_a_bad_window_is_refused(keys, words):

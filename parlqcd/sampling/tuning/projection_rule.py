@@ -13,7 +13,7 @@ from parlqcd.sampling.dynamics.guide import Guide, log_centre_factor
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
-from parlqcd.sampling.tuning.window_weights import fit_window
+from parlqcd.sampling.tuning.window_weights import fit_window, next_slopes
 from parlqcd.sampling.weights.projection import BaryonProjection, Projected
 
 #: What the guide's fit expects beforehand: of the scatter of ln |R̂_B| about it, of its `blocking` over the
@@ -47,7 +47,8 @@ class ProjectionRule(Rule):
         model = self._bessel_model(later := rows[len(rows) // 3 :])
         if self.projection.parameters.up_to:
             loops = [complex(*row[:2]) for row in rows]
-            weights, model, log_weights = fit_window(model, loops, sizes, tuned.weights)
+            slopes = self.projection.parameters.slopes or next_slopes(sizes, tuned.weights)
+            weights, model, log_weights = fit_window(model, loops, sizes, slopes)
             tuned = replace(tuned, weights=weights)
             later = [[*row[:5], new, row[6]] for row, new in zip(rows, log_weights, strict=True)]
         model, work = self._fitted_model(model, later), float(np.median([row[-1] for row in later]))
@@ -93,7 +94,7 @@ class ProjectionRule(Rule):
             names = "slope", "spread", "blocking", "stiffness"
             values |= {f"guide.{name}": getattr(tuned.guide, name) for name in names}
         if tuned.weights:
-            values["window.log_weights"] = tuned.weights
+            values["projection.slopes"] = np.diff(tuned.weights).tolist()
         if projection.noisy:
             values["estimator.batch"] = projection.noisy.bilinears.batch
         if calibration := tuned.calibration:

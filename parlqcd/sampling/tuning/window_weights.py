@@ -5,6 +5,7 @@ the self-consistent equations of Ferrenberg and Swendsen. A B that the chain has
 likely than it is, and gets too large a v_B, which then draws the chain there.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -17,17 +18,18 @@ _ITERATIONS, _CONVERGED = 2000, 1e-4
 _STEEPER = 0.75
 
 
-def fit_window(
-    model: Guide, loops: list[complex], rows: list[list[float]], earlier: list[float] | None
-) -> tuple[list[float], Guide, list[float]]:
-    """ln v_B, the `model` with a term for each B, and ln Σ v_B |R̂_B| on each field.
-
-    A field has its Polyakov loop in `loops`. Its row has ln |R̂_B| for each B, then the shares that it had.
-    """
+def next_slopes(rows: list[list[float]], earlier: list[float] | None) -> np.ndarray:
+    """ln(v_{B+1}/v_B) after the `earlier` ln v_B. A field's row has each ln |R̂_B|, and then each share."""
     log_sizes, visits = np.split(np.array(rows), 2, axis=1)
     slopes = np.diff(flat_weights(log_sizes, visits.sum(axis=0)))
-    steepest = _STEEPER + (np.diff(earlier).max() if earlier else slopes[0] + _STEEPER)
-    weights = np.append(0.0, np.cumsum(np.minimum(slopes, steepest)))
+    return np.minimum(slopes, _STEEPER + (np.diff(earlier).max() if earlier else slopes[0] + _STEEPER))
+
+
+def fit_window(
+    model: Guide, loops: list[complex], rows: list[list[float]], slopes: Iterable[float]
+) -> tuple[list[float], Guide, list[float]]:
+    """ln v_B, the `model` with a term for each B, and ln Σ v_B |R̂_B| on the fields with these `loops`."""
+    log_sizes, weights = np.split(np.array(rows), 2, axis=1)[0], np.cumsum([0.0, *slopes])
     model = replace(model, offsets=[0.0] * len(weights))
     bessels = np.array([model.log_terms(loop) - 2 * model.slope * loop.real for loop in loops])
     # What each Bessel function lacks, on the fields where its B matters.

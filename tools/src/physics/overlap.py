@@ -75,7 +75,8 @@ def draw(curves: Mapping[str, list[Row]], seconds: float, path: Path) -> None:
                 x, value, error, color=colour, marker=marker, markersize=4, linewidth=1, label=method
             )
         axes.set(xlabel="B", ylabel=label, xticks=BARYON_NUMBERS)
-    figure.axes[0].legend()
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=2, frameon=False)
     figure.axes[-1].set(yscale="log", ylim=(1, None))
     save_figure(figure, path)
 
