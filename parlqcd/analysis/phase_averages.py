@@ -31,6 +31,8 @@ def reweight(history: History, warnings: list[str]) -> dict[str, Estimate]:
     phase = gamma.mean(weight)
     # In a window, the modulus of the column is the share that this B has in each step.
     results = {"phase": gamma.ratio(weight, history["share"]) if "share" in history else phase}
+    if "share" in history and np.allclose(weight, history["share"], rtol=1e-9, atol=0):
+        results["phase"] = gamma.mean(np.ones(len(weight)))  # The ratio would show its rounding.
     if "floor" in history and not _above_floor("R_B", phase, history["floor"], warnings):
         return results
     if not _has_signal("the average phase", results["phase"], "reweighted average", warnings):

@@ -115,6 +115,7 @@ def test_it_resumes_and_is_analysed_as_a_curve(tmp_path, capsys):
     parlqcd.run(parts, overrides={"run.minutes": None}, progress="none")
     assert_same_chain(whole, parts)
     assert [point["baryon_number"] for point in curve["points"]] == [0, 1, 2]
+    assert curve["points"][0]["phase"]["value"] == 1
     assert (
         len(parlqcd.read_configuration(whole / "configurations/step_00000006.nersc").metadata["phases"]) == 3
     )
