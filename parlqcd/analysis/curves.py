@@ -22,8 +22,8 @@ from parlqcd.analysis.summary import Summary
 
 #: Values by "section.key".
 Physics = Mapping[str, Any]
-#: The susceptibility whose peak marks a transition.
-_PEAKED = "polyakov_abs_susceptibility"
+#: The first of these that has a peak marks the transition.
+PEAKED = "plaquette_susceptibility", "polyakov_abs_susceptibility"
 
 
 class Trust(Enum):
@@ -77,6 +77,8 @@ class Curve:
     #: The clearest fall of μ_B/T, significant or not.
     fall: Fall | None = field(init=False, default=None)
     peak: Peak | None = field(init=False, default=None)
+    #: The susceptibility that has this peak.
+    peaked: str = field(init=False, default="")
     #: (F(B) − F(0))/T by B.
     free_energy: dict[int, Estimate] = field(init=False, default_factory=dict)
     warnings: list[str] = field(init=False, default_factory=list)
@@ -93,7 +95,8 @@ class Curve:
         if len(self.points) > 1:
             self.warnings += self._exclusions()
             self._construct(correlated)
-            self._find_peak()
+            peaks = ((found, name) for name in PEAKED if (found := self._peak_of(name)))
+            self.peak, self.peaked = next(peaks, (None, ""))
 
     @property
     def window(self) -> range | None:
@@ -126,18 +129,16 @@ class Curve:
         if self.free_energy:
             self.free_energy = {0: Estimate(0.0, 0.0), **self.free_energy}
 
-    def _find_peak(self) -> None:
-        points = [
-            p for p in self.points if _PEAKED in p.summary.fluctuations and p.trust is not Trust.UNSOUND
-        ]
+    def _peak_of(self, name: str) -> Peak | None:
+        points = [p for p in self.points if name in p.summary.fluctuations and p.trust is not Trust.UNSOUND]
         if len(points) < 3 or len(self._sound) < 2:
-            return
-        chis, parts = [point.summary.fluctuations[_PEAKED] for point in points], []
+            return None
+        chis, parts = [point.summary.fluctuations[name] for point in points], []
         for point, chi in zip(points, chis, strict=True):
-            series = fluctuations(pooled(point.replicas), point.replicas[0].size, {})[_PEAKED].fluctuations
+            series = fluctuations(pooled(point.replicas), point.replicas[0].size, {})[name].fluctuations
             parts.append([Part(point.baryon_number or 0, 1.0, series / chi.error)])
         position, mu, error = self.polygon()
-        self.peak = find_peak(
+        return find_peak(
             np.array([point.baryon_number for point in points]),
             position,
             np.append([chi.value for chi in chis], mu),
@@ -273,7 +274,8 @@ class Curve:
             for b, s in self.slopes.items()
         ]
         peak = self.peak and {name: result.as_json() for name, result in self.peak._asdict().items()}
-        parts = {"slopes": slopes, "maxwell": maxwell, "peak": peak, "fall": self.fall and vars(self.fall)}
+        fall = self.fall and vars(self.fall)
+        parts = {"slopes": slopes, "maxwell": maxwell, "peak": peak, "peak_of": self.peaked, "fall": fall}
         return fields | {name: part for name, part in parts.items() if part}
 
 

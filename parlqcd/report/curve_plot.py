@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from parlqcd.analysis.curves import Curve, Mark, Study, Trust
+from parlqcd.analysis.curves import PEAKED, Curve, Mark, Study, Trust
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.report.drawing import GREY, Panel, compose
 from parlqcd.report.symbols import symbol, typeset
@@ -61,15 +61,16 @@ def _draw_boundary(study: Study, name: str, axes: "Axes") -> None:
     for curve in study.curves:
         families[_family(curve, key)].append(curve)
     for (family, curves), colour in zip(families.items(), cycle(("black", GREY, "purple", "brown"))):
-        for kind, marker in (("coexistence", "o"), (r"peak of $\chi$ of $|P|$", "x")):
+        for peaked, marker in zip(("", *PEAKED), "ox+", strict=True):
             rows = [
                 (found.value, found.error, curve.physics[f"action.{key}"])
                 for curve in curves
-                if bool(curve.maxwell) == (marker == "o")
+                if peaked == ("" if curve.maxwell else curve.peaked)
                 for found in _transition(curve, name)
             ]
             if rows:
                 value, error, at = np.array(rows).T
+                kind = f"peak of {symbol(peaked)}" if peaked else "coexistence"
                 label = ", ".join(filter(None, [typeset(family), kind]))
                 axes.errorbar(value, at, xerr=error, fmt=marker, color=colour, capsize=2, label=label)
     axes.set(xlabel=symbol(name), ylabel=symbol(key))

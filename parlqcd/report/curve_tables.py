@@ -47,7 +47,7 @@ def findings(curve: Curve) -> Iterator[str]:
         elif fall.sigmas > 0:
             yield f"No S shape: mu_B/T falls by at most {where}, which can be chance."
     if peak := curve.peak:
-        yield f"The {label('polyakov_abs_susceptibility')} peaks at B = {peak[0]}, where mu_B/T = {peak[1]}."
+        yield f"The {label(curve.peaked)} peaks at B = {peak[0]}, where mu_B/T = {peak[1]}."
 
 
 def _point_rows(study: Study, curve: Curve) -> Rows:

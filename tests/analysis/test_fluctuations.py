@@ -61,7 +61,7 @@ def exact_free_energy(gap):
     return -np.log(z.sum(axis=0) / z[:, 0].sum())
 
 
-def window_curve(seed, gap=3.0, steps=4000, kappa=0.15):
+def window_curve(seed, gap=3.0, steps=4000, kappa=0.15, jump=0.0):
     rng, free = np.random.default_rng(seed), exact_free_energy(gap)
     terms = np.exp(free - np.outer(1 / (2 * CHI), BARYONS**2) - [[0], [gap]])
     totals = terms[:, :-1].sum(axis=1)
@@ -69,6 +69,7 @@ def window_curve(seed, gap=3.0, steps=4000, kappa=0.15):
     shares = (terms / totals[:, None])[dense.astype(int)] * (1 + 0.3 * rng.normal(size=(steps, len(BARYONS))))
     history = hmc_history(steps, seed) | {
         "polyakov": 0.1 + 0.1 * dense + 0.01 * rng.normal(size=steps) + 0j,
+        "plaquette": hmc_history(steps, seed)["plaquette"] + jump * dense,
         "phase": np.ones(steps, complex),
         "window_phase": shares[:, :-1] + 0j,
         "window_ratio_up": shares[:, 1:] * np.exp(-np.diff(free)) + 0j,
@@ -89,7 +90,9 @@ def test_a_window_gives_the_free_energy_the_s_shape_and_the_peak():
     # The common tangent of B²/2 and 3 + B²/8 has the slope √2, and the phases are equally likely at B = √8.
     assert curve.maxwell.mu.value == pytest.approx(np.sqrt(2), abs=0.05)
     assert curve.peak.baryon_number.value == pytest.approx(np.sqrt(8), abs=0.2)
+    assert curve.as_json()["peak_of"] == "polyakov_abs_susceptibility"
     assert "S shape: mu_B/T falls by" in as_text(Study("", [curve]))
+    assert "susceptibility of plaquette peaks at B = 2." in as_text(Study("", [window_curve(1, jump=0.1)]))
     flat = window_curve(1, gap=-3.0)
     assert (flat.maxwell, flat.peak, flat.fall.significant) == (None, None, False)
 
