@@ -46,6 +46,8 @@ def findings(curve: Curve) -> Iterator[str]:
             yield f"S shape: mu_B/T falls by {where}."
         elif fall.sigmas > 0:
             yield f"No S shape: mu_B/T falls by at most {where}, which can be chance."
+        elif curve.peak:
+            yield "No S shape: mu_B/T never falls."
     if peak := curve.peak:
         yield f"The {label(curve.peaked)} peaks at B = {peak[0]}, where mu_B/T = {peak[1]}."
 
