@@ -59,9 +59,10 @@ def _averages(plan: Plan, fields: dict[str, Any]) -> dict[str, str]:
     if not errors:
         return {}
     fields["expected_errors"] = errors
-    return {"": f"{'trial':<16}rough error after {plan.prediction.steps} steps"} | {
+    rows = {
         label(name): f"{results[name]!s:<16}{error:.1g}" for name, error in errors.items() if name != "phase"
     }
+    return {"": f"{'trial':<16}rough error after {plan.prediction.steps} steps"} | rows if rows else {}
 
 
 def _verdicts(plan: Plan, fields: dict[str, Any]) -> dict[str, str]:
