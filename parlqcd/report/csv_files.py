@@ -15,7 +15,8 @@ from parlqcd.analysis.estimate import Estimate
 
 def study_csv(study: Study) -> bytes:
     """A row for each point."""
-    rows = [_record(study, curve, point) for curve in study.curves for point in curve.points]
+    results = [*study.result_names, *study.derived_names]
+    rows = [_record(results, curve, point) for curve in study.curves for point in curve.points]
     physics = [name for curve in study.curves for name in curve.physics]
     names = [*physics, *(name for row in rows for name in row)]
     columns = sorted(dict.fromkeys(names), key=lambda name: name in ("runs", "warnings"))
@@ -68,14 +69,15 @@ def _written(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
     return file.getvalue().encode(errors="backslashreplace")  # A folder's name need not be valid Unicode.
 
 
-def _record(study: Study, curve: Curve, point: Point) -> dict[str, Any]:
+def _record(names: Sequence[str], curve: Curve, point: Point) -> dict[str, Any]:
     summary = point.summary
     record = {**curve.physics, "baryon_number": point.baryon_number, **curve.densities(point)}
     record["lattice.size"] = "x".join(map(str, record["lattice.size"]))
     if window := curve.window:
         record["projection.window"] = f"{window[0]}..{window[-1]}"
-    for name in (*study.result_names, *study.derived_names):
-        result = curve.estimates(point).get(name)
+    estimates = curve.estimates(point)
+    for name in names:
+        result = estimates.get(name)
         numbers = (result.value, result.error, result.tau_int) if result else (None,) * 3
         record |= dict(zip((name, f"{name}_error", f"{name}_tau_int"), numbers, strict=True))
     record |= {f"acceptance_{name}": share for name, share in summary.acceptance.items()}

@@ -29,8 +29,8 @@ def history(folder: PathLike, *, skip: int = 0) -> dict[str, np.ndarray]:
     Example:
         table = pandas.DataFrame(parlqcd.history("b1"))
     """
-    replica, window = _one_run(folder, skip)
-    return columns_of(replica, window, convert("skip", skip, int, STEPS))
+    skip = convert("skip", skip, int, STEPS)
+    return columns_of(*_one_run(folder, skip), skip)
 
 
 def average(
@@ -50,10 +50,11 @@ def average(
         steps = parlqcd.history("b1")
         parlqcd.average("b1", abs(steps["polyakov"]) ** 2)["value"]
     """
+    skip = convert("skip", skip, int, STEPS)
     replica, window = _one_run(folder, skip, baryon_number)
     if window and baryon_number is None:
         raise InputError(f"{folder} has the baryon numbers {window[0]} to {window[-1]}: give baryon_number")
-    summary, skip = replica.summary, convert("skip", skip, int, STEPS)
+    summary = replica.summary
     if not summary.steps:
         raise InputError(f"{folder} has {summary.warnings[-1]}")
     if "plaquette" in summary.withheld:
@@ -106,7 +107,7 @@ def _series(values: Any, replica: Replica, skip: int) -> np.ndarray:
 def _one_run(folder: PathLike, skip: int, baryon_number: int | None = None) -> tuple[Replica, range | None]:
     """The run, or with a `baryon_number` its part at that B, and its window if it has one."""
     path = home_path(folder)
-    study = read_study([path], convert("skip", skip, int, STEPS))
+    study = read_study([path], skip)
     if not is_run(path):
         names = [run.name for curve in study.curves for point in curve.points for run in point.replicas]
         raise InputError(f"{path} is a folder of runs: give one of them, such as {names[0]}")
