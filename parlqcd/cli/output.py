@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
+from parlqcd.version import provenance
+
 
 class Status(IntEnum):
     """Exit statuses. 75 is EX_TEMPFAIL of sysexits.h, and 130 the shell's mark of Ctrl-C."""
@@ -28,9 +30,9 @@ class Report:
     notes: Sequence[str] = ()
 
     def json(self) -> str:
-        """The fields as strict JSON, in which a number that is not finite is null."""
+        """The fields, version and commit as strict JSON, in which a number that is not finite is null."""
         notes = {"notes": self.notes} if self.notes else {}
-        return json.dumps(_plain({**self.fields, **notes}), allow_nan=False)
+        return json.dumps(_plain({**self.fields, **notes, **provenance()}), allow_nan=False)
 
     def __str__(self) -> str:
         return "\n".join([self.text, *(f"note: {note}" for note in self.notes)])

@@ -48,6 +48,7 @@ def load_configuration(
     last = {name: column[-1] for name, column in run.history.items() if steps}
     seeds = run.state.get("input_seeds", ())
     metadata = comm.on_root(describe, steps, last, run.input, seeds)  # Only rank 0 has the history.
+    metadata |= {"version": run.makers[-1].version, "commit": run.makers[-1].commit}
     return chain_configuration(lattice, links, metadata, run.notes)
 
 

@@ -14,7 +14,7 @@ from parlqcd.inputs.settings import Settings
 from parlqcd.io.atomic import discard_partials, writing
 from parlqcd.io.formats import FORMATS, write_gauge
 from parlqcd.lattice.geometry import Lattice
-from parlqcd.version import VERSION
+from parlqcd.version import VERSION, provenance
 
 
 class Ensemble:
@@ -37,6 +37,7 @@ class Ensemble:
     def save(self, steps_done: int, links: np.ndarray, record: Mapping[str, Any]) -> None:
         """Write a configuration. Collective."""
         metadata = describe(steps_done, record, self.tables, self.input_seeds)
+        metadata |= self.lattice.comm.on_root(provenance)
         path = self.folder / f"step_{metadata['step']:08d}{FORMATS[self.run.save_format].suffix}"
         self.lattice.comm.on_root(self._create)
         # The folder can be long, so it is tidied once, on resuming.

@@ -11,7 +11,7 @@ import numpy as np
 from parlqcd.errors import InputError
 from parlqcd.io.atomic import write_file
 from parlqcd.io.formats.common.base import first_bytes
-from parlqcd.io.sealed import SEAL, USER_BLOCK, open_sealed, seal
+from parlqcd.io.sealed import SEAL, USER_BLOCK, open_sealed, seal, sign
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ def write_measured(path: Path, measured: Measured) -> None:
     """Replace the file atomically, on one rank."""
 
     def fill(file: h5py.File) -> None:
+        sign(file)
         file.attrs["physics"] = json.dumps(measured.physics)
         file.update(files=json.dumps(measured.files), measured=measured.rows)
 

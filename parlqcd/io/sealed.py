@@ -17,6 +17,7 @@ import h5py
 
 from parlqcd.errors import InputError
 from parlqcd.io.paths import cause_of
+from parlqcd.version import VERSION, commit
 
 FORMAT_VERSION = 1
 USER_BLOCK = 512
@@ -67,6 +68,11 @@ def seal(fill: Callable[[h5py.File], range | None]) -> Sealed:
     checked = line.encode().ljust(USER_BLOCK - CHECKED_FROM, b"\0") + image[USER_BLOCK:split]
     checksum = zlib.crc32(tail, zlib.crc32(checked))
     return Sealed(b"crc32 %08x" % checksum + checked, tail, checksum)
+
+
+def sign(file: h5py.File) -> None:
+    """State who writes the file. The commit is empty if it is not known."""
+    file.attrs.update(version=VERSION, commit=commit() or "")
 
 
 @contextmanager

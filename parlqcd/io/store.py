@@ -15,11 +15,11 @@ from parlqcd.io.atomic import atomic_write, second_name, writing
 from parlqcd.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from parlqcd.io.history import History
 from parlqcd.io.lock import FolderLock
+from parlqcd.io.makers import FIRST_RELEASE, Maker, continued, inferred
 from parlqcd.io.paths import absence, cause_of
 from parlqcd.io.sealed import DamagedFileError
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.version import VERSION
 
 T = TypeVar("T")
 
@@ -33,6 +33,7 @@ class Run:
     """A run at its newest good checkpoint. `notes` are for the user.
 
     `history` includes thermalization. It can be large, so a collective call fills it on rank 0 alone.
+    `version` saved it last, and `makers` made its steps, in this order.
     """
 
     input: dict[str, Any]
@@ -42,6 +43,12 @@ class Run:
     state: dict[str, Any]
     history: dict[str, np.ndarray]
     notes: list[str]
+    makers: list[Maker]
+
+    @property
+    def first_release_steps(self) -> int:
+        """The rows of `history` up to the last that FIRST_RELEASE made, or 0."""
+        return max((maker.steps for maker in self.makers if maker.commit == FIRST_RELEASE), default=0)
 
 
 def is_run(folder: Path) -> bool:
@@ -74,9 +81,10 @@ class RunStore:
         self.folder = Path(folder)
         self.comm = comm
         self._current: Path | None = None
-        # Only rank 0 has the lock and the history.
+        # Only rank 0 has the lock, the history and its makers.
         self._lock: FolderLock | None = None
         self._history = History()
+        self._makers: list[Maker] = []
         self._unsaved: list[Mapping[str, Any]] = []
 
     def __enter__(self) -> Self:
@@ -94,6 +102,7 @@ class RunStore:
             return None
         run, checkpoint = _load(self.folder, self.comm, self._verified)
         self._current, self._history, self._unsaved = checkpoint.path, checkpoint.history, []
+        self._makers = run.makers
         return run
 
     def links(self, lattice: Lattice) -> np.ndarray:
@@ -118,17 +127,11 @@ class RunStore:
     ) -> None:
         """Write a checkpoint. After a StorageError nothing is damaged, and it may be tried again."""
         self.comm.on_root(self._prepare)
-        contents = {
-            "input": input,
-            "input_text": input_text,
-            "version": VERSION,
-            "tuned": tuned,
-            "state": state,
-        }
+        contents = {"input": input, "input_text": input_text, "tuned": tuned, "state": state}
         newest = self.folder / NEWEST
         keep = self._newest_is_good()
         with atomic_write(self.comm, newest) as temporary:
-            write_checkpoint(lattice, temporary, links, contents, self._history)
+            write_checkpoint(lattice, temporary, links, contents, self._history, self._makers)
             if keep:
                 self.comm.on_root(self._retire_newest)
         self._current = newest
@@ -148,6 +151,7 @@ class RunStore:
             raise StorageError(f"{self.folder} holds a run that was not resumed, and saving would destroy it")
         self._history = self._history.extended(self._unsaved).archived(self.folder)
         self._unsaved = []
+        self._makers = continued(self._makers, self._history.steps)
 
     def _newest_is_good(self) -> bool:
         """Only a checkpoint that we continue from, and that still reads back, may displace the previous."""
@@ -198,7 +202,9 @@ def _load(folder: Path, comm: Communicator, use: Callable[[Checkpoint], T]) -> t
             continue
         fallback = f"{faults.get(NEWEST)}; using the previous checkpoint, at step {checkpoint.history.steps}"
         notes = [fallback] if name == PREVIOUS else []
-        return Run(**checkpoint.contents, history=history, notes=notes), result
+        contents = checkpoint.contents
+        makers = checkpoint.makers or comm.on_root(inferred, contents["version"], contents["state"], history)
+        return Run(**contents, history=history, notes=notes, makers=makers), result
     raise InputError(f"{folder} has no good checkpoint: {'; '.join(dict.fromkeys(faults.values()))}")
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 #: Written by record.py under the release of that name.
-RELEASE = Path(__file__).parent / "0.1.0"
+RELEASE = Path(__file__).parent / "db54bbc"
 FACTS = json.loads((RELEASE / "facts.json").read_text())
 
 

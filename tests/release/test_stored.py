@@ -39,7 +39,7 @@ def test_a_run_opens_whole_and_has_the_same_averages(name, in_a_copy):
     assert_whole(name, name)
     run = read_run(name)
     with h5py.File(RELEASE / name / "checkpoint.h5", locking=False) as file:
-        assert (run.input_text, run.version) == (file.attrs["input_text"], RELEASE.name)
+        assert (run.input_text, run.version) == (file.attrs["input_text"], "0.1.0")
         assert json.loads(file.attrs["tuned"]).items() <= run.tuned.items()
     results, expected = parlqcd.analyze(name), FACTS["averages"][name]
     assert results["steps"] == max(0, len(run.history["plaquette"]) - run.input["run"]["thermalization"])

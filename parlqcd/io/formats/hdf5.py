@@ -30,7 +30,7 @@ from parlqcd.io.formats.common.base import (
 from parlqcd.io.formats.common.checksums import scidac_checksum
 from parlqcd.io.sites import write_sites
 from parlqcd.lattice.geometry import Extents, Lattice
-from parlqcd.version import VERSION
+from parlqcd.version import VERSION, signature
 
 KIND = b"parlqcd gauge"
 FORMAT_VERSION = 1
@@ -121,7 +121,7 @@ def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) 
         with create_hdf5(path) as file:
             # Strings have a fixed length, since HDF5 keeps the others in a heap without a checksum.
             file.attrs.update(
-                format=np.bytes_(KIND), format_version=FORMAT_VERSION, creator=np.bytes_(f"parlqcd {VERSION}")
+                format=np.bytes_(KIND), format_version=FORMAT_VERSION, creator=np.bytes_(signature())
             )
             file.create_group("metadata").attrs.update({k: _to_attribute(v) for k, v in metadata.items()})
             return reserve_links(file, lattice.size, checksum)

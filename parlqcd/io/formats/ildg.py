@@ -33,7 +33,7 @@ from parlqcd.io.formats.common.metadata import (
     to_entries,
 )
 from parlqcd.lattice.geometry import Lattice, spell
-from parlqcd.version import VERSION
+from parlqcd.version import signature
 
 DTYPES = {"32": ">c8", "64": ">c16"}
 EXTENTS = ("lx", "ly", "lz", "lt")
@@ -106,7 +106,7 @@ def _xml(root: str, elements: dict[str, object], attributes: str = "") -> bytes:
 def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) -> None:
     stored = links.astype(">c16")
     suma, sumb = scidac_checksum(lattice, stored)
-    info = {"creator": f"parlqcd {VERSION}", "plaquette": f"{plaquette(lattice, links):.12f}"}
+    info = {"creator": lattice.comm.on_root(signature), "plaquette": f"{plaquette(lattice, links):.12f}"}
     field = {"version": "1.0", "field": "su3gauge", "precision": 64}
     field.update(zip(EXTENTS, lattice.size, strict=True))
     sums: dict[str, object] = {"version": "1.0", "suma": f"{suma:08x}", "sumb": f"{sumb:08x}"}

@@ -29,7 +29,7 @@ from parlqcd.io.formats.common.metadata import (
     to_entries,
 )
 from parlqcd.lattice.geometry import Lattice
-from parlqcd.version import VERSION
+from parlqcd.version import signature
 
 ROWS = {"4D_SU3_GAUGE": 2, "4D_SU3_GAUGE_3x3": 3}
 #: Codes disagree on the byte order of the bare names.
@@ -83,7 +83,7 @@ def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) 
         "ENSEMBLE_ID": "parlqcd",
         "ENSEMBLE_LABEL": "parlqcd",
         "SEQUENCE_NUMBER": metadata.get("step", 0),
-        "CREATOR": f"parlqcd {VERSION}",
+        "CREATOR": lattice.comm.on_root(signature),
         "FLOATING_POINT": "IEEE64BIG",
         **to_entries(metadata),
     }

@@ -12,6 +12,7 @@ from parlqcd.io.atomic import writing
 from parlqcd.io.formats.common.base import Header, Metadata, parsed
 from parlqcd.io.formats.common.compression import SUFFIXES, first_plain_bytes
 from parlqcd.io.paths import cause_of
+from parlqcd.version import signature
 
 PREFIX = "PARLQCD_"
 #: No header or text record is longer.
@@ -48,7 +49,8 @@ def side_file_of(path: Path) -> Path:
 
 def write_side_file(side_file: Path, gauge_file: Path, metadata: Metadata) -> None:
     with writing(side_file):
-        side_file.write_bytes(spell_entries({"fingerprint": _fingerprint(gauge_file)} | to_entries(metadata)))
+        origin = {"creator": signature(), "fingerprint": _fingerprint(gauge_file)}
+        side_file.write_bytes(spell_entries(origin | to_entries(metadata)))
 
 
 def with_side_file(header: Header, path: Path) -> Header:
