@@ -33,9 +33,7 @@ def narrow(
             source = double.row(parts.integer(site * ratio + part), reals // 2)
             for i in range(reals):
                 value = code.ir.fptrunc((source.load(i) * factor.number(0)).value, _singles(code))
-                code.ir.store(
-                    value, single.pointer(_singles(code), (site * reals + i) * ratio + part), align=4
-                )
+                single.pointer(_singles(code), (site * reals + i) * ratio + part).store(value, align=4)
 
 
 @kernel(Part.KERNEL)
@@ -55,9 +53,7 @@ def add_widened(
         for part in range(ratio):
             total = double.row(parts.integer(site * ratio + part), reals // 2)
             for i in range(reals):
-                value = code.ir.load(
-                    single.pointer(_singles(code), (site * reals + i) * ratio + part), align=4
-                )
+                value = single.pointer(_singles(code), (site * reals + i) * ratio + part).load(align=4)
                 total.store(
                     i, Real(code, code.ir.fpext(value, code.vector)) * factor.number(0) + total.load(i)
                 )

@@ -11,7 +11,8 @@ from numba import carray, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from parlqcd.kernels.compiler.vector import INT, WORD
+from parlqcd.kernels.compiler.pointers import WORD, Pointer
+from parlqcd.kernels.compiler.vector import INT
 
 
 def _operation(count: int, write: Callable[..., Any]) -> Any:
@@ -25,7 +26,7 @@ def _operation(count: int, write: Callable[..., Any]) -> Any:
 
 
 def _cell(builder: Any, address: Any) -> Any:
-    return builder.inttoptr(address, INT.as_pointer())
+    return Pointer.at(builder, address, INT).value
 
 
 def _change(kind: str) -> Any:
@@ -37,7 +38,7 @@ def _libc(name: str, kind: ir.FunctionType) -> Callable[..., Any]:
 
 
 #: These act on the int32 at an address, in one order that all processes agree on: (address,), (address, x).
-load = _operation(1, lambda b, at: b.load_atomic(_cell(b, at), "seq_cst", 4))
+load = _operation(1, lambda b, at: b.load_atomic(_cell(b, at), "seq_cst", 4, typ=INT))
 swap, add = _change("xchg"), _change("add")
 #: (number, four arguments).
 system_call = _operation(5, _libc("syscall", ir.FunctionType(WORD, [WORD], var_arg=True)))

@@ -11,9 +11,10 @@ from llvmlite import ir
 
 from parlqcd.kernels.compiler.cache import cached
 from parlqcd.kernels.compiler.clock import Part
+from parlqcd.kernels.compiler.pointers import WORD, Pointer, pointer_type
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.compiler.target import target
-from parlqcd.kernels.compiler.vector import WORD, Code, Index, Shape
+from parlqcd.kernels.compiler.vector import Code, Index, Shape
 
 
 class Kernel:
@@ -54,10 +55,10 @@ class Kernel:
         source = ir.Module()
         source.triple = llvm.get_process_triple()
         function = ir.Function(
-            source, ir.FunctionType(ir.VoidType(), [WORD.as_pointer()]), self._write.__name__
+            source, ir.FunctionType(ir.VoidType(), [pointer_type(WORD)]), self._write.__name__
         )
         code = Code(function, shape)
-        words = [code.ir.load(code.ir.gep(function.args[0], [WORD(i)])) for i in range(self._count)]
+        words = [(Pointer(code.ir, function.args[0], WORD) + i).load() for i in range(self._count)]
         self._write(code, *(Index(code, word) for word in words), **options)
         code.ir.ret_void()
 

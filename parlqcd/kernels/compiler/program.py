@@ -16,11 +16,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from parlqcd.kernels.compiler.clock import Clock, Part
+from parlqcd.kernels.compiler.pointers import WORD, Pointer
 from parlqcd.kernels.compiler.scalar import compiled
 
 _ARGUMENTS = 6
 ROW = 2 + _ARGUMENTS
-_WORD = ir.IntType(64)
+_CALLEE = types.ExternalFunctionPointer(types.void(*[types.int64] * _ARGUMENTS), get_pointer=None)
 
 
 class Program:
@@ -49,10 +50,10 @@ def call_row(typing: Any, row: Any) -> Any:
     """Make one call, from compiled code."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(row)(context, builder, args[0]).data
-        function, _, *arguments = (builder.load(builder.gep(data, [_WORD(i)])) for i in range(ROW))
-        kind = ir.FunctionType(ir.VoidType(), [_WORD] * _ARGUMENTS)
-        builder.call(builder.inttoptr(function, kind.as_pointer()), arguments)
+        data = Pointer(builder, context.make_array(row)(context, builder, args[0]).data, WORD)
+        function, _, *arguments = ((data + i).load() for i in range(ROW))
+        callee = builder.inttoptr(function, context.get_function_pointer_type(_CALLEE))
+        context.call_function_pointer(builder, callee, arguments)
         return context.get_dummy_value()
 
     return types.void(row), emit
@@ -63,12 +64,11 @@ def nanoseconds(typing: Any) -> Any:
     """The monotonic clock, for compiled code."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        now = cgutils.alloca_once(builder, _WORD, size=2)
-        kind = ir.FunctionType(ir.IntType(32), [ir.IntType(32), now.type])
+        now = Pointer(builder, cgutils.alloca_once(builder, WORD, size=2), WORD)
+        kind = ir.FunctionType(ir.IntType(32), [ir.IntType(32), now.value.type])
         read = cgutils.get_or_insert_function(builder.module, kind, "clock_gettime")
-        builder.call(read, [ir.IntType(32)(time.CLOCK_MONOTONIC), now])
-        whole, fraction = builder.load(now), builder.load(builder.gep(now, [_WORD(1)]))
-        return builder.add(builder.mul(whole, _WORD(10**9)), fraction)
+        builder.call(read, [ir.IntType(32)(time.CLOCK_MONOTONIC), now.value])
+        return builder.add(builder.mul(now.load(), WORD(10**9)), (now + 1).load())
 
     return types.int64(), emit
 

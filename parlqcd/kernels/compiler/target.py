@@ -9,8 +9,7 @@ from typing import Any
 
 from llvmlite import binding as llvm
 
-_WIDEST_SUM = "define void @f(<16 x float>* %p) { %a = load <16 x float>, <16 x float>* %p\n"
-_WIDEST_SUM += "%b = fadd <16 x float> %a, %a\n store <16 x float> %b, <16 x float>* %p\n ret void }"
+_WIDEST_SUM = "define V @f(V %a) { %b = fadd V %a, %a\n ret V %b }".replace("V", "<16 x float>")
 
 
 @dataclass(frozen=True)

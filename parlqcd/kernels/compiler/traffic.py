@@ -9,8 +9,9 @@ from math import prod
 import numpy as np
 from llvmlite import ir
 
+from parlqcd.kernels.compiler.pointers import Pointer
 from parlqcd.kernels.compiler.target import caches
-from parlqcd.kernels.compiler.vector import CACHE_LINE, INT, WORD, Code, Complex, Index, Real, Row, reals
+from parlqcd.kernels.compiler.vector import CACHE_LINE, INT, Code, Complex, Index, Real, Row, reals
 
 #: Sweeps over so many bytes turn back and forth. That changes the rounding, so it is the same on every CPU.
 _TURNING, _TURNING_RANKS = (1.5 * 2**20, 24 * 2**20), 8
@@ -47,29 +48,29 @@ class Prefetcher:
 
     def __init__(self, code: Code) -> None:
         self._code = code
-        self._lines: list[tuple[ir.Value, int]] = []
+        self._lines: list[tuple[Pointer, int]] = []
 
     def want(self, row: Row, *, keep: bool, part: Index | None = None, parts: int = 1) -> None:
         """Add a row, or one of its `parts`. Unless it is one to `keep`, it displaces nothing else."""
         code = self._code
         vectors = -(-2 * prod(row.shape) // parts)
-        start = code.ir.gep(row.start, [(part * vectors).value]) if part else row.start
+        start = row.start + (part * vectors).value if part else row.start
         for offset in range(0, vectors, max(1, CACHE_LINE // code.shape.vector_bytes)):
-            line = code.ir.bitcast(code.ir.gep(start, [WORD(offset)]), ir.IntType(8).as_pointer())
-            self._lines.append((line, 2 if keep else 0))
+            self._lines.append((start + offset, 2 if keep else 0))
 
     def ask(self, turn: int, turns: int) -> None:
         """Prefetch the share of one turn."""
         count = len(self._lines)
         for line, locality in self._lines[turn * count // turns : (turn + 1) * count // turns]:
-            self._code.call("llvm.prefetch.p0i8", ir.VoidType(), line, INT(0), INT(locality), INT(1))
+            name, address = line.prefetch_call()
+            self._code.call(name, ir.VoidType(), address, INT(0), INT(locality), INT(1))
 
 
 def stream(row: Row, first: int, values: np.ndarray) -> None:
     """Store complex values from element `first` on, past the caches. The row must be aligned."""
     code = row.code
     for offset, value in enumerate(reals(values), start=2 * first):
-        store = code.ir.store(value.value, code.ir.gep(row.start, [WORD(offset)]), code.shape.vector_bytes)
+        store = (row.start + offset).store(value.value, code.shape.vector_bytes)
         store.set_metadata("nontemporal", code.ir.module.add_metadata([INT(1)]))
 
 

@@ -16,7 +16,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-WORD, INT, DOUBLE = ir.IntType(64), ir.IntType(32), ir.DoubleType()
+from parlqcd.kernels.compiler.pointers import WORD, Pointer
+
+INT, DOUBLE = ir.IntType(32), ir.DoubleType()
 CACHE_LINE = 64
 
 
@@ -54,22 +56,22 @@ class Index:
     def __mul__(self, other: Index | int) -> Index:
         return Index(self.code, self.code.ir.mul(self.value, _word(other)))
 
-    def pointer(self, kind: Any, offset: Index | int) -> Any:
+    def pointer(self, kind: Any, offset: Index | int) -> Pointer:
         """The address of element `offset` of an array of `kind` that starts here."""
-        return self.code.ir.gep(self.code.ir.inttoptr(self.value, kind.as_pointer()), [_word(offset)])
+        return Pointer.at(self.code.ir, self.value, kind) + _word(offset)
 
     def integer(self, offset: Index | int) -> Index:
         """Element `offset` of the int32 array that starts here."""
-        return Index(self.code, self.code.ir.sext(self.code.ir.load(self.pointer(INT, offset)), WORD))
+        return Index(self.code, self.code.ir.sext(self.pointer(INT, offset).load(), WORD))
 
     def word(self, offset: Index | int) -> Index:
         """Element `offset` of the int64 array that starts here."""
-        return Index(self.code, self.code.ir.load(self.pointer(WORD, offset)))
+        return Index(self.code, self.pointer(WORD, offset).load())
 
     def number(self, offset: Index | int) -> Real:
         """Element `offset` of the float64 array that starts here, in every lane."""
         code = self.code
-        value = code.ir.load(self.pointer(DOUBLE, offset))
+        value = self.pointer(DOUBLE, offset).load()
         if code.real != DOUBLE:
             value = code.ir.fptrunc(value, code.real)
         first = Real(code, code.ir.insert_element(code.vector(None), value, INT(0)))
@@ -83,7 +85,7 @@ class Index:
         while lanes := lanes // 2:
             terms = terms.shuffle(range(lanes)) + terms.shuffle(range(lanes, 2 * lanes))
         total = self.pointer(DOUBLE, offset)
-        code.ir.store(code.ir.fadd(code.ir.load(total), code.ir.extract_element(terms.value, INT(0))), total)
+        total.store(code.ir.fadd(total.load(), code.ir.extract_element(terms.value, INT(0))))
 
     def row(self, row: Index, *shape: int) -> Row:
         """Row `row` of the field that starts here, each row being a complex array of `shape`."""
@@ -195,7 +197,7 @@ def matmul(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 class Row:
     """A complex array in memory. Indexing loads or stores, at that point of the kernel."""
 
-    start: Any
+    start: Pointer
     shape: tuple[int, ...]
     code: Code
 
@@ -204,14 +206,11 @@ class Row:
 
     def load(self, offset: int) -> Real:
         """The vector at `offset`."""
-        return Real(self.code, self.code.ir.load(self._pointer(offset), align=self.code.shape.real_bytes))
+        return Real(self.code, (self.start + offset).load(align=self.code.shape.real_bytes))
 
     def store(self, offset: int, value: Real) -> None:
         """Overwrite the vector at `offset`."""
-        self.code.ir.store(value.value, self._pointer(offset), align=self.code.shape.real_bytes)
-
-    def _pointer(self, offset: int) -> Any:
-        return self.code.ir.gep(self.start, [WORD(int(offset))])
+        (self.start + offset).store(value.value, align=self.code.shape.real_bytes)
 
     def __getitem__(self, where: Any) -> Any:
         places = self._places(where)
