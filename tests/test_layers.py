@@ -98,6 +98,11 @@ def test_elsewhere_an_action_is_one_value(word):
     assert not {file for file in found if not file.startswith(KNOWN_IN[word])}
 
 
+def test_the_compiler_knows_none_of_its_users():
+    for file, name in imports("kernels/compiler"):
+        assert name[0] != "parlqcd" or name[1:3] == ["kernels", "compiler"], f"{file} imports {name}"
+
+
 def test_only_the_actions_call_their_kernels():
     owners = {"wilson": "dirac", "paths": "dirac", "gauge": "gauge", "staples": "gauge", "heatbath": "gauge"}
     owners["matrices"] = "gauge"

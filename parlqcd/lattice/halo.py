@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from parlqcd.kernels.compiler import flags
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, halo_width
+from parlqcd.kernels.shared_memory import flags
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.mailbox import mailbox_of
 from parlqcd.parallel.communicator import Message

@@ -1,7 +1,7 @@
 """Halos and sums through the memory that the ranks of a node share.
 
 Only one halo travels at a time, so all of them use the same two buffers of each rank in turn. A rank packs
-straight into its neighbour's buffer. `kernels.compiler.flags` has the protocol.
+straight into its neighbour's buffer. `kernels.shared_memory.flags` has the protocol.
 """
 
 import platform
@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from parlqcd.kernels.compiler import flags
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.compiler.vector import CACHE_LINE
+from parlqcd.kernels.shared_memory import flags
 from parlqcd.parallel.communicator import Communicator, Node
 
 #: Linux's number of the futex call. Other machines use messages.

@@ -8,8 +8,8 @@ import pytest
 from parlqcd.dirac.operator import DiracOperator, fill_gaussian
 from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import fold_links
-from parlqcd.kernels.compiler import flags
 from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.shared_memory import flags
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.halo import global_sum
 from parlqcd.lattice.layout import Layout

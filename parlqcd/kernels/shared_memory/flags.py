@@ -10,9 +10,9 @@ two slots for sums, each led by a flag.
 import numpy as np
 from numba import njit
 
-from parlqcd.kernels.compiler.atomic import add, array_at, current_cpu, load, swap, system_call
 from parlqcd.kernels.compiler.program import ROW, call_row, nanoseconds
 from parlqcd.kernels.compiler.scalar import native
+from parlqcd.kernels.shared_memory.atomic import add, array_at, current_cpu, load, swap, system_call
 
 #: The words of the state. They are the rounds so far, and this rank's place among the ranks of its node;
 HALO_ROUND, SUM_ROUND, PLACE, RANKS = range(4)
