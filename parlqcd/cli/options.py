@@ -1,6 +1,7 @@
 """Arguments that several commands share. They are read as the values of an input file are."""
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,14 @@ from parlqcd.inputs.toml_bytes import parse_value
 from parlqcd.inputs.typed_values import EXTENT, STEPS, convert, home_path
 from parlqcd.keys import Key
 from parlqcd.report.progress import STYLES
+
+
+def take_negative_values(parser: argparse.ArgumentParser) -> None:
+    """Let a value begin with a minus sign, as -2..2, -1:1:0.5 and -1e-3 do.
+
+    Before Python 3.14, argparse takes all but the plainest numbers for options, and it has no public switch.
+    """
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def checked(kind: Any, rules: Key) -> Callable[[str], Any]:
