@@ -38,4 +38,6 @@ def far_sector(exponential, quarks):
     """What parlqcd makes of the same R_n, and its estimated error."""
     found = Sectors(exponential)
     found.sharpen(quarks, 1e-4)
-    return np.exp(found.log_scale) * np.array([found[quarks], found.floor(quarks)])
+    return np.exp(found.log_size(quarks)) * np.array(
+        [found.ratio(quarks, quarks), found.floor(quarks, quarks)]
+    )

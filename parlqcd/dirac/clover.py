@@ -101,6 +101,10 @@ class Clover:
         """ln|det A| on the sites of one parity."""
         return self.layout.lattice.comm.sum(float(np.log(np.abs(self._programs[2][parity])).sum(dtype=float)))
 
+    def least_eigenvalue(self) -> float:
+        """That of A on this rank's sites alone."""
+        return float(np.linalg.eigvalsh(np.nan_to_num(as_matrices(self.blocks))).min())
+
     def norms(self) -> tuple[float, float]:
         """Upper bounds on ‖A‖ on the even sites, and on ‖A⁻¹‖ on the odd ones."""
         first, second = (

@@ -21,6 +21,9 @@ from parlqcd.lattice.halo import global_sum
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.lattice.random import Stream
 
+#: Usual values of c_sw leave the eigenvalues of the clover term above 0.3, even on random links.
+_NEAR_A_POLE = 0.2
+
 
 def times_gamma5(psi: np.ndarray) -> np.ndarray:
     """ψ ← γ5 ψ, in place. With it, H† = γ5 H γ5."""
@@ -101,6 +104,15 @@ class DiracOperator:
         """What M̂ needs of all that `load` has put on the sites of one parity, as arrays [site, ...]."""
         blocks = [(self.clover.inverses if parity else self.clover.blocks)[parity]] if self.clover else []
         return [*self.hopping.links[parity], *blocks]
+
+    def hazard(self) -> str | None:
+        """What about the loaded field would explain a trajectory that fails, and what to do about it."""
+        if not self.clover or (least := self.clover.least_eigenvalue()) > _NEAR_A_POLE:
+            return None
+        return (
+            f"At {self.quark} the clover term has the eigenvalue {least:.2g} on this rough field, and its "
+            'force has a pole at zero. Start a new run with run.start = "cold" or a smaller action.csw'
+        )
 
     def log_odd_determinant(self) -> float:
         """ln|det M / det M̂|, which does not depend on θ."""

@@ -25,6 +25,8 @@ from parlqcd.trlog.angle_scan import Difference, measure_difference
 from parlqcd.trlog.exact.dense import dense_bytes, dense_trlog
 from parlqcd.trlog.exact.reduced import exact_bytes
 
+_MOST_SOLVES = 10_000_000
+
 
 def trlog_difference(
     configuration: GaugeFile | PathLike,
@@ -57,6 +59,8 @@ def trlog_difference(
     angles = convert("angles", angles, int, Key(minimum=1, maximum=100_000))
     if method == "exact":
         _require_on_root(lattice, exact_bytes(lattice.size))
+    elif angles * noises > _MOST_SOLVES:
+        raise InputError(f"angles times noises must be at most {_MOST_SOLVES}, not {angles * noises}")
     with threadpool_limits(1):
         x = measure_difference(lattice, links, action.quark, angles, method=method, noises=noises, seed=seed)
     power = action.flavours / 2  # of M†M

@@ -5,6 +5,7 @@ needs half the iterations of a solution, and a shift costs a few scalar operatio
 """
 
 import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
 
 from parlqcd.dirac.operator import DiracOperator
 from parlqcd.kernels.krylov import lanczos_quadrature
@@ -66,6 +67,7 @@ class Lanczos:
     def ritz_range(self) -> tuple[float, float]:
         """The extreme eigenvalues of A that the first member of the last batch has found."""
         lengths = self._last[self._last[:, 0] > 0, 0]
-        alpha, beta = lengths[::2], lengths[1::2]
-        singular = np.linalg.svd(np.diag(alpha) + np.diag(beta[: len(alpha) - 1], 1), compute_uv=False)
-        return float(singular[-1] ** 2), float(singular[0] ** 2)
+        # This matrix has the eigenvalues ± the singular values of the recurrence's bidiagonal one.
+        size = (len(lengths) + 1) // 2 * 2
+        values = eigvalsh_tridiagonal(np.zeros(size), lengths[: size - 1], lapack_driver="sterf")
+        return float(values[size // 2] ** 2), float(values[-1] ** 2)

@@ -11,7 +11,7 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.trlog import harmonics
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exact.reduced import exact_difference
+from parlqcd.trlog.exact.reduced import EXACT_ERROR, NEGLIGIBLE, exact_difference
 from parlqcd.trlog.noisy_trace import NoisyTrace
 
 _TOLERANCE = 1e-9
@@ -20,7 +20,7 @@ _MAX_ITERATIONS = 10_000
 
 @dataclass(frozen=True)
 class Difference:
-    """x(θ) = Tr ln M†M[θ] − Tr ln M†M[0], with the standard error of the mean over noises."""
+    """x(θ) = Tr ln M†M[θ] − Tr ln M†M[0], with its error from the noises, the solves and rounding."""
 
     theta: np.ndarray
     difference: np.ndarray
@@ -39,7 +39,8 @@ def measure_difference(
     """x(2πk/angles) for links in natural order. Every angle is solved for; none is interpolated."""
     theta = harmonics.angles(angles)
     if method == "exact":
-        return Difference(theta, exact_difference(lattice, links, quark, theta), np.zeros(angles))
+        x = exact_difference(lattice, links, quark, theta)
+        return Difference(theta, x, (theta > 0) * EXACT_ERROR * (np.abs(x).max() * NEGLIGIBLE < EXACT_ERROR))
     layout = Layout(lattice)
     trace = NoisyTrace(Bilinears(layout, quark, _MAX_ITERATIONS), fold_links(layout, links))
     quadrature = Quadrature(*trace.spectrum(Stream(seed, Purpose.SPECTRUM)), _TOLERANCE)
@@ -47,4 +48,4 @@ def measure_difference(
     samples = trace.sample(streams, theta, quadrature)
     samples -= samples[:, :1]
     error = samples.std(axis=0, ddof=1) / np.sqrt(noises) if noises > 1 else np.full(angles, np.nan)
-    return Difference(theta, samples.mean(axis=0), error)
+    return Difference(theta, samples.mean(axis=0), np.hypot(error, (theta > 0) * trace.error(quadrature)))

@@ -29,7 +29,10 @@ BATCH = 4
 
 def singular(quark: Quark) -> NumericalError:
     """The error for a spectrum that reaches below every approximation of the logarithm."""
-    return NumericalError(f"the Wilson operator is singular at {quark}: M†M has a zero mode")
+    return NumericalError(
+        f"the quark matrix is singular at {quark}: at some angle θ, M†M has an eigenvalue below "
+        f"{_SINGULAR:g}. Use heavier quarks"
+    )
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,8 @@ class Bilinears:
         for theta in np.arange(4) * np.pi / 2:
             self._operator.turn(theta)
             ends += self.lanczos.spectrum(self._eta)
+        if not min(ends) > _SINGULAR:
+            raise singular(self.quark)
         return min(ends), max(ends)
 
     def solve(self, noises: Sequence[Stream], theta: np.ndarray, quadrature: Quadrature) -> np.ndarray:

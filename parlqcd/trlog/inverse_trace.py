@@ -11,6 +11,7 @@ and one Arnoldi run on S serves every z. No series in z is needed, which would d
 import numpy as np
 
 from parlqcd.dirac.quark import Quark
+from parlqcd.errors import NumericalError
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Stream
@@ -19,6 +20,8 @@ from parlqcd.trlog.modes.boundary import BoundaryMatrix
 
 #: The relative residuals of the solves, and of the systems in S.
 _TOLERANCE, _RESIDUAL = 1e-9, 1e-6
+#: The vectors that an Arnoldi run may keep.
+_MOST_STEPS = 2000
 
 
 class InverseTrace:
@@ -60,11 +63,15 @@ class InverseTrace:
         if not factors.any():
             return np.full(len(factors), complex(at_one))
         arnoldi = Arnoldi(apply, self._comm, start, start[None][:0])
-        while True:
+        while arnoldi.steps < _MOST_STEPS:
             arnoldi.extend(min(matrix.order, arnoldi.steps + 6 + arnoldi.steps // 4))
             solutions, residual = self._comm.on_root(_shifted_solutions, arnoldi.hessenberg, factors)
             if residual < _RESIDUAL or arnoldi.steps == matrix.order:  # The whole space leaves none.
                 return at_one - factors * arnoldi.norm * (solutions @ overlaps)
+        raise NumericalError(
+            f"Tr M⁻¹ at {self._quark} has not converged after {arnoldi.steps} solves: the density is too "
+            "high for the condensate. Resume with measure.condensate = false"
+        )
 
 
 def _shifted_solutions(hessenberg: np.ndarray, factors: np.ndarray) -> tuple[np.ndarray, float]:

@@ -150,3 +150,12 @@ def test_an_example_runs_with_rectangles(name, tmp_path):
     file = parlqcd.read_configuration(tmp_path)
     assert read_run(tmp_path).history["rectangle"][-1] == pytest.approx(oracle.rectangle(file.links))
     assert ("flavours" in file.metadata) == (name == "improved")
+
+
+def test_a_clover_term_near_its_pole_is_named_and_the_advice_works(tmp_path):
+    tables = {"lattice": {"size": [2, 2, 2, 4]}, "action": {"beta": 5.2, "kappa": 0.125, "csw": 4}}
+    run = {"thermalization": 8, "steps": 2}
+    with pytest.raises(parlqcd.NumericalError, match=r'clover term .* run.start = "cold"'):
+        parlqcd.run(tables | {"run": run | {"start": "hot"}}, tmp_path / "hot", progress="none")
+    found = parlqcd.run(tables | {"run": run | {"start": "cold"}}, tmp_path / "cold", progress="none")
+    assert found["steps"] == 2

@@ -67,3 +67,23 @@ def test_too_little_memory(finished, monkeypatch, method):
     monkeypatch.setattr("parlqcd.inputs.memory_check.memory_limits", lambda: {"the node": 10_000})
     with pytest.raises(parlqcd.InputError, match=r"on 2x2x2x4 .*needs about"):
         parlqcd.trlog_absolute(parlqcd.read_configuration(finished), 0.15, method=method)
+
+
+def test_a_zero_mode_is_named_at_once(tmp_path):
+    tables = {"lattice": {"size": [2, 2, 2, 4]}, "action": {"beta": 5.2}}
+    tables["run"] = {"algorithm": "quenched", "start": "cold", "thermalization": 0, "steps": 0}
+    parlqcd.run(tables, tmp_path / "unit", progress="none")
+    with pytest.raises(parlqcd.NumericalError, match="singular"):
+        parlqcd.trlog_difference(tmp_path / "unit", 0.125, 4)
+
+
+def test_an_exact_difference_states_its_rounding_error_where_that_matters(finished):
+    light, heavy = (parlqcd.trlog_difference(finished, kappa, 4, method="exact") for kappa in (0.15, 1e-5))
+    assert not light.error.any()
+    assert (abs(heavy.difference) <= heavy.error).all()
+    assert heavy.error[1:].all()
+
+
+def test_too_many_solves_are_refused(finished):
+    with pytest.raises(parlqcd.InputError, match="angles times noises"):
+        parlqcd.trlog_difference(finished, 0.15, 100_000, noises=1000)

@@ -14,6 +14,7 @@ from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.guide import Guide
+from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
 from parlqcd.sampling.tuned import Tuned
 from parlqcd.sampling.tuning.window_weights import flat_weights
 from parlqcd.sampling.weights.projection import BaryonProjection
@@ -146,3 +147,12 @@ def test_it_resumes_and_is_analysed_as_a_curve(tmp_path, capsys):
 def test_a_bad_window_is_refused(keys, words):
     with pytest.raises(parlqcd.InputError, match=words):
         read_settings(TABLES, keys)
+
+
+def test_a_window_may_span_weights_that_no_float_holds():
+    lattice = Lattice((2, 2, 2, 4), Communicator())
+    projection = ProjectionParameters(0, up_to=50, estimator="exact")
+    record = Chain(lattice, ChainParameters(ActionParameters(5.6, 0.1, flavours=4), projection)).step()
+    shares, floors = abs(record["window_phase"]), record["window_floor"]
+    assert shares.sum() == pytest.approx(1)
+    assert (floors < 1e-3 * shares).all()

@@ -49,6 +49,10 @@ class QuarkAction:
         """The solvers' iterations so far."""
         return sum(part.iterations for part in self._parts)
 
+    def hazard(self) -> str | None:
+        """What about the last links would explain a trajectory that fails."""
+        return self._operator.hazard()
+
     def lowest_eigenvalue(self, stream: Stream) -> float:
         """The least eigenvalue of M̂†M̂ on the present links."""
         eta = self._operator.spinors()

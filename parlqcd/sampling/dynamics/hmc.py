@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parlqcd.errors import NumericalError
 from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import GaugeField
 from parlqcd.kernels.compiler.clock import Part
@@ -56,7 +57,12 @@ class HybridMonteCarlo:
         hmc = self._parameters.hmc
         scheme = SCHEMES[hmc.integrator]
         levels = Level(self._outer, scheme, trajectory.steps), Level([self.gauge], scheme, hmc.gauge_steps)
-        integrate(self.field, levels, trajectory.length, self.between_forces)
+        try:
+            integrate(self.field, levels, trajectory.length, self.between_forces)
+        except NumericalError as error:
+            if hazard := next(filter(None, (quark.hazard() for quark in self.quarks)), None):
+                error.args = (f"a trajectory failed. {hazard}",)
+            raise
 
     def run(self, start: Configuration, trajectory: Trajectory, step: int, repeat: int = 0) -> float:
         """Take the field from `start` along a trajectory, with all else drawn anew. Returns ΔH."""

@@ -5,11 +5,13 @@ from math import hypot, log, nan, sqrt
 
 import numpy as np
 
+from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.weights.projection import BaryonProjection
+from parlqcd.trlog.exact.reduced import NEGLIGIBLE
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,8 @@ class Projection:
 
     log_modulus: float
     angle: float
-    #: The standard error of the mean over |R_B|, with the numerical error added in quadrature.
+    #: The standard error of the mean over |R_B|, with the numerical error added in quadrature. An exact
+    #: determinant has only the latter, and 0 if that is negligible.
     relative_error: float
     #: The number of estimates, and of quark modes that they took exactly.
     samples: int
@@ -31,12 +34,19 @@ def project_field(lattice: Lattice, links: np.ndarray, chain: ChainParameters, s
     projection, folded = BaryonProjection(layout, chain), fold_links(layout, links)
     calibration = projection.noisy.calibrate(folded, 0) if projection.noisy else None
     baryons, rows = projection.parameters.baryon_number, []
+    n = 3 * baryons
     for noise in range(samples if calibration else 1):
         sectors, modes, _ = projection.project(folded, calibration, noise, baryons)
-        rows.append((sectors.log_scale, sectors[3 * baryons], sectors.floor(3 * baryons)))
+        rows.append((sectors.log_size(n), sectors.ratio(n, n), sectors.floor(n, n)))
     scales, values, floors = map(np.array, zip(*rows, strict=True))
     values, floors = (column * np.exp(scales - scales.max()) for column in (values, floors))
-    mean, error = complex(values.mean()), 0.0
+    if not (floor := floors.mean() / np.abs(values).mean()) < 1:
+        raise NumericalError(
+            f"R_B at B = {baryons} is lost in the numerical error of the determinant, which is "
+            f"e^{scales.max() + log(floors.mean()):.1f}. Lighter quarks, fewer time slices or a smaller B "
+            "make it larger"
+        )
+    mean, error = complex(values.mean()), floor * (floor > NEGLIGIBLE)
     if calibration:
         error = hypot(values.std(ddof=1) / sqrt(samples), floors.mean()) / abs(mean) if samples > 1 else nan
     return Projection(float(scales.max()) + log(abs(mean)), float(np.angle(mean)), error, len(rows), modes)

@@ -142,11 +142,12 @@ class NoisyProjection:
         survey.take_modes(given.accuracy, min(_MOST_MODES, max(8, lattice.spatial_volume * 2 // 3)))
 
         small = exact_bytes(lattice.size) <= _SMALL_BOX
-        most = max(_GRANTED, _OVER_EXACT * exact_work(lattice)) if small else _MOST
+        # The paper's series is asked for to see how it fares, so it is not given up as early.
+        most = max(_GRANTED, _OVER_EXACT * exact_work(lattice)) if small and not given.flavours else _MOST
         while True:
             recipe = lattice.comm.on_root(choose_recipe, survey, loosest, given, lattice)
             work = noisy_work(recipe, lattice) if recipe else inf
-            if not recipe or (work > most and not given.flavours):
+            if not recipe or work > most:
                 break
             pilots = lattice.comm.broadcast(_pilots(survey, recipe) if given.pilots is None else given.pilots)
             if pilots <= survey.pilots:

@@ -65,36 +65,37 @@ class Projected:
         circles = [sectors.circle(3 * min(b, self.surveyed)) for b in self.baryon_numbers]
         real = sectors.circle(0)
         *on_circles, on_real = np.split(observable(np.concatenate([*circles, real])), len(circles) + 1, -1)
-        for (n, unit), theta, values in zip(self._units(), circles, on_circles, strict=True):
+        for (n, share), theta, values in zip(self._shares(), circles, on_circles, strict=True):
             singular, rounding = sectors.insert(n, real, on_real[regular:])
-            singular = singular if rounding < _USABLE * unit else singular * nan
-            results.append(np.append(sectors.insert(n, theta, values[:regular])[0], singular) / unit)
+            singular = singular if rounding * share < _USABLE else singular * nan
+            results.append(np.append(sectors.insert(n, theta, values[:regular])[0], singular) * share)
         return np.array(results)
 
     def columns(self) -> dict[str, Any]:
         """For the history. The R̂_n and their numerical errors are in units of |R̂_B| over B's share."""
-        rows = [self._sector_columns(n, unit) for n, unit in self._units()]
+        rows = [self._sector_columns(n, share) for n, share in self._shares()]
         harmonics = np.pad(self.sectors.exponential.harmonics, (0, _RECORDED))[:_RECORDED]
         whole = {"log_weight": self.log_weight, "harmonics": harmonics, "modes": float(self.modes)}
         return whole | _joined(rows)
 
-    def _units(self) -> Iterator[tuple[int, float]]:
+    def _shares(self) -> Iterator[tuple[int, float]]:
         for baryons, share in zip(self.baryon_numbers, self.shares, strict=True):
-            yield 3 * baryons, self.sectors.size(3 * baryons) / max(share, _NOTHING)
+            yield 3 * baryons, max(share, _NOTHING)
 
-    def _sector_columns(self, n: int, unit: float) -> dict[str, complex]:
-        sectors = self.sectors
-        return {
-            "phase": sectors[n] / unit,
-            "ratio_up": sectors[n + 3] / unit,
-            "ratio_down": sectors[n - 3] / unit,
+    def _sector_columns(self, n: int, share: float) -> dict[str, complex]:
+        ratio, floor = self.sectors.ratio, self.sectors.floor
+        columns = {
+            "phase": ratio(n, n),
+            "ratio_up": ratio(n + 3, n),
+            "ratio_down": ratio(n - 3, n),
             # A static quark takes the place of one of the 3B.
-            "static_quark": self.polyakov * sectors[n - 1] / unit,
-            "static_antiquark": self.polyakov.conjugate() * sectors[n + 1] / unit,
-            "floor": sectors.floor(n) / unit,
-            "floor_up": sectors.floor(n + 3) / unit,
-            "floor_down": sectors.floor(n - 3) / unit,
+            "static_quark": self.polyakov * ratio(n - 1, n),
+            "static_antiquark": self.polyakov.conjugate() * ratio(n + 1, n),
+            "floor": floor(n, n),
+            "floor_up": floor(n + 3, n),
+            "floor_down": floor(n - 3, n),
         }
+        return {name: share * value for name, value in columns.items()}
 
 
 def _joined(rows: list[dict[str, complex]]) -> dict[str, Any]:
@@ -126,7 +127,7 @@ class BaryonProjection:
         numbers, polyakov = self.parameters.baryon_numbers, configuration.polyakov
         surveyed = self.surveyed(polyakov, tuned)
         sectors, modes, work = self.project(configuration.links, tuned.calibration, noise, surveyed)
-        log_sizes = np.array([sectors.log_scale + log(sectors.size(3 * baryons)) for baryons in numbers])
+        log_sizes = np.array([sectors.log_size(3 * baryons) for baryons in numbers])
         terms = log_sizes + (tuned.weights or 0.0)
         log_weight = float(np.logaddexp.reduce(terms)) + log_centre_factor(polyakov, tuned.centre)
         return Projected(
@@ -161,7 +162,7 @@ class BaryonProjection:
                 modes, work = 6 * lattice.spatial_volume, exact_work(lattice)
             sectors = Sectors(exponential)
             if self._any_circle:
-                for sharpened in dict.fromkeys([self.parameters.baryon_numbers[-1], baryons]):
+                for sharpened in reversed(self.parameters.baryon_numbers):
                     sectors.sharpen(3 * sharpened, self.parameters.accuracy / 10)
             return sectors, modes, work
 

@@ -9,12 +9,12 @@ from math import ceil, copysign, exp, log, sqrt
 
 import numpy as np
 
-from parlqcd.trlog.exponential import Exponential
+from parlqcd.trlog.exponential import Exponential, Scaled
 from parlqcd.trlog.harmonics import angles
 
 _EPSILON = 4 * np.finfo(float).eps
-#: Logarithms are cut off here, short of overflow.
-_HUGE = 300.0
+#: Logarithms are cut off here, short of overflow, and a coefficient of zero counts as this.
+_HUGE, _TINY = 300.0, 1e-300
 #: The saddle point is sought with this many angles, up to this ln r.
 _SEARCH_ANGLES, _FURTHEST = 18, 16.0
 
@@ -25,37 +25,37 @@ def default_sectors(baryon_number: int, spatial_volume: int) -> int:
 
 
 class Sectors:
-    """R_n = (1/N) Σ_k e^{−inθ_k} e^{x(θ_k)} for n quarks, in units of e^{log_scale}."""
+    """R_n = (1/N) Σ_k e^{−inθ_k} e^{x(θ_k)} for n quarks.
+
+    They span more powers of ten than a float has. So their logarithms are kept, and values are given in
+    units of the size of one sector: its modulus, or its rounding error if that is larger.
+    """
 
     def __init__(self, exponential: Exponential) -> None:
         self.exponential = exponential
-        self.log_scale, values = exponential.real
         #: The number of angles.
-        self.count, self._any_circle = len(values), False
-        self._amplitudes, rounding = self._transform(values, 0.0)
-        self._rounding = np.full(len(values), rounding)
+        self.count, self._any_circle = len(exponential.real[1]), False
+        self._logs, log_rounding = self._transform(exponential.real, 0.0)
+        self._log_rounding = np.full(self.count, log_rounding)
 
     def sharpen(self, quarks: int, precision: float) -> None:
-        """Use a second circle as well, if rounding leaves the sectors beside `quarks` less precise."""
+        """Use a further circle, if rounding leaves the sectors beside `quarks` less precise."""
         furthest, self._any_circle = quarks + int(copysign(3, quarks)), True
-        if self._rounding[furthest % self.count] < precision * abs(self[furthest]):
+        count = self.count
+        if all(self._log_rounding[n % count] < log(precision) + self.log_size(n) for n in (quarks, furthest)):
             return
-        count, log_radius = self.count, self._saddle(quarks or furthest)
-        log_scale, values = self.exponential.at(angles(count) - 1j * log_radius)
-        amplitudes, rounding = self._transform(values, log_radius)
-        log_scale -= quarks * log_radius
-        beyond = (np.arange(count) - quarks + count // 2) % count - count // 2
-        new = np.exp(np.clip(-beyond * log_radius, -_HUGE, _HUGE))
-        old = exp(min(_HUGE, self.log_scale - log_scale))
-        better = rounding * new < self._rounding * old
-        self._amplitudes = np.where(better, amplitudes * new, self._amplitudes * old)
-        self._rounding = np.where(better, rounding * new, self._rounding * old)
-        self.log_scale = log_scale
+        log_radius = self._saddle(quarks or furthest)
+        logs, log_rounding = self._transform(self.exponential.at(angles(count) - 1j * log_radius), log_radius)
+        powers = log_radius * (quarks + (np.arange(count) - quarks + count // 2) % count - count // 2)
+        self._logs = np.where(log_rounding - powers < self._log_rounding, logs - powers, self._logs)
+        self._log_rounding = np.minimum(log_rounding - powers, self._log_rounding)
 
-    def _transform(self, values: np.ndarray, log_radius: float) -> tuple[np.ndarray, float]:
-        """The Fourier coefficients and their rounding error, which for an exact x includes its own."""
+    def _transform(self, scaled: Scaled, log_radius: float) -> tuple[np.ndarray, float]:
+        """The logarithms of the Fourier coefficients, and of their rounding error with that of an exact x."""
+        log_scale, values = scaled
         own = self.exponential.rounding * exp(abs(log_radius))
-        return np.fft.fft(values) / len(values), (_EPSILON + own) * sqrt(np.mean(np.abs(values) ** 2))
+        rounding = (_EPSILON + own) * sqrt(np.mean(np.abs(values) ** 2))
+        return log_scale + np.log(np.fft.fft(values) / len(values) + _TINY), log_scale + log(rounding)
 
     def _saddle(self, quarks: int) -> float:
         """The ln r at which the largest |e^x z^{−n}| on the circle, a convex function, stops falling."""
@@ -70,33 +70,38 @@ class Sectors:
             log_radius, here = log_radius + step, there
         return log_radius
 
-    def __getitem__(self, quarks: int) -> complex:
-        return complex(self._amplitudes[quarks % self.count])
+    def log_size(self, quarks: int) -> float:
+        """The logarithm of the size of R_n."""
+        return float(max(self._logs[quarks % self.count].real, self._log_rounding[quarks % self.count]))
 
-    def size(self, quarks: int) -> float:
-        """|R_n|, or the rounding error if that is larger."""
-        return max(abs(self[quarks]), self._rounding[quarks % self.count])
+    def ratio(self, quarks: int, unit: int) -> complex:
+        """R_n over the size of R_unit."""
+        return complex(self._scaled(self._logs[quarks % self.count], unit))
 
-    def sensitivity(self, quarks: int, harmonics: int) -> np.ndarray:
-        """How much R_n can change for a change of 1 in each of c_1 ... c_harmonics."""
-        beside = self._amplitudes.take(quarks + np.outer((-1, 1), np.arange(1, harmonics + 1)), mode="wrap")
-        return np.abs(beside).sum(axis=0) + 2 * abs(self[quarks])
+    def sensitivity(self, quarks: int, harmonics: int, unit: int) -> np.ndarray:
+        """How much that ratio can change for a change of 1 in each of c_1 ... c_harmonics."""
+        beside = self._logs.take(quarks + np.outer((-1, 1), np.arange(1, harmonics + 1)), mode="wrap")
+        return self._scaled(beside.real, unit).sum(axis=0) + 2 * abs(self.ratio(quarks, unit))
 
-    def floor(self, quarks: int) -> float:
-        """The whole numerical error of R_n. That of coarse solves cancels, and is left out."""
-        errors = self.exponential.errors
-        return float(self._rounding[quarks % self.count] + errors @ self.sensitivity(quarks, len(errors)))
+    def floor(self, quarks: int, unit: int) -> float:
+        """The whole numerical error of that ratio. That of coarse solves cancels, and is left out."""
+        errors, rounding = self.exponential.errors, self._log_rounding[quarks % self.count]
+        return float(self._scaled(rounding, unit) + errors @ self.sensitivity(quarks, len(errors), unit))
 
     def circle(self, quarks: int) -> np.ndarray:
         """The complex angles on which the projection on n quarks is most precise."""
         return angles(self.count) - 1j * (self._saddle(quarks) if quarks and self._any_circle else 0.0)
 
     def insert(self, quarks: int, theta: np.ndarray, observable: np.ndarray) -> tuple[np.ndarray, float]:
-        """The projection on n quarks of O(θ) e^{x(θ)}, from O[..., angle] on a `circle`.
+        """The projection on n quarks of O(θ) e^{x(θ)} over the size of R_n, from O[..., angle] on a `circle`.
 
         The second result is the rounding error for an O of the size 1.
         """
         log_radius, (log_scale, values) = -theta[0].imag, self.exponential.at(theta)
-        scale = exp(min(_HUGE, log_scale - quarks * log_radius - self.log_scale))
-        mean = np.mean(observable * values * np.exp(-1j * quarks * theta.real), axis=-1)
-        return mean * scale, self._transform(values, log_radius)[1] * scale
+        logs = np.array([log_scale, self._transform((log_scale, values), log_radius)[1]])
+        scale, rounding = self._scaled(logs - quarks * log_radius, quarks)
+        return scale * np.mean(observable * values * np.exp(-1j * quarks * theta.real), axis=-1), rounding
+
+    def _scaled(self, logs: np.ndarray, unit: int) -> np.ndarray:
+        exponents = logs - self.log_size(unit)
+        return np.exp(exponents - np.maximum(exponents.real - _HUGE, 0))

@@ -6,7 +6,7 @@ estimates stay unbiased, and one survey serves every ξ.
 
 from dataclasses import dataclass
 from functools import reduce
-from math import hypot, sqrt
+from math import exp, hypot, sqrt
 
 import numpy as np
 
@@ -133,10 +133,10 @@ class Survey:
         outer = self._model(n + 3, self._chance)
         count = min(_MOST_HARMONICS, own.count // 2)
         # R_B can also vanish between the centre sectors, where no number of noises would resolve it.
-        size = max(own.size(n), sqrt(own.size(n - 1) * own.size(n + 1)) / 4)
-        first = (abs(own[n - 1] - own[n]) ** 2 + abs(own[n + 1] - own[n]) ** 2) / size**2
-        inner, beyond = own.sensitivity(n, count) / size, outer.sensitivity(n + 3, count) / outer.size(n + 3)
-        fugacity = max(1.0, (outer.size(n) / outer.size(n + 3)) ** (1 / 3))
+        size = max(1.0, exp((own.log_size(n - 1) + own.log_size(n + 1)) / 2 - own.log_size(n)) / 4)
+        first = sum(abs(own.ratio(m, n) - own.ratio(n, n)) ** 2 for m in (n - 1, n + 1)) / size**2
+        inner, beyond = own.sensitivity(n, count, n) / size, outer.sensitivity(n + 3, count, n + 3)
+        fugacity = max(1.0, exp((outer.log_size(n) - outer.log_size(n + 3)) / 3))
         return Sensitivity(
             first, np.maximum(inner, beyond / _OUTER_NOISE), np.maximum(inner, beyond), fugacity
         )

@@ -26,6 +26,8 @@ from parlqcd.lattice.geometry import TIME, Lattice
 
 #: The rounding error of one harmonic of x.
 EXACT_ERROR = 1e-13
+#: An exact result states its rounding error only if that exceeds this share of it.
+NEGLIGIBLE = 1e-6
 #: A product of slices is used as it is until it has grown by this much; rounding grows with it.
 _GROWTH = 2e3
 #: Up to this many angles, an LU factorisation for each is cheaper than one Hessenberg reduction.

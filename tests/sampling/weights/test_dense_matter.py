@@ -105,3 +105,18 @@ def test_quarks_that_hardly_wind_keep_their_relative_precision(extent, kappa, ba
     found = project(links, baryons, 30, None, ActionParameters(0, kappa))
     assert found.modes < exact.modes
     assert abs(over(vars(found), exact.log_modulus, exact.angle) - 1) < 4 * found.relative_error < 0.3
+
+
+def test_an_exact_weight_states_its_rounding_error_and_is_refused_below_it():
+    def weight(kappa, baryons):
+        return project(links, baryons, 1, None, ActionParameters(0, kappa), estimator="exact")
+
+    # For such heavy quarks R_B is κ^{3 B N_t} times a series in κ².
+    links, kappas = oracle.random_links((2, 2, 2, 8), roughness=0.15), np.array([0.06, 0.055, 0.05, 0.045])
+    sound, rough = [weight(kappa, 1) for kappa in kappas], weight(0.03, 1)
+    series = np.polyfit(kappas**2, [one.log_modulus for one in sound] - 24 * np.log(kappas), 3)
+    assert not any(one.relative_error for one in sound)
+    error = abs(rough.log_modulus - 24 * np.log(0.03) - np.polyval(series, 0.03**2))
+    assert error < rough.relative_error < 0.01
+    with pytest.raises(NumericalError, match="lost in the numerical error"):
+        weight(0.002, 3)

@@ -57,11 +57,15 @@ def sectors_of(harmonics, count=96, errors=()):
     return Sectors(Exponential(real, at, harmonics, np.array(errors)))
 
 
+def coefficient(sectors, n):
+    return np.exp(sectors.log_size(n)) * sectors.ratio(n, n)
+
+
 def test_one_harmonic_projects_on_bessel_functions():
     c = 1.3 * np.exp(0.4j)
     for n in (-6, 0, 3, 9):
         expected = np.exp(-2 * c.real + 0.4j * n) * iv(n, 2 * abs(c))
-        assert sectors_of(np.array([c]))[n] == pytest.approx(expected, rel=1e-9)
+        assert coefficient(sectors_of(np.array([c])), n) == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize(("c", "n"), [(0.3, 30), (8 * np.exp(0.4j), -90), (300 + 20j, 900)])
@@ -70,15 +74,22 @@ def test_far_sectors_keep_their_digits(c, n):
     sectors.sharpen(n, 1e-6)
     for m in (n - 3, n, n + 3):
         expected = flint.arb(2 * abs(c)).bessel_i(abs(m)).log() - 2 * c.real
-        assert sectors.log_scale + np.log(sectors.size(m)) == pytest.approx(float(expected), abs=1e-9)
-        assert sectors[m] / sectors.size(m) == pytest.approx(np.exp(1j * m * np.angle(c)), abs=1e-9)
+        assert sectors.log_size(m) == pytest.approx(float(expected), abs=1e-9)
+        assert sectors.ratio(m, m) == pytest.approx(np.exp(1j * m * np.angle(c)), abs=1e-9)
+
+
+def test_the_sectors_of_a_wide_window_span_more_than_a_float_does():
+    sectors = sectors_of(np.array([0.1 + 0j]), 3 * default_sectors(60, 8))
+    for n in range(180, -1, -3):
+        sectors.sharpen(n, 1e-6)
+    expected = [float(flint.arb(0.2).bessel_i(n).log()) - 0.2 for n in range(0, 181, 3)]
+    assert expected[-1] < -1000
+    assert [sectors.log_size(n) for n in range(0, 181, 3)] == pytest.approx(expected, abs=1e-6)
 
 
 def test_the_guide_is_the_weight_of_one_harmonic():
     guide, loops = Guide(quarks=9, slope=12.0, spread=0.0, centre=3.0), (0.1, 0.3 + 0.1j, -0.2j)
-    weights = [
-        np.log(abs(sectors_of(np.array([12.0 * p + 0j]))[9])) + log_centre_factor(p, 3.0) for p in loops
-    ]
+    weights = [sectors_of(np.array([12.0 * p + 0j])).log_size(9) + log_centre_factor(p, 3.0) for p in loops]
     assert np.ptp(np.subtract(weights, [guide.log_weight(p) for p in loops])) < 0.02 < 5 < np.ptp(weights)
 
 
@@ -126,8 +137,8 @@ def test_the_floor_covers_an_error_in_a_harmonic(w):
     true, errors = np.array([1.2, 0.02j, -2e-3, 2e-4, 2e-5j]), 1e-6 * np.eye(5)[w]
     wrong = sectors_of(true + errors, errors=errors)
     for n in (3, 6):
-        error = abs(wrong[n] - sectors_of(true)[n])
-        assert error < wrong.floor(n) < 30 * error
+        error = abs(coefficient(wrong, n) - coefficient(sectors_of(true), n))
+        assert error < wrong.floor(n, n) * np.exp(wrong.log_size(n)) < 30 * error
 
 
 def test_the_floor_says_when_the_weight_is_lost_in_rounding():

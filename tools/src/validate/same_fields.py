@@ -71,10 +71,11 @@ def _weights(run: Run, paths: list[Path], noises: int) -> np.ndarray:
         exact.sharpen(quarks, 1e-6)
         step = chain.thermalization + file.metadata["step"] - 1
         held = run.history["log_weight"][step] - log_centre_factor(file.polyakov, tuned.centre)
-        log_unit = max(held, exact.log_scale + np.log(exact.size(quarks)))
+        log_unit = max(held, exact.log_size(quarks))
         fresh = [projection(field, tuned, unused + number * noises + k).sectors for k in range(noises)]
         pairs = [
-            np.exp(s.log_scale - log_unit) * np.array([s[quarks], s[quarks + 3]]) for s in (exact, *fresh)
+            np.exp(s.log_size(quarks) - log_unit) * np.array([s.ratio(quarks + n, quarks) for n in (0, 3)])
+            for s in (exact, *fresh)
         ]
         rows.append([run.history["phase"][step], *pairs[0], *np.mean(pairs[1:], axis=0)])
     return np.array(rows)
