@@ -9,6 +9,7 @@ from parlqcd.cli import options
 from parlqcd.cli.output import Report, Status
 from parlqcd.cli.run import EXIT_STATUSES
 from parlqcd.keys import Key
+from parlqcd.report.progress import make_progress
 from parlqcd.runs.stopping import StopRequests
 
 if TYPE_CHECKING:
@@ -64,6 +65,8 @@ def execute(arguments: argparse.Namespace) -> Report:
         lists = {name: getattr(arguments, name) for name in _SCAN_OPTIONS}
         overrides = dict(arguments.set) | {f"scan.{name}": given for name, given in lists.items() if given}
         tasks = comm.on_root(read_tasks, arguments.input, overrides, arguments.output, arguments.task)
+        for note in tasks[0].input.notes:
+            make_progress(arguments.progress, comm.rank).note(f"note: {note}")
         if arguments.dry_run:
             commands = [_run_command(task, arguments) for task in tasks]
             rows = [task.as_json() | {"command": words} for task, words in zip(tasks, commands, strict=True)]
@@ -84,6 +87,6 @@ def execute(arguments: argparse.Namespace) -> Report:
 def _run_command(task: "Task", arguments: argparse.Namespace) -> list[str]:
     """jobs/array.sbatch relies on the order of the first five words."""
     words = ["parlqcd", "run", str(arguments.input), "--output", str(task.folder)]
-    for name, value in [*arguments.set, *task.overrides.items()]:
+    for name, value in [*arguments.set, *task.changes.items()]:
         words += ["--set", f"{name}={json.dumps(value, ensure_ascii=False)}"]
     return words

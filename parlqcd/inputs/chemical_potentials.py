@@ -10,14 +10,17 @@ from parlqcd.inputs.typed_values import convert, plain
 from parlqcd.keys import Key
 
 _MU = Key(minimum=-1000, maximum=1000)
-_DEFAULT_STEPS, _MOST_STEPS = 10, 1000
+_DEFAULT_STEPS, _MOST_STEPS, _MOST_VALUES = 10, 1000, 10_000
 
 
 def chemical_potentials(given: Any) -> list[float]:
     """From a number, a range FIRST:LAST:STEP, FIRST:LAST or FIRST..LAST, or a list of these."""
-    given = plain(given)
-    entries = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not (values := [value for entry in entries for value in _values(entry)]):
+    given, values = plain(given, "mu"), list[float]()
+    for entry in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+        values += _values(entry)
+        if len(values) > _MOST_VALUES:
+            raise InputError(f"mu has more than {_MOST_VALUES} values")
+    if not values:
         raise InputError("mu needs at least one value")
     return values
 

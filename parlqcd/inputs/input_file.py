@@ -7,33 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.errors import InputError
+from parlqcd.inputs.scan_lists import ScanParameters, run_count, scan_lists
 from parlqcd.inputs.schema import Tables, known_tables
 from parlqcd.inputs.settings import NAMED_STARTS, SECTIONS, Settings, as_written, make_settings
 from parlqcd.inputs.toml_bytes import parse, read_text
-from parlqcd.inputs.typed_values import PathLike, home_path, plain, show
-from parlqcd.io.scan_file import is_scan, read_scan
+from parlqcd.inputs.typed_values import STEPS, PathLike, convert, home_path, plain, show
+from parlqcd.io.folders import runs_below
+from parlqcd.io.scan_file import ScanFile, is_scan, read_scans
 from parlqcd.io.store import is_run, read_run
-from parlqcd.keys import key
-
-
-@dataclass(frozen=True)
-class ScanParameters:
-    """[scan]: the runs that `parlqcd scan` makes of the input."""
-
-    baryon_number: tuple[int, ...] | None = key(None)
-    beta: tuple[float, ...] | None = key(None)
-    kappa: tuple[float, ...] | None = key(None)
-    theta: tuple[float, ...] | None = key(None)
-    kappa_u: tuple[float, ...] | None = key(None)
-    kappa_s: tuple[float, ...] | None = key(None)
-    csw: tuple[float, ...] | None = key(None)
-    flavours: tuple[int, ...] | None = key(None)
-    c1: tuple[float, ...] | None = key(None)
-    gauge: tuple[str, ...] | None = key(None)
-    size: tuple[tuple[int, ...], ...] | None = key(None)
-    start: tuple[str, ...] | None = key(None)
-    replicas: int = key(1, minimum=1, maximum=10_000)
-    from_neighbour: bool = key(False)
 
 
 @dataclass(frozen=True)
@@ -43,7 +24,9 @@ class Input:
     tables: Tables
     text: str = ""
     #: The input of the scan that this is one run of.
-    scan: "Input | None" = None
+    scan: ScanFile | None = None
+    #: What the user should know of how it was found.
+    notes: tuple[str, ...] = ()
 
     def changed(self, overrides: Mapping[str, Any]) -> "Input":
         """This input with other values. `overrides` maps "section.key" to a value."""
@@ -53,7 +36,7 @@ class Input:
             for known, table in _located({section: {key: value} if dot else value}, Path()).items():
                 tables.setdefault(known, {}).update(table)
             text = text.removesuffix("\n") + f"\n# --set {name}={show(value)}\n"
-        return Input(tables, text, self.scan)
+        return replace(self, tables=tables, text=text)
 
     def without_scan(self) -> "Input":
         """The input of one run."""
@@ -71,12 +54,12 @@ def read_input(source: Source, overrides: Mapping[str, Any] | None = None) -> In
         run = read_run(folder)
         source = Input(as_written(run.input), run.input_text)
     elif not isinstance(source, Input) and is_scan(folder):
-        source = Input(*read_scan(folder))
+        source = _latest_scan(folder)
     elif not isinstance(source, Input):
         path = home_path(source)
         text = read_text(path)
         try:
-            source = Input(_located(parse(text), path.parent), text)
+            source = Input(_located(plain(parse(text)), path.parent), text)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         if not source.tables and not overrides:
@@ -89,8 +72,14 @@ def input_and_output(source: Source | None, output: PathLike | None) -> tuple[So
     if source is not None and output is not None:
         return source, home_path(output)
     given = output if source is None else source
-    if isinstance(given, str | os.PathLike) and (is_run(folder := home_path(given)) or is_scan(folder)):
-        return folder, folder
+    if isinstance(given, str | os.PathLike):
+        if is_run(folder := home_path(given)) or is_scan(folder):
+            return folder, folder
+        if inner := next(runs_below(folder), None):
+            raise InputError(
+                f"{folder} is a folder of runs, and keeps no input of a scan: resume one of them, such as "
+                f"{inner}, or give `parlqcd scan` their input file and lists with --output {folder}"
+            )
     if source is None and output is not None:
         raise InputError(f"{output} holds nothing to resume, so an input file is needed too")
     raise InputError("give an input file and --output DIR, or the folder alone of what is to be resumed")
@@ -100,14 +89,30 @@ def read_settings(source: Source, overrides: Mapping[str, Any] | None = None) ->
     """The checked settings of one run."""
     given = read_input(source, overrides)
     if "scan" not in given.tables:
-        scan = (given.scan.tables, given.scan.text) if given.scan else None
-        return replace(make_settings(given.tables, given.text), scan=scan)
+        return replace(make_settings(given.tables, given.text), scan=given.scan)
     note = "this is a single run, and only `parlqcd scan` reads the lists in [scan]"
     try:
         settings = make_settings(given.without_scan().tables, given.text)
     except InputError as error:
         raise InputError(f"{error}\nNote that {note}.") from None
     return replace(settings, notes=(*settings.notes, note))
+
+
+def _latest_scan(folder: Path) -> Input:
+    """The input that was last used in a scan's folder."""
+    latest, notes = read_scans(folder)
+    inputs = [Input(_located(plain(copy.tables), Path()), copy.text) for copy in latest]
+    if len(inputs) > 1:
+        notes.append(
+            f"the runs in {folder} do not say which input of their scan is the latest, so the one with the "
+            "most runs and steps is taken: for another, give the input file"
+        )
+
+    def extent(given: Input) -> tuple[int, int]:
+        steps = convert("run.steps", given.tables.get("run", {}).get("steps"), int, STEPS)
+        return run_count(scan_lists(given.tables.get("scan", {}))), steps
+
+    return replace(max(inputs, key=extent), notes=tuple(notes))
 
 
 def _located(written: Mapping[str, Any], folder: Path) -> Tables:

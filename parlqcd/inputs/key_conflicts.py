@@ -7,6 +7,7 @@ from math import prod
 from parlqcd.errors import InputError
 from parlqcd.inputs.improvements import require_one_gauge_action
 from parlqcd.inputs.schema import WHICH_FLAVOURS, Tables
+from parlqcd.inputs.typed_values import is_auto
 from parlqcd.sampling.parameters import ChainParameters
 
 _NOISY_ONLY = (
@@ -33,6 +34,22 @@ _LACKING = {
 #: Beyond this, the weights of a window's two ends can differ by more than a double can hold.
 _WIDEST_WINDOW = 50
 _FRACTIONAL = ("projection.flavours", "determinant.flavours")
+#: The sections that say how fields are updated. Which of their keys apply depends on the action.
+UPDATES = ("hmc", "rhmc", "heatbath", "solver")
+
+
+class UnusedKeysError(InputError):
+    """Keys that a run has no use for. They are in `names`, as "section.key"."""
+
+    names: Sequence[str] = ()
+
+
+def without_auto(tables: Tables) -> Tables:
+    """The tables without those keys of the `UPDATES` that are left to the program."""
+    return {
+        section: {name: value for name, value in table.items() if not (section in UPDATES and is_auto(value))}
+        for section, table in tables.items()
+    }
 
 
 def without_ignored(tables: Tables, algorithm: str) -> tuple[Tables, tuple[str, ...]]:
@@ -184,4 +201,6 @@ def _changed(chain: ChainParameters, section: str, *names: str) -> list[str]:
 def _refuse(setting: str, keys: Iterable[str]) -> None:
     if names := list(keys):
         hint = f"\n{WHICH_FLAVOURS}" if set(names) & set(_FRACTIONAL) else ""
-        raise InputError(f"{setting} has no use for {', '.join(names)}: leave that out{hint}")
+        error = UnusedKeysError(f"{setting} has no use for {', '.join(names)}: leave that out{hint}")
+        error.names = names
+        raise error

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields
 from difflib import get_close_matches
+from functools import cache
 from typing import Any, get_type_hints
 
 from parlqcd.errors import InputError
@@ -24,6 +25,10 @@ WHICH_FLAVOURS = (
     "The number of quark flavours is action.flavours; "
     "projection.flavours and determinant.flavours only tune a noisy estimator"
 )
+
+
+#: A scan checks thousands of inputs.
+_hints = cache(get_type_hints)
 
 
 def standard(name: object) -> str:
@@ -72,7 +77,7 @@ def known_tables(tables: Mapping[str, Any], sections: Sections) -> Tables:
 
 def build(section: str, kind: type, table: Mapping[str, Any]) -> Any:
     """The dataclass `kind` with the values of a known table."""
-    hints, values = get_type_hints(kind), {}
+    hints, values = _hints(kind), {}
     for field in fields(kind):
         name = f"{section}.{field.name}"
         if field.name in table:
@@ -82,16 +87,16 @@ def build(section: str, kind: type, table: Mapping[str, Any]) -> Any:
     return kind(**values)
 
 
-def fixed_changes(old: Tables, new: Tables, sections: Sections) -> list[str]:
-    """A phrase for each fixed key that differs. A key that `old` lacks had its default."""
-    changes = []
+def changes(old: Tables, new: Tables, sections: Sections, *, fixed: bool) -> list[str]:
+    """A phrase for each fixed, or each free, key that differs. A key that `old` lacks had its default."""
+    phrases = []
     for section in (name for name in sections if name in old and name in new):
         for field in fields(sections[section]):
             was, now = old[section].get(field.name, field.default), new[section][field.name]
             was = tuple(was) if isinstance(was, list) else was
-            if field.metadata["key"].fixed and was != now:
-                changes.append(f"{section}.{field.name} was {show(was)} and is now {show(now)}")
-    return changes
+            if field.metadata["key"].fixed == fixed and was != now:
+                phrases.append(f"{section}.{field.name} was {show(was)} and is now {show(now)}")
+    return phrases
 
 
 def _nearest(name: str, names: Iterable[str], cutoff: float) -> list[str]:

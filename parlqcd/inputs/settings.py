@@ -1,6 +1,6 @@
 """The input of a run: its sections and their keys (see docs/input.md)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
@@ -8,10 +8,18 @@ from typing import Any, get_args, get_type_hints
 
 from parlqcd.errors import InputError
 from parlqcd.inputs.improvements import completed
-from parlqcd.inputs.key_conflicts import check_combination, mistakable_keys, unused_sections, without_ignored
-from parlqcd.inputs.schema import Sections, Tables, build, fixed_changes
+from parlqcd.inputs.key_conflicts import (
+    check_combination,
+    mistakable_keys,
+    unused_sections,
+    without_auto,
+    without_ignored,
+)
+from parlqcd.inputs.schema import Sections, Tables, build, changes
 from parlqcd.inputs.typed_values import EXTENT, SEED, choice
+from parlqcd.inputs.work_limits import check_work
 from parlqcd.io.formats import FORMATS
+from parlqcd.io.scan_file import ScanFile
 from parlqcd.io.store import Run
 from parlqcd.keys import key
 from parlqcd.observables.measurements import MeasureParameters
@@ -32,7 +40,7 @@ class LatticeParameters:
 class ParallelParameters:
     """[parallel]: groups of ranks that each hold the whole lattice, and share a noisy chain's work."""
 
-    groups: int | None = key(None, minimum=1, fixed=False)
+    groups: int | None = key(None, minimum=1, maximum=10**6, fixed=False)
 
 
 @dataclass(frozen=True)
@@ -76,8 +84,8 @@ class Settings:
     notes: tuple[str, ...] = ()
     #: If the chain starts from another: `run.seed` in the inputs of its forerunners, then in its own.
     input_seeds: tuple[int, ...] = ()
-    #: The tables and the text of the input of the scan that this is one run of.
-    scan: tuple[Tables, str] | None = None
+    #: The input of the scan that this is one run of.
+    scan: ScanFile | None = None
     #: A user's functions of the configuration, by name.
     observables: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
 
@@ -93,22 +101,30 @@ class Settings:
             del tables["action"]["gauge"]
         return tables
 
-    def continuing(self, earlier: Run, folder: Path) -> "Settings":
-        """These settings with the seed that they gave the run in `folder`, which they must describe."""
+    def continuing(self, earlier: Run, folder: Path) -> "Settings | None":
+        """These settings with the seed that they gave the run in `folder`, which they must describe.
+
+        A run that has stored no step has nothing to lose. If they differ from it, the result is None.
+        """
         settings = replace(self, input_seeds=tuple(earlier.state.get("input_seeds", ())))
         if settings.input_seeds[-1:] == (self.run.seed,):
             settings = settings.seeded(earlier.input["run"]["seed"])
-        settings.require_same_chain(earlier.input, folder)
-        return settings
-
-    def require_same_chain(self, stored: Tables, folder: Path) -> None:
-        """Raise unless these settings continue the run in `folder`, which has the `stored` ones."""
-        old, new = (tables | {"action": completed(tables["action"])} for tables in (stored, self.tables()))
-        if changes := fixed_changes(old, new, SECTIONS):
+        refused = settings.changes_from(earlier.input, SECTIONS, fixed=True)
+        if earlier.state.get("steps_done") == 0 and (
+            refused or self.run.start != earlier.input["run"]["start"]
+        ):
+            return None
+        if refused:
             raise InputError(
-                f"{folder} holds another chain: {'; '.join(changes)}.\n"
+                f"{folder} holds another chain: {'; '.join(refused)}.\n"
                 "Restore that to resume it, or choose another output folder."
             )
+        return settings
+
+    def changes_from(self, stored: Tables, sections: Iterable[str], *, fixed: bool) -> list[str]:
+        """A phrase for each fixed, or each free, key of these sections that a `stored` run has otherwise."""
+        old, new = (tables | {"action": completed(tables["action"])} for tables in (stored, self.tables()))
+        return changes(old, new, {name: SECTIONS[name] for name in sections}, fixed=fixed)
 
 
 def as_written(stored: Tables) -> Tables:
@@ -137,7 +153,7 @@ def make_settings(tables: Tables, text: str = "") -> Settings:
         algorithm=run.algorithm or ("hnmc" if "projection" in tables else "hmc"),
         save_format=choice("run.save_format", run.save_format, tuple(FORMATS)),
     )
-    tables, notes = without_ignored(tables, run.algorithm)
+    tables, notes = without_ignored(without_auto(tables), run.algorithm)
     parts = {name: section(name) for name in _chain_sections() if name != "projection" or name in tables}
     chain = ChainParameters(
         **parts, thermalization=run.thermalization, seed=run.seed, algorithm=run.algorithm
@@ -152,4 +168,5 @@ def make_settings(tables: Tables, text: str = "") -> Settings:
         )
     measure = section("measure")
     measure.check(run.algorithm, chain)
+    check_work(chain, measure)
     return Settings(lattice, chain, run, parallel, measure, text, (*notes, *mistakable_keys(chain, tables)))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.errors import InputError
+from parlqcd.inputs.typed_values import DEEPEST
 from parlqcd.io.paths import cause_of
 
 LARGEST_FILE = 2**20
@@ -20,7 +21,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNQUOTED = re.compile(r"""^([ \t]*[\w.-]+[ \t]*=[ \t]*)([^\s"'\[{#][^#\n]*)""", re.MULTILINE)
-_NOT_TOML = (ValueError, RecursionError)
+_TEXT_OR_COMMENT = re.compile(
+    r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'''
+    r"""'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+""",
+    re.DOTALL,
+)
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{DEEPEST}}}")
 
 
 def read_text(path: Path) -> str:
@@ -32,7 +38,9 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot read the input file {path}: {cause_of(error, path)}") from None
     text = decode(data)
     if len(data) > LARGEST_FILE or "\0" in text:
-        raise InputError(f"{path} is not an input file, which is a short text: see `parlqcd example`")
+        raise InputError(
+            f"{path} is not an input file, which is a text of up to 1 MiB: see `parlqcd example`"
+        )
     return text
 
 
@@ -42,25 +50,37 @@ def decode(data: bytes) -> str:
     if encoding == "utf-8" and data.count(0) > len(data) / 4:
         encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
     text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"(\r+)(\n?)", lambda ends: ends[2] or "\n" * len(ends[1]), text)
 
 
 def parse(text: str) -> dict[str, Any]:
     """TOML, in which a word such as 8x8x8x4 or hnmc may go without quotes."""
     text = "\n".join(map(_plain_spaces, text.split("\n")))
     try:
-        return tomllib.loads(_UNQUOTED.sub(_quote, text))
-    except _NOT_TOML as error:
+        return _loads(_UNQUOTED.sub(_quote, text))
+    except ValueError as error:
         raise InputError(_explain(str(error), text)) from None
 
 
 def parse_value(text: str) -> Any:
     """One value, read as TOML or else as a string."""
     try:
-        (value,) = tomllib.loads(f"value = {text}").values()
-    except _NOT_TOML:
+        (value,) = _loads(f"value = {text}").values()
+    except ValueError:
         return text.strip()
     return value
+
+
+def _loads(text: str) -> dict[str, Any]:
+    """tomllib takes time and memory that grow as the square of the number of parts in a.b.c."""
+    bare = _TEXT_OR_COMMENT.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
+    if deep := _DEEP_KEY.search(bare):
+        line = bare.count("\n", 0, deep.start()) + 1
+        raise ValueError(f"a key has more than {DEEPEST} parts (at line {line}, column 1)")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(f"it has more than {DEEPEST} levels of tables or lists") from None
 
 
 def _plain_spaces(line: str) -> str:

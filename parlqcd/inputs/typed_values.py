@@ -5,6 +5,7 @@ import math
 import operator
 import os
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
@@ -20,13 +21,16 @@ EXTENT = Key(minimum=1, maximum=100_000)
 SEED = Key(minimum=0, maximum=2**63)
 STEPS = Key(minimum=0, maximum=10**12)
 PathLike = str | os.PathLike[str]
+#: Of one input: the levels of its tables and lists, and all their entries.
+DEEPEST, MOST_VALUES = 8, 100_000
+_LONGEST_NAME, _LONGEST_TEXT = 100, 100_000
 
 
 def convert(name: str, value: Any, kind: Any, rules: Key) -> Any:
     """`value` as a `kind`: int, float, bool, str, a Literal, reals or four extents, perhaps with `| None`."""
-    value = plain(value)
+    value = plain(value, name)
     if get_origin(kind) in (Union, UnionType):
-        if value is None or _word(value) == "auto":
+        if is_auto(value):
             return None
         (kind,) = (option for option in get_args(kind) if option is not NoneType)
     if get_origin(kind) is Literal:
@@ -42,6 +46,11 @@ def convert(name: str, value: Any, kind: Any, rules: Key) -> Any:
     return number
 
 
+def is_auto(value: Any) -> bool:
+    """Whether a value leaves the choice to the program."""
+    return value is None or _word(value) == "auto"
+
+
 def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     """The one of `choices` that `value` is, in any letter case."""
     if _word(value) not in choices:
@@ -50,16 +59,32 @@ def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     return _word(value)
 
 
-def plain(value: Any) -> Any:
-    """Numpy's numbers and arrays, and ranges, as Python's numbers and lists."""
-    if isinstance(value, Mapping):
-        return {name: plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    if hasattr(value, "dtype") and value.dtype.kind == "f":
-        # By way of its own digits, so that a 32-bit 0.158 stays 0.158.
-        return [plain(item) for item in value] if value.ndim else float(str(value))
-    return value.tolist() if hasattr(value, "tolist") else value
+def plain(value: Any, name: str = "the input") -> Any:
+    """Numpy's numbers and arrays, and ranges, as Python's numbers and lists. All input is bounded here."""
+    left = MOST_VALUES
+
+    def walk(part: Any, place: str, depth: int) -> Any:
+        nonlocal left
+        if (left := left - 1) < 0:
+            raise InputError(f"{place} is too long: an input has at most {MOST_VALUES} values")
+        if depth > DEEPEST:
+            raise InputError(f"{place} has more than {DEEPEST} levels of tables or lists")
+        if isinstance(part, Mapping):
+            if any(len(str(key)) > _LONGEST_NAME for key in part):
+                raise InputError(f"{place} has a name of more than {_LONGEST_NAME} characters")
+            within = f"{place}." if depth else ""
+            return {key: walk(item, f"{within}{key}", depth + 1) for key, item in part.items()}
+        if isinstance(part, list | tuple | range) or getattr(part, "ndim", None):
+            return [walk(item, place, depth + 1) for item in part]
+        if isinstance(part, str) and len(part) > _LONGEST_TEXT:
+            raise InputError(f"{place} is a text of more than {_LONGEST_TEXT} characters")
+        if isinstance(part, int) and abs(part) > sys.float_info.max:
+            raise InputError(f"{place} is a number of more than 308 digits")
+        if hasattr(part, "dtype") and part.dtype.kind == "f":
+            return float(str(part))  # By way of its own digits, so that a 32-bit 0.158 stays 0.158.
+        return part.tolist() if hasattr(part, "tolist") else part
+
+    return walk(value, name, 0)
 
 
 def home_path(path: PathLike) -> Path:
@@ -86,7 +111,9 @@ def show(value: Any) -> str:
     """A value as an input file would spell it."""
     if value is None:
         return "unset"
-    text = str(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
+    if isinstance(value, float):
+        return str(value)
+    text = json.dumps(value, ensure_ascii=False, default=str, skipkeys=True)
     return text if len(text) <= 80 else text[:77] + "..."
 
 

@@ -52,6 +52,8 @@ def scan(
         changes = {**(overrides or {}), **{f"scan.{name}": given for name, given in lists.items()}}
         only = convert("task", task, int | None, Key(minimum=0))
         tasks = comm.on_root(read_tasks, source, changes, folder, only)
+        for note in tasks[0].input.notes:
+            make_progress(progress, comm.rank).note(f"note: {note}")
         return scan_fields(conduct_scan(tasks, progress, stop, own))
 
 
@@ -139,7 +141,7 @@ def _in_turn(
         try:
             stopped = False
             try:
-                outcome = conduct(task.input, task.folder, task.overrides, style, stop, team, observables)
+                outcome = conduct(task.input, task.folder, task.changes, style, stop, team, observables)
                 stopped = not outcome.finished
             except NumericalError as error:
                 if not all_ranks_failed(team):

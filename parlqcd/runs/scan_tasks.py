@@ -1,38 +1,28 @@
 """The input of a scan becomes a list of tasks: one run for each point of its lists, and each replica."""
 
 import hashlib
-import os
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from math import prod
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from parlqcd.errors import InputError
 from parlqcd.inputs.improvements import improvements
-from parlqcd.inputs.input_file import Input, ScanParameters, Source, read_input, read_settings
-from parlqcd.inputs.schema import rules_of
-from parlqcd.inputs.settings import SECTIONS, Settings
-from parlqcd.inputs.typed_values import convert, show
+from parlqcd.inputs.input_file import Input, Source, read_input, read_settings
+from parlqcd.inputs.key_conflicts import UPDATES, UnusedKeysError
+from parlqcd.inputs.scan_lists import run_count, scan_lists
+from parlqcd.inputs.settings import Settings
+from parlqcd.inputs.typed_values import convert
+from parlqcd.io.folders import require_scan_folder
+from parlqcd.io.scan_file import ScanFile, next_revision
 from parlqcd.io.store import is_run, read_run
 from parlqcd.keys import Key
-from parlqcd.lattice.geometry import Extents, spell
+from parlqcd.lattice.geometry import spell
 from parlqcd.runs.precision import is_precise
 
-#: The keys that [scan] has lists for: (section, name, type). The last varies fastest.
-SCANNED = (
-    ("run", "start", Literal["hot", "cold"]),
-    ("lattice", "size", Extents),
-    ("action", "gauge", str),
-    ("action", "flavours", int),
-    *(("action", name, float) for name in ("c1", "csw", "kappa_s", "kappa_u", "theta", "kappa", "beta")),
-    ("projection", "baryon_number", int),
-)
 #: A run's name has these only if they are scanned, so that the names of other scans stay short.
 _NAMED_IF_SCANNED = "action.kappa", "action.theta", "action.kappa_u", "action.kappa_s"
-MOST_TASKS = 10_000
 
 
 @dataclass(frozen=True)
@@ -51,6 +41,13 @@ class Task:
     neighbour: "Task | None" = None
     #: The number of the task that begins its line of neighbours, which may be its own.
     first: int = 0
+    #: The keys of the input that only other tasks have a use for.
+    unused: tuple[str, ...] = ()
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """All that makes the common input this run's."""
+        return self.overrides | dict.fromkeys(self.unused, "auto")
 
     @property
     def total(self) -> int:
@@ -65,7 +62,8 @@ class Task:
         if not is_run(self.folder):
             return self
         run = read_run(self.folder)
-        self.settings.continuing(run, self.folder)
+        if not self.settings.continuing(run, self.folder):
+            return self
         done = len(run.history.get("plaquette", ()))
         return replace(self, steps_done=done, precise=is_precise(self.settings.run, done, self.folder))
 
@@ -85,12 +83,15 @@ class Task:
 
 def read_tasks(source: Source, overrides: Mapping[str, Any], folder: Path, only: int | None) -> list[Task]:
     """The tasks of a scan in `folder`, or `only` the one of that number. All inputs are checked."""
-    if is_run(folder) or os.path.isfile(folder):
-        raise InputError(f"{folder} is a single run or a file: a scan needs a folder of its own")
+    require_scan_folder(folder)
     given = read_input(source, overrides)
-    lists = _lists(given.tables.get("scan", {}), Input({}).changed(overrides))
-    if (count := prod(map(len, lists.values()))) > MOST_TASKS:
-        raise InputError(f"the scan has {count} runs, and at most {MOST_TASKS} are allowed")
+    lists = scan_lists(given.tables.get("scan", {}))
+    count, overridden = run_count(lists), Input({}).changed(overrides).tables
+    for section, _, name in (scanned.partition(".") for scanned in lists):
+        if name in overridden.get(section, {}):
+            raise InputError(f"--set {section}.{name} would have no effect: set scan.{name} instead")
+    stored = ScanFile(given.tables, given.text, next_revision(folder))
+    common = replace(given.without_scan(), scan=stored, notes=given.notes)
     chained = convert("scan.from_neighbour", given.tables["scan"].get("from_neighbour", False), bool, Key())
     along = next((name for name in reversed(lists) if len(lists[name]) > 1), "replicas")
     if chained and along in ("replicas", "run.start", "lattice.size"):
@@ -98,7 +99,9 @@ def read_tasks(source: Source, overrides: Mapping[str, Any], folder: Path, only:
     tasks: list[Task] = []
     for number, (replica, point) in enumerate(product(lists["replicas"], _points(lists))):
         neighbour = tasks[-1] if chained and point[along] != lists[along][0] else None
-        tasks.append(_task(number, given, point, replica, folder, neighbour))
+        tasks.append(_task(number, common, point, replica, folder, neighbour))
+    if useless := [name for name in tasks[0].unused if all(name in task.unused for task in tasks)]:
+        raise InputError(f"no run of the scan has a use for {', '.join(useless)}: leave that out")
     if len({task.folder for task in tasks}) < count:
         raise InputError("the lists of the scan name one run twice, or a key that its algorithm ignores")
     if only is not None and only >= count:
@@ -108,66 +111,15 @@ def read_tasks(source: Source, overrides: Mapping[str, Any], folder: Path, only:
     return [task.looked_up() for task in tasks if only in (None, task.number)]
 
 
-def _lists(scan: Mapping[str, Any], overridden: Input) -> dict[str, Any]:
-    if not scan:
-        raise InputError(
-            "nothing to scan: give a list such as --baryon-number or --beta, or a [scan] section"
-        )
-    replicas = convert("scan.replicas", scan.get("replicas", 1), int, rules_of(ScanParameters, "replicas"))
-    lists: dict[str, Any] = {"replicas": range(1, replicas + 1)}
-    for section, name, kind in (row for row in SCANNED if row[1] in scan):
-        if name in overridden.tables.get(section, {}):
-            raise InputError(f"--set {section}.{name} would have no effect: set scan.{name} instead")
-        rules = rules_of(SECTIONS[section], name)
-        words = _sizes(scan[name]) if name == "size" else _words(name, scan[name], kind)
-        values = [convert(f"scan.{name}", word, kind, rules) for word in words]
-        if not values or len(set(values)) < len(values):
-            raise InputError(f"scan.{name} must list at least one value, and none twice, not {values}")
-        lists[f"{section}.{name}"] = values
-    return lists
-
-
-def _sizes(given: Any) -> list[Any]:
-    """The lattices in a list of them, or in a text such as "4x4x4x4 6x6x6x4"."""
-    if isinstance(given, str):
-        return given.replace(",", " ").split()
-    if isinstance(given, list | tuple) and not all(isinstance(part, int) for part in given):
-        return [size for part in given for size in _sizes(part)]
-    return [given]
-
-
-def _words(name: str, given: Any, kind: Any) -> list[Any]:
-    """The entries of a list, or of a text such as "5.1 5.2" or "0..4, 8"."""
-    if isinstance(given, list | tuple):
-        return [word for part in given for word in _words(name, part, kind)]
-    if not isinstance(given, str) or (kind is float and re.fullmatch(r"\d+,\d+", given)):  # 5,2 is no list
-        return [given]
-    words: list[Any] = []
-    for word in re.sub(r"\s*\.\.+\s*", "..", given).replace(",", " ").split():
-        if ".." in word and kind is not int:
-            raise InputError(f"scan.{name} takes no range, such as {show(word)}: list its values")
-        if ".." in word:
-            first, last = (
-                convert(f"each end of scan.{name}", end, int, Key()) for end in word.split("..", 1)
-            )
-            if abs(last - first) >= MOST_TASKS:
-                raise InputError(f"scan.{name} = {show(word)} is more than the {MOST_TASKS} runs of a scan")
-            words += range(first, last + 1) if first <= last else range(first, last - 1, -1)
-        else:
-            words.append(word)
-    return words
-
-
-def _points(lists: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _points(lists: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     names = [name for name in lists if name != "replicas"]
     return [dict(zip(names, values, strict=True)) for values in product(*(lists[name] for name in names))]
 
 
 def _task(
-    number: int, given: Input, point: dict[str, Any], replica: int, folder: Path, neighbour: Task | None
+    number: int, common: Input, point: dict[str, Any], replica: int, folder: Path, neighbour: Task | None
 ) -> Task:
-    common = replace(given.without_scan(), scan=given)
-    settings = read_settings(common, point)
+    settings, unused = _settings(common, point)
     projection = settings.chain.projection
     if "projection.baryon_number" in point and not projection:
         raise InputError(f'run.algorithm = "{settings.run.algorithm}" has no baryon number to scan')
@@ -175,12 +127,25 @@ def _task(
     overrides = point | {"run.seed": _seed(settings, name)}
     if neighbour:
         overrides["run.start"] = str(neighbour.folder)
-    task = Task(number, folder / name, common, overrides, read_settings(common, overrides), first=number)
+    settings, _ = _settings(common, overrides)
+    task = Task(number, folder / name, common, overrides, settings, first=number, unused=unused)
     return (
         replace(task, neighbour=replace(neighbour, neighbour=None), first=neighbour.first)
         if neighbour
         else task
     )
+
+
+def _settings(common: Input, overrides: dict[str, Any]) -> tuple[Settings, tuple[str, ...]]:
+    """Those of one run, and the keys of the updates that it must do without, such as rhmc.lowest."""
+    unused: tuple[str, ...] = ()
+    while True:
+        try:  # The text stays behind, or each of many tasks would hold a copy.
+            return read_settings(Input(common.tables), overrides | dict.fromkeys(unused, "auto")), unused
+        except UnusedKeysError as error:
+            if not all(name.partition(".")[0] in UPDATES for name in error.names):
+                raise
+            unused += tuple(error.names)
 
 
 def _name(settings: Settings, point: dict[str, Any], replica: int) -> str:

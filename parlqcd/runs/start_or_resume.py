@@ -1,22 +1,23 @@
 """A run from its input to its summary: check everything, then start or resume the chain."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from parlqcd.errors import ParlqcdError
+from parlqcd.errors import NumericalError, ParlqcdError
 from parlqcd.fields.saved_fields import Ensemble
 from parlqcd.inputs.improvements import in_words
 from parlqcd.inputs.input_file import Source, input_and_output, read_settings
 from parlqcd.inputs.memory_check import require_memory
 from parlqcd.inputs.settings import Settings
-from parlqcd.inputs.typed_values import PathLike, show
+from parlqcd.inputs.typed_values import PathLike
+from parlqcd.io.folders import hidden_runs, require_run_folder
 from parlqcd.io.scan_file import write_scan
-from parlqcd.io.store import Run, RunStore
+from parlqcd.io.store import RunStore
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.lattice.layout import Layout
 from parlqcd.observables.own import Function, checked_observables
@@ -29,6 +30,7 @@ from parlqcd.report.progress import Progress, make_progress
 from parlqcd.results.analyze import Results, results_of
 from parlqcd.runs.arrangement import arrange
 from parlqcd.runs.first_field import read_start
+from parlqcd.runs.resuming import after_failure, after_warnings, continued, with_given_trajectory
 from parlqcd.runs.step_loop import Simulation
 from parlqcd.runs.stopping import StopRequests
 from parlqcd.sampling.chain import Chain
@@ -37,7 +39,7 @@ from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.retuning import Retuning
 from parlqcd.sampling.scout import scout
 from parlqcd.sampling.weights.noisy_projection import NoisyProjection
-from parlqcd.version import VERSION
+from parlqcd.version import signature
 
 _RETUNING = (
     "note: the weight's estimator and its tuning have changed since this run was saved. It is tuned again "
@@ -95,9 +97,15 @@ def conduct(
     stop: StopRequests,
     team: Communicator | None = None,
     observables: Mapping[str, Function] | None = None,
+    temporary: bool = False,
 ) -> Outcome:
-    """The work of `run`, on all ranks or on one `team` of them. Collective."""
+    """The work of `run`, on all ranks or on one `team` of them. Collective.
+
+    A `temporary` folder may lie anywhere, because nobody will look for it.
+    """
     comm = team or world()
+    if not temporary:
+        comm.on_root(require_run_folder, folder)
     progress = make_progress(style, comm.rank, folder.name * (comm is not world()))
     settings = replace(comm.on_root(read_settings, source, overrides), observables=observables or {})
     arrangement = arrange(settings, comm.size)
@@ -112,6 +120,8 @@ def conduct(
     require_run_memory(comm, lattice, settings)
     for note in settings.notes:
         progress.note(f"note: {note}")
+    if hidden := comm.on_root(hidden_runs, folder):
+        progress.note(f"warning: {hidden}")
 
     def lead() -> Outcome:
         assert lattice
@@ -158,35 +168,53 @@ def _simulate(
     # A bad start file must leave no folder behind, yet a run that resumes does not need the file.
     start = None if comm.on_root(os.path.exists, folder) else read_start(lattice, settings, progress)
     with RunStore(folder, comm) as store:
-        if earlier := store.resume():
-            settings = _continued(settings, earlier, folder, progress)
+        earlier = store.resume()
+        if earlier and (same := settings.continuing(earlier, folder)):
+            settings = continued(same, earlier, progress)
             kind = Retuning if Retuning.is_needed(settings.chain, earlier.state) else Chain
-            chain = kind(
-                lattice, settings.chain, store.links(lattice), earlier.state, place.peers, place.line
-            )
+            state = earlier.state
+            if settings.changes_from(earlier.input, ["hmc"], fixed=False):
+                state = with_given_trajectory(state, settings.chain.hmc, progress)
+            chain = kind(lattice, settings.chain, store.links(lattice), state, place.peers, place.line)
             simulation = Simulation(chain, lattice, settings, store, folder)
             comm.on_root(simulation.ensemble.discard_after, chain.steps_done)
         else:
             comm.on_root(Ensemble(folder, lattice, settings).require_empty)
             start = start or read_start(lattice, settings, progress)
+            if earlier:
+                progress.note(f"note: the run in {folder} has stored no step, and this input takes its place")
             settings = start.settings
             chain = Chain(lattice, settings.chain, start.links, None, place.peers, place.line)
             simulation = Simulation(chain, lattice, settings, store, folder)
             simulation.checkpoint()
         if settings.scan:
-            comm.on_root(write_scan, folder, *settings.scan)
+            comm.on_root(write_scan, folder, settings.scan)
         progress.note(_headline(simulation, ranks, folder))
         if isinstance(chain, Retuning) and chain.steps_done < simulation.total:
             progress.note(_RETUNING.format(chain.length))
-        del start, chain
-        reason = simulation.advance(stop, progress)
+        del start, chain, earlier
+        try:
+            reason = simulation.advance(stop, progress)
+        except NumericalError as error:
+            advice = after_failure(str(error), begun=simulation.chain.steps_done > 0)
+            raise NumericalError(f"{error}\n{advice}") from error
         if reason:
             progress.note(
                 f"stopped by {reason} with a checkpoint at step {simulation.chain.steps_done} of "
                 f"{simulation.total}: "
                 "the same command goes on from there"
             )
-        return Outcome(comm.on_root(results_of, [folder]), finished=reason is None)
+        results = comm.on_root(results_of, [folder])
+        if remark := after_warnings(_warnings(results.fields)):
+            progress.note(f"note: {remark}")
+        return Outcome(results, finished=reason is None)
+
+
+def _warnings(fields: Mapping[str, Any]) -> Iterator[str]:
+    """Those of a run, or of a window's curve and its points."""
+    yield from fields.get("warnings", ())
+    for part in (*fields.get("curves", ()), *fields.get("points", ())):
+        yield from _warnings(part)
 
 
 def require_run_memory(comm: Communicator, lattice: Lattice | None, settings: Settings) -> None:
@@ -201,27 +229,10 @@ def require_run_memory(comm: Communicator, lattice: Lattice | None, settings: Se
     require_memory(comm, needed, f"this run on {spell(settings.lattice.size)}", advice)
 
 
-def _continued(settings: Settings, earlier: Run, folder: Path, progress: Progress) -> Settings:
-    """The settings with which to resume, which must describe the same chain."""
-    settings = settings.continuing(earlier, folder)
-    for note in earlier.notes:
-        progress.note(f"note: {note}")
-    if earlier.version != VERSION:
-        progress.note(f"note: this run was last saved by parlqcd {earlier.version}")
-    start = earlier.input["run"]["start"]
-    if start != settings.run.start:
-        progress.note(
-            f"note: run.start is ignored, because the chain has started already, from {show(start)}"
-        )
-    return replace(settings, run=replace(settings.run, start=start))
-
-
 def _headline(simulation: Simulation, ranks: str, folder: Path) -> str:
     lattice, done, total = simulation.lattice, simulation.chain.steps_done, simulation.total
     state = "a new chain" if done == 0 else f"resuming after step {done} of {total}"
     if done >= total:
         state = f"nothing to do, with {done} steps made and {total} asked for"
     physics = ", ".join([spell(lattice.size), *in_words(vars(simulation.settings.chain.action))])
-    return (
-        f"parlqcd {VERSION}: {simulation.settings.run.algorithm} on {physics}, {ranks}, in {folder}: {state}"
-    )
+    return f"{signature()}: {simulation.settings.run.algorithm} on {physics}, {ranks}, in {folder}: {state}"

@@ -13,7 +13,7 @@ from typing import Any
 
 from parlqcd.analysis.replicas import Replica
 from parlqcd.analysis.trial_prediction import Prediction
-from parlqcd.errors import InputError
+from parlqcd.errors import InputError, NumericalError
 from parlqcd.inputs.input_file import Source, read_input, read_settings
 from parlqcd.inputs.typed_values import STEPS, PathLike, convert, optional_path
 from parlqcd.io.atomic import writing
@@ -87,7 +87,14 @@ def make_plan(
     if trial.folder:
         comm.on_root(_require_trial, trial.folder)
     with _workplace(comm, trial.folder) as folder:
-        finished = conduct(replace(given, text=_MARK + given.text), folder, shorter, style, stop).finished
+        marked = replace(given, text=_MARK + given.text)
+        try:
+            finished = conduct(marked, folder, shorter, style, stop, temporary=not trial.folder).finished
+        except NumericalError as error:
+            if trial.folder:
+                raise
+            # The later lines say what is saved and how to resume, but this folder is about to go.
+            raise NumericalError(f"the trial failed in {str(error).splitlines()[0]}") from error
         baryons, replica = comm.on_root(_hardest, folder)
     memory = comm.allgather(_peak_bytes())
     # Rank 0 reads the whole history at the end of a run.

@@ -19,7 +19,7 @@ class ActionParameters:
     beta: float = key(minimum=0, maximum=1000)
     #: 0 stands for no quarks.
     kappa: float = key(0.0, above=0, maximum=0.25)
-    theta: float = key(0.0)
+    theta: float = key(0.0, minimum=-1000, maximum=1000)
     kappa_u: float | None = key(None, above=0, maximum=0.25)
     kappa_s: float | None = key(None, above=0, maximum=0.25)
     gauge: Literal["wilson", "symanzik", "iwasaki", "dbw2"] = key("wilson")
@@ -58,7 +58,7 @@ class ProjectionParameters:
     slopes: tuple[float, ...] | None = key(None, minimum=-100, maximum=100)
     sectors: int | None = key(None, minimum=1, maximum=100_000)
     estimator: Literal["noisy", "exact"] = key("noisy")
-    centre: float | None = key(None)
+    centre: float | None = key(None, minimum=-(10**9), maximum=10**9)
     guide: bool = key(True)
     joint: bool = key(False)
     accuracy: float = key(1e-3, above=0, below=1)
@@ -95,7 +95,7 @@ class DeterminantParameters:
 
     estimator: Literal["noisy", "exact"] | None = key(None)
     beta_shift: float | None = key(None, minimum=-1000, maximum=1000)
-    shift: float | None = key(None)
+    shift: float | None = key(None, minimum=-(10**12), maximum=10**12)
     flavours: int | None = key(None, minimum=1, maximum=10_000)
     pilots: int = key(1, minimum=0, maximum=10_000)
     tolerance: float = key(1e-6, minimum=1e-12, below=1)
@@ -103,14 +103,14 @@ class DeterminantParameters:
 
 @dataclass(frozen=True)
 class HmcParameters:
-    """[hmc]: the molecular dynamics."""
+    """[hmc]: the molecular dynamics. Its Metropolis test makes up for any integrator, so that may change."""
 
-    length: float | None = key(None, above=0, maximum=100)
-    steps: int | None = key(None, minimum=1, maximum=10_000)
-    trajectories: int | None = key(None, minimum=1, maximum=1000)
-    gauge_steps: int = key(2, minimum=1, maximum=1000)
-    integrator: Literal["omelyan2", "omelyan4"] = key("omelyan2")
-    acceptance: float | None = key(None, above=0, below=1)
+    length: float | None = key(None, above=0, maximum=100, fixed=False)
+    steps: int | None = key(None, minimum=1, maximum=10_000, fixed=False)
+    trajectories: int | None = key(None, minimum=1, maximum=1000, fixed=False)
+    gauge_steps: int = key(2, minimum=1, maximum=1000, fixed=False)
+    integrator: Literal["omelyan2", "omelyan4"] = key("omelyan2", fixed=False)
+    acceptance: float | None = key(None, minimum=0.001, below=1)
     hasenbusch: bool | None = key(None)
     mass_shift: float | None = key(None, above=0, below=1)
 
@@ -136,7 +136,7 @@ class SolverParameters:
     """[solver]: the conjugate gradient. Tolerances bound the relative residual."""
 
     action_tolerance: float = key(1e-10, minimum=1e-14, below=1)
-    force_tolerance: float = key(1e-7, minimum=1e-14, below=1)
+    force_tolerance: float = key(1e-7, minimum=1e-14, below=1, fixed=False)
     precision: Literal["double", "mixed"] | None = key(None)
     max_iterations: int = key(10_000, minimum=1, maximum=10**7, fixed=False)
 

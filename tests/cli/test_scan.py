@@ -182,3 +182,28 @@ def test_a_run_ends_at_its_target_error_and_goes_on_for_a_smaller_one(scan, caps
     assert first["steps"] < second["steps"] < 3000
     assert second["mu_baryon"]["error"] <= 0.8 * first["mu_baryon"]["error"]
     assert until(1e-9, second["steps"] + 7)["steps"] == second["steps"] + 7
+
+
+def test_values_may_begin_with_a_minus_sign(scan):
+    assert [task["baryon_number"] for task in scan("--dry-run", "-B", "-2..-1", "-3e0")["tasks"]] == [
+        -2,
+        -1,
+        -3,
+    ]
+    assert "decimal point" in scan("--dry-run", "--theta", "-0,5", status=2)
+
+
+def test_a_key_that_only_some_runs_use_goes_to_those(scan, capsys):
+    keys = (
+        "--set=scan.flavours=1 2",
+        "--set=rhmc.lowest=1e-6",
+        "--set=hmc.mass_shift=0.2",
+        "--set=run.steps=1",
+    )
+    single, pair = (read_run(task["folder"]).input for task in scan("-B", 0, *keys)["tasks"])
+    assert (single["rhmc"]["lowest"], single["hmc"]["mass_shift"]) == (1e-6, None)
+    assert ("rhmc" in pair, pair["hmc"]["mass_shift"]) == (False, 0.2)
+    for task, stored in zip(scan("-B", 0, *keys, "--dry-run")["tasks"], (single, pair), strict=True):
+        command(capsys, *task["command"][1:], "--output", alone := f"alone{task['task']}")
+        assert read_run(alone).input == stored
+    assert "no run of the scan has a use for rhmc.lowest" in scan(keys[1], status=2)

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from parlqcd import InputError
 from parlqcd.inputs.input_file import read_settings
-from parlqcd.inputs.schema import fixed_changes
 from parlqcd.inputs.settings import SECTIONS
 from parlqcd.inputs.toml_bytes import parse_value
 from parlqcd.inputs.typed_values import show
@@ -168,9 +167,9 @@ def test_only_fixed_keys_count_as_changes(read):
     old = read().tables()
     del old["hmc"]["gauge_steps"]
     free = {"run.steps": 5, "lattice.grid": "1x1x1x2", "run.save_every": 2, "solver.max_iterations": 9}
-    assert fixed_changes(old, read(overrides=free).tables(), SECTIONS) == []
-    new = read(overrides={"action.beta": 5.9}).tables()
-    assert fixed_changes(old, new, SECTIONS) == ["action.beta was 6.0 and is now 5.9"]
+    assert read(overrides=free).changes_from(old, SECTIONS, fixed=True) == []
+    new = read(overrides={"action.beta": 5.9})
+    assert new.changes_from(old, SECTIONS, fixed=True) == ["action.beta was 6.0 and is now 5.9"]
 
 
 def test_the_manual_lists_every_key():

@@ -62,19 +62,20 @@ def test_plan_is_a_function_and_knows_windows():
 
 
 def test_trlog_takes_the_action_that_a_run_or_a_file_states(tmp_path, capsys):
+    folder = tmp_path / "run"
     action = {"action.csw": 1.2, "action.flavours": 4, "action.kappa": 0.12, "run.save_every": 2}
-    parlqcd.run(TABLES, tmp_path, BRIEF | action | {"run.algorithm": "hmc"}, progress="none")
-    file = parlqcd.read_configuration(tmp_path)
+    parlqcd.run(TABLES, folder, BRIEF | action | {"run.algorithm": "hmc"}, progress="none")
+    file = parlqcd.read_configuration(folder)
     expected = parlqcd.trlog_difference(file, 0.12, 3, csw=1.2, flavours=4, method="exact").difference
     np.testing.assert_array_equal(
-        parlqcd.trlog_difference(tmp_path, angles=3, method="exact").difference, expected
+        parlqcd.trlog_difference(folder, angles=3, method="exact").difference, expected
     )
     found = command(
-        capsys, "trlog", tmp_path / "configurations/step_00000002.nersc", "--angles=3", "--method=exact"
+        capsys, "trlog", folder / "configurations/step_00000002.nersc", "--angles=3", "--method=exact"
     )
     assert found["difference"] == pytest.approx(expected)
     assert found["notes"] == ["as the file states, kappa = 0.12, csw = 1.2, flavours = 4"]
-    other = parlqcd.trlog_difference(str(tmp_path), angles=3, csw=0, method="exact").difference
+    other = parlqcd.trlog_difference(str(folder), angles=3, csw=0, method="exact").difference
     assert other[1] != pytest.approx(expected[1])
     pure = {"lattice": TABLES["lattice"], "action": {"beta": 6}, "run": {"algorithm": "quenched", "steps": 0}}
     parlqcd.run(pure, tmp_path / "pure", {"run.thermalization": 1}, progress="none")
