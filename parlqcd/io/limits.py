@@ -2,11 +2,17 @@
 
 import os
 import resource
+from collections.abc import Sequence
 from contextlib import suppress
+from math import prod
 from pathlib import Path
 
+from parlqcd.errors import InputError
+from parlqcd.lattice.geometry import spell
 from parlqcd.parallel.cgroups import cgroups
 
+#: The most memory that reading links takes, for each site.
+PEAK_SITE_BYTES = 4 * 576
 #: Each limit of one process, and the line of /proc/self/status that counts against it.
 _OWN_LIMITS = {"ulimit -v": (resource.RLIMIT_AS, "VmSize"), "ulimit -d": (resource.RLIMIT_DATA, "VmData")}
 
@@ -32,3 +38,14 @@ def memory_left() -> dict[str, int]:
         for name, (kind, line) in _OWN_LIMITS.items()
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY
     }
+
+
+def require_memory_to_read(size: Sequence[int], ranks: int) -> None:
+    """Raise unless this process can read its share of the links of such a lattice."""
+    needed, limits = prod(size) * PEAK_SITE_BYTES / ranks, memory_limits() | memory_left()
+    if needed > limits[tightest := min(limits, key=limits.__getitem__)]:
+        advice = "raise that limit, or use more ranks" if tightest in _OWN_LIMITS else "use more nodes"
+        raise InputError(
+            f"reading {spell(size)} takes {needed / 1e9:.3g} GB of memory on each rank, "
+            f"but {tightest} allows {limits[tightest] / 1e9:.3g} GB: {advice}"
+        )

@@ -26,6 +26,7 @@ SEAL = re.compile(
     rb"crc32 ([0-9a-f]{8}) of the first (\d+) and last (\d+) of (\d+) bytes, parlqcd format (\d+)\n"
 )
 CHECKED_FROM = len("crc32 01234567")
+_CHUNK_BYTES = 2**24
 
 
 class DamagedFileError(InputError):
@@ -82,9 +83,17 @@ def open_sealed(path: Path) -> Iterator[tuple[h5py.File, int]]:
         with open(path, "rb") as stream:
             checksum = _verify(stream, path)
             with h5py.File(stream, "r") as file:
+                _check_shapes(file, path)
                 yield file, checksum
     except OSError as error:
         raise DamagedFileError(f"{path} cannot be read: {cause_of(error, path)}") from error
+
+
+def _check_shapes(file: h5py.File, path: Path) -> None:
+    """HDF5 lets a small file declare a dataset of any size. Ours are stored in full, or are never read."""
+    for name, dataset in file.items():
+        if not dataset.is_virtual and dataset.nbytes > file.id.get_filesize():
+            raise DamagedFileError(f"{path} is damaged: its dataset {name} is larger than the file")
 
 
 def _verify(stream: BinaryIO, path: Path) -> int:
@@ -93,10 +102,12 @@ def _verify(stream: BinaryIO, path: Path) -> int:
     checksum, (head, tail, length, version) = int(match[1], 16), map(int, match.groups()[1:])
     if length != os.fstat(stream.fileno()).st_size or not USER_BLOCK <= head <= length - tail:
         raise DamagedFileError(f"{path} is damaged: it is truncated, or too long")
-    stream.seek(CHECKED_FROM)
-    found = zlib.crc32(stream.read(head - CHECKED_FROM))
-    stream.seek(length - tail)
-    if zlib.crc32(stream.read(tail), found) != checksum:
+    found = 0
+    for start, stop in ((CHECKED_FROM, head), (length - tail, length)):
+        stream.seek(start)
+        for position in range(start, stop, _CHUNK_BYTES):
+            found = zlib.crc32(stream.read(min(_CHUNK_BYTES, stop - position)), found)
+    if found != checksum:
         raise DamagedFileError(f"{path} is damaged: its checksum is wrong")
     if version > FORMAT_VERSION:
         raise InputError(

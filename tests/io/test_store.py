@@ -88,6 +88,19 @@ def flip(path, position):
     path.write_bytes(data)
 
 
+def test_a_run_keeps_which_version_made_which_steps(comm, common_path, monkeypatch):
+    for commit, to in (("aaaaaaa", 6), ("aaaaaaa", 9), (None, 12), ("aaaaaaa", 15)):
+        monkeypatch.setattr("parlqcd.io.makers.commit", lambda commit=commit: commit)
+        advance(common_path, to, comm)
+    monkeypatch.setattr("parlqcd.io.makers.commit", lambda: "bbbbbbb")
+    with RunStore(common_path, comm) as store:
+        store.resume()
+        save(store, 15)  # It has made no step.
+    run = check_resume(common_path, 15, comm)
+    assert run.makers == [(VERSION, "aaaaaaa", 9), (VERSION, None, 12), (VERSION, "aaaaaaa", 15)]
+    assert run.first_release_steps == 0
+
+
 def test_everything_comes_back_on_any_grid(comm, common_path):
     folder = common_path / "a run" / "B=1"
     advance(folder, 7, comm)

@@ -1,4 +1,4 @@
-"""Gauge configuration files: NERSC, ILDG, SciDAC, MILC, openQCD and our HDF5, on any number of ranks."""
+"""Gauge configuration files: NERSC, ILDG, SciDAC, MILC, openQCD, HiRep, text and our HDF5, on any ranks."""
 
 from parlqcd.io.formats.read import GaugeFile, read_gauge
 from parlqcd.io.formats.registry import FORMATS

@@ -17,23 +17,33 @@ SAMPLES = 512
 RANDOM_SPREAD = 1 / sqrt(18)
 
 
-def describe_bare(path: Path, offset: int, length: int, size: Sequence[int] | None) -> Header:
-    """The header that the data lack. Unitarity tells the precision; a missing size is guessed."""
+def precision_of(path: Path, offset: int) -> str:
+    """The type of the links, which unitarity tells."""
     dtype = next((dtype for dtype in (">c16", ">c8") if starts_with_unit_row(path, offset, dtype)), None)
     if dtype is None:
-        raise InputError("there is no ildg-format record, and the data are not SU(3) in 32 or in 64 bits")
-    if size is not None:
-        return Header(tuple(size), offset, dtype)
+        raise InputError("the file does not state its precision, and the data are not SU(3) in 32 or 64 bits")
+    return dtype
+
+
+def describe_bare(path: Path, offset: int, length: int, size: Sequence[int] | None) -> Header:
+    """The header that the data lack. The plaquettes tell the size, or check the one that is asked for."""
+    dtype = precision_of(path, offset)
     volume, rest = divmod(length, 36 * np.dtype(dtype).itemsize)
     guess = None
     if volume and not rest and volume % 16 == 0:
         guess = _guess_size(np.memmap(path, dtype, "r", offset, (volume, 4, 3, 3)))
+    silent = "the file does not state its size"
+    if size is None:
+        if guess is None:
+            advice = "give its size, with --lattice or in Python with size="
+            raise InputError(f"{silent}, and the data do not reveal an SU(3) lattice: {advice}")
+        return Header(guess, offset, dtype).noting(f"{silent}; {spell(guess)} is a guess from the plaquettes")
+    header = Header(tuple(size), offset, dtype)
     if guess is None:
-        raise InputError(
-            "there is no ildg-format record, and the data do not reveal an SU(3) lattice: give its size"
-        )
-    note = f"the file does not state its size; {spell(guess)} is a guess from the plaquettes"
-    return Header(guess, offset, dtype, notes=(note,))
+        return header.noting(f"{silent}, and its plaquettes cannot confirm {spell(size)}")
+    if guess != header.size:
+        raise InputError(f"its plaquettes show a {spell(guess)} lattice, but {spell(size)} is asked for")
+    return header
 
 
 def _guess_size(links: np.ndarray) -> Extents | None:

@@ -11,6 +11,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from parlqcd.io.atomic import writing
 from parlqcd.io.formats.common.base import (
     LINE_ENDS,
     STRAY_LINE_END,
+    TEXT_LIMIT,
     Checksum,
     Format,
     Header,
@@ -28,6 +30,7 @@ from parlqcd.io.formats.common.base import (
     first_bytes,
 )
 from parlqcd.io.formats.common.checksums import scidac_checksum
+from parlqcd.io.formats.common.metadata import from_json
 from parlqcd.io.sites import write_sites
 from parlqcd.lattice.geometry import Extents, Lattice
 from parlqcd.version import VERSION, signature
@@ -99,8 +102,15 @@ def _read_header(path: Path, size: Sequence[int] | None) -> Header:
                 f"which parlqcd {VERSION} reads: upgrade parlqcd"
             )
         notes = _check_length(path)
-        metadata = {key: _from_attribute(value) for key, value in file["metadata"].attrs.items()}
+        attributes = file["metadata"].attrs
+        if (length := sum(_bytes_of(attributes.get_id(key)) for key in attributes)) > TEXT_LIMIT:
+            raise InputError(f"its metadata have {length} bytes, and the limit is {TEXT_LIMIT}")
+        metadata = {key: _from_attribute(value) for key, value in attributes.items()}
         return replace(locate_links(file), metadata=metadata, notes=notes)
+
+
+def _bytes_of(attribute: Any) -> int:
+    return int(attribute.dtype.itemsize * prod(attribute.shape or ()))
 
 
 def _check_length(path: Path) -> tuple[str, ...]:
@@ -135,7 +145,7 @@ def _to_attribute(value: Any) -> Any:
 
 
 def _from_attribute(value: Any) -> Any:
-    return json.loads(value) if isinstance(value, bytes) else np.asarray(value).tolist()
+    return from_json(value) if isinstance(value, bytes) else np.asarray(value).tolist()
 
 
 HDF5 = Format(
@@ -144,6 +154,7 @@ HDF5 = Format(
     aliases=(".hdf5", ".hdf"),
     recognises=lambda start: start.startswith(b"\x89HDF\r\n\x1a\n"),
     read_header=_read_header,
+    is_container=True,
     write=_write,
     checksum=scidac_checksum,
 )

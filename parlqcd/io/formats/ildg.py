@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from parlqcd.errors import InputError
 from parlqcd.gauge.observables import plaquette
 from parlqcd.io.formats import scidac
-from parlqcd.io.formats.bare import describe_bare
+from parlqcd.io.formats.bare import describe_bare, precision_of
 from parlqcd.io.formats.common import lime
 from parlqcd.io.formats.common.base import (
     Format,
     Header,
     Metadata,
     extent,
-    first_bytes,
     hexadecimal,
     parsed,
     store,
@@ -26,7 +26,6 @@ from parlqcd.io.formats.common.base import (
 from parlqcd.io.formats.common.checksums import scidac_checksum
 from parlqcd.io.formats.common.lime import element
 from parlqcd.io.formats.common.metadata import (
-    TEXT_LIMIT,
     from_entries,
     parse_entries,
     spell_entries,
@@ -37,7 +36,9 @@ from parlqcd.version import signature
 
 DTYPES = {"32": ">c8", "64": ">c16"}
 EXTENTS = ("lx", "ly", "lz", "lt")
-DATA, OUR_RECORD = "ildg-binary-data", "parlqcd-info"
+ROWS = {"2": 2, "3": 3}
+_WORDS = {">c8": "32 bits", ">c16": "64 bits", 2: "two rows", 3: "three rows"}
+FORMAT, DATA, OUR_RECORD = "ildg-format", "ildg-binary-data", "parlqcd-info"
 SCHEMA = (
     ' xmlns="http://www.lqcd.org/ildg" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
     ' xsi:schemaLocation="http://www.lqcd.org/ildg/filefmt.xsd"'
@@ -50,34 +51,74 @@ def _read_header(path: Path, size: Sequence[int] | None) -> Header:
     others = [record for record in records if record.kind.endswith("binary-data") and record != data]
     if others:
         notes.append(f"the file holds {len(others)} more field{'s' * (len(others) > 1)}, besides these links")
-    # A field's checksum comes before the next field. Of other records the nearest later one wins.
+    # Among several fields, each has its description before it and its checksum after it.
+    start = max((record.offset for record in others if record.offset < data.offset), default=0)
     end = min((record.offset for record in others if record.offset > data.offset), default=inf)
-    nearest_last = sorted(records, key=lambda r: (r.offset > data.offset, -abs(r.offset - data.offset)))
-    by_kind = {record.kind: record for record in nearest_last}
+    before = [record for record in records if not others or start < record.offset < data.offset]
+    after = [record for record in records if not others or data.offset < record.offset < end]
+    descriptions = [record for record in records if record.kind in (FORMAT, scidac.FILE)]
+    descriptions += [record for record in before if record.kind in (scidac.RECORD, scidac.GRID)]
 
-    def text(kind: str) -> bytes:
-        if kind not in by_kind:
-            raise InputError(f"the file has no {kind} record")
-        return first_bytes(path, min(by_kind[kind].length, TEXT_LIMIT), by_kind[kind].offset)
+    def text(kind: str, among: list[lime.Record]) -> bytes | None:
+        """Of the nearest record after the links, or else before them."""
+        found = [record for record in among if record.kind == kind]
+        found.sort(key=lambda record: (record.offset < data.offset, abs(record.offset - data.offset)))
+        return lime.read_text(path, found[0]) if found else None
 
-    if data.kind == scidac.DATA:
-        header = scidac.describe_scidac(text(scidac.FILE), text(scidac.RECORD), data.offset)
-    elif "ildg-format" in by_kind:
-        header = _parse_format(text("ildg-format"), data.offset)
-    else:
-        header = describe_bare(path, data.offset, data.length, size)
-    if "scidac-checksum" in by_kind and (not others or data.offset < by_kind["scidac-checksum"].offset < end):
-        xml = text("scidac-checksum")
+    header = _describe(path, data, descriptions, size)
+    if (xml := text("scidac-checksum", after)) is not None:
         header = replace(header, checksum=tuple(element(xml, name, hexadecimal) for name in ("suma", "sumb")))
-    if OUR_RECORD in by_kind:
+    if (ours := text(OUR_RECORD, records)) is not None:
         if header.checksum is None:
             raise InputError("the file is truncated or damaged: its checksum record is missing")
-        entries = parse_entries(text(OUR_RECORD))
+        entries = parse_entries(ours)
         stated = parsed("plaquette", entries.get("plaquette"), float)
         header = replace(header, plaquette=stated, metadata=from_entries(entries))
-    elif "xlf-info" in by_kind and (quoted := re.search(rb"plaquette *= *(-?\d+\.\d+)", text("xlf-info"))):
+    elif quoted := re.search(rb"plaquette *= *(-?\d+\.\d+)", text("xlf-info", records) or b""):
         header = replace(header, quoted_plaquette=float(quoted[1]))
     return header.filling(data.length).noting(*notes)
+
+
+def _describe(
+    path: Path, data: lime.Record, records: list[lime.Record], size: Sequence[int] | None
+) -> Header:
+    """What the records state, and for the rest what the links themselves tell."""
+    kinds = {record.kind for record in records}
+    for kind in (scidac.FILE, scidac.RECORD):
+        if data.kind == scidac.DATA and kind not in kinds:
+            raise InputError(f"the file has no {kind} record")
+    stated = _agreed(path, records)
+    if "size" in stated:
+        dtype = stated.get("dtype") or precision_of(path, data.offset)
+        header = Header(stated["size"], data.offset, dtype, stated.get("rows", 3))
+    else:
+        header = describe_bare(path, data.offset, data.length, size)
+        if stated.get("dtype", header.dtype) != header.dtype:
+            raise InputError(f"the file states {_WORDS[stated['dtype']]}, but has {_WORDS[header.dtype]}")
+    for record in records:
+        if record.kind == scidac.RECORD:
+            scidac.check_objects(lime.read_text(path, record), header)
+    if kinds and (FORMAT not in kinds or data.kind == scidac.DATA):
+        return replace(header, dialect="scidac", not_unitary="they may be fat or long links")
+    return header
+
+
+def _agreed(path: Path, records: list[lime.Record]) -> dict[str, Any]:
+    """The `size`, `dtype` and `rows` that any record states, and no other contradicts."""
+    parsers = {
+        FORMAT: _parse_format,
+        scidac.FILE: scidac.parse_file,
+        scidac.RECORD: scidac.parse_record,
+        scidac.GRID: scidac.parse_grid,
+    }
+    first: dict[str, tuple[Any, str]] = {}
+    for record in records:
+        for name, value in parsers[record.kind](lime.read_text(path, record)).items():
+            earlier, source = first.setdefault(name, (value, record.kind))
+            if value != earlier:
+                one, other = (_WORDS.get(item) or spell(item)[:40] for item in (earlier, value))
+                raise InputError(f"its records disagree: {source} states {one}, and {record.kind} {other}")
+    return {name: value for name, (value, _) in first.items()}
 
 
 def _links_record(records: list[lime.Record]) -> lime.Record:
@@ -91,11 +132,15 @@ def _links_record(records: list[lime.Record]) -> lime.Record:
     return found[0]
 
 
-def _parse_format(xml: bytes, offset: int) -> Header:
+def _parse_format(xml: bytes) -> dict[str, Any]:
+    """From version 1.2 on, it may say that only the first two `rows` of each link are stored."""
     if b"<field>" in xml and (field := element(xml, "field", str)) != "su3gauge":
         raise InputError(f"the field is {field[:40]!r}, not su3gauge")
-    size = tuple(element(xml, name, extent) for name in EXTENTS)
-    return Header(size, offset, element(xml, "precision", DTYPES.__getitem__))
+    return {
+        "size": tuple(element(xml, name, extent) for name in EXTENTS),
+        "dtype": element(xml, "precision", DTYPES.__getitem__),
+        "rows": element(xml, "rows", ROWS.__getitem__) if b"<rows>" in xml else 3,
+    }
 
 
 def _xml(root: str, elements: dict[str, object], attributes: str = "") -> bytes:
@@ -112,7 +157,7 @@ def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) 
     sums: dict[str, object] = {"version": "1.0", "suma": f"{suma:08x}", "sumb": f"{sumb:08x}"}
     head = (
         lime.record(OUR_RECORD, spell_entries(info | to_entries(metadata)), lime.BEGIN | lime.END)
-        + lime.record("ildg-format", _xml("ildgFormat", field, SCHEMA), lime.BEGIN)
+        + lime.record(FORMAT, _xml("ildgFormat", field, SCHEMA), lime.BEGIN)
         # The standard asks for a logical file name, and Grid insists. This one tells fields apart.
         + lime.record("ildg-data-lfn", f"lfn://parlqcd/{spell(lattice.size)}/{suma:08x}{sumb:08x}".encode())
         + lime.record_head(DATA, lattice.comm.size * stored.nbytes)
@@ -126,6 +171,7 @@ ILDG = Format(
     aliases=(".lime",),
     recognises=lambda start: start.startswith(lime.MAGIC),
     read_header=_read_header,
+    is_container=True,
     write=_write,
     checksum=scidac_checksum,
 )

@@ -35,8 +35,7 @@ def _read_header(path: Path, size: Sequence[int] | None) -> Header:
     _, *extents, _, site_order, sum29, sum31 = struct.unpack(order + HEADER, head)
     if site_order:
         raise InputError("this is a MILC checkpoint file, with its own site order; save it in serial order")
-    header = Header(tuple(extents), HEADER_BYTES, order + "c8", checksum=(sum29, sum31))
-    return header.ending(path)
+    return Header(tuple(extents), HEADER_BYTES, order + "c8", checksum=(sum29, sum31))
 
 
 def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from parlqcd.errors import InputError
 from parlqcd.gauge.observables import link_trace, plaquette
 from parlqcd.io.formats.common.base import (
+    TEXT_LIMIT,
     Format,
     Header,
     Metadata,
@@ -22,9 +23,8 @@ from parlqcd.io.formats.common.base import (
 )
 from parlqcd.io.formats.common.checksums import nersc_checksum, spell_checksum
 from parlqcd.io.formats.common.metadata import (
-    TEXT_LIMIT,
     from_entries,
-    parse_entries,
+    list_entries,
     spell_entries,
     to_entries,
 )
@@ -47,11 +47,17 @@ def _read_header(path: Path, size: Sequence[int] | None) -> Header:
     text = first_bytes(path, TEXT_LIMIT)
     end = re.search(rb"\nEND_HEADER[ \r]*\n", text)
     if end is None:
-        raise InputError("the NERSC header is truncated: it has no line END_HEADER")
-    entries, offset = {"FLOATING_POINT": "IEEE32BIG"} | parse_entries(text[: end.start()]), end.end()
+        fault = "truncated" if len(text) < TEXT_LIMIT else f"damaged, or over the limit of {TEXT_LIMIT} bytes"
+        raise InputError(f"the NERSC header is {fault}: it has no line END_HEADER")
+    lines, offset = list_entries(text[: end.start()]), end.end()
+    entries = {"FLOATING_POINT": "IEEE32BIG"} | dict(lines)
 
     def required(key: str, convert: Callable[[str], Any]) -> Any:
-        return parsed(key, entries.get(key), convert)
+        value = parsed(key, entries.get(key), convert)
+        for other in {text for name, text in lines if name == key} - {entries[key]}:
+            if parsed(key, other, convert) != value:
+                raise InputError(f"the header states {key} as {other[:40]} and as {entries[key][:40]}")
+        return value
 
     def optional(key: str, convert: Callable[[str], Any]) -> Any:
         return required(key, convert) if key in entries else None
@@ -66,7 +72,7 @@ def _read_header(path: Path, size: Sequence[int] | None) -> Header:
         plaquette=optional("PLAQUETTE", float),
         link_trace=optional("LINK_TRACE", float),
         metadata=from_entries(entries),
-    ).ending(path)
+    )
 
 
 def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) -> None:

@@ -13,29 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from parlqcd.gauge.observables import plaquette
-from parlqcd.io.formats.common.base import Format, Header, Metadata, first_bytes, load_standard, store
-from parlqcd.lattice.geometry import TIME, Extents, Lattice
+from parlqcd.io.formats.common.base import Format, Header, Metadata, first_bytes
+from parlqcd.io.formats.common.z_fastest import load_z_fastest, store_z_fastest
+from parlqcd.lattice.geometry import TIME, Lattice
 
 #: Lt, Lx, Ly, Lz, and the mean of Re Tr U_p.
 HEADER = struct.Struct("<4id")
 DTYPE = "<c16"
 Z = 2
-
-
-class _FileOrder(Lattice):
-    """A lattice with x and z exchanged, on which each rank keeps its sites. For file access alone."""
-
-    def __init__(self, lattice: Lattice) -> None:
-        self._lattice = lattice
-        super().__init__(self._exchange(lattice.size), lattice.comm, self._exchange(lattice.grid))
-
-    def origin_of(self, rank: int) -> Extents:
-        return self._exchange(self._lattice.origin_of(rank))
-
-    @staticmethod
-    def _exchange(extents: Extents) -> Extents:
-        x, y, z, t = extents
-        return z, y, x, t
 
 
 def _pairs(lattice: Lattice) -> Iterator[tuple[int, slice, np.ndarray, int]]:
@@ -55,7 +40,7 @@ def _where(sites: np.ndarray, there: np.ndarray, elsewhere: np.ndarray) -> np.nd
 
 
 def _load(lattice: Lattice, path: Path, header: Header) -> np.ndarray:
-    records = load_standard(_FileOrder(lattice), path, header).swapaxes(1, 3)
+    records = load_z_fastest(lattice, path, header)
     links, odd = np.empty(records.shape, DTYPE), _odd(lattice)
     for mu, place, holders, step in _pairs(lattice):
         pair = records[..., place, :, :]
@@ -70,7 +55,7 @@ def _write(path: Path, lattice: Lattice, links: np.ndarray, metadata: Metadata) 
         pair = np.stack([links[..., mu, :, :], lattice.shift(links[..., mu, :, :], mu, -1)], axis=-3)
         records[holders, place] = _where(odd, pair, lattice.shift(pair, Z, step))[holders]
     head = HEADER.pack(lattice.size[TIME], *lattice.size[:TIME], 3 * plaquette(lattice, links))
-    store(_FileOrder(lattice), path, head, records.swapaxes(1, 3))
+    store_z_fastest(lattice, path, head, records)
 
 
 def _recognises(start: bytes) -> bool:
@@ -83,8 +68,7 @@ def _recognises(start: bytes) -> bool:
 
 def _read_header(path: Path, size: Sequence[int] | None) -> Header:
     nt, nx, ny, nz, trace = HEADER.unpack(first_bytes(path, HEADER.size))
-    header = Header((nx, ny, nz, nt), HEADER.size, DTYPE, plaquette=trace / 3)
-    return header.ending(path)
+    return Header((nx, ny, nz, nt), HEADER.size, DTYPE, plaquette=trace / 3)
 
 
 OPENQCD = Format(

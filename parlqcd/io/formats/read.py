@@ -1,8 +1,7 @@
 """Reading a gauge file of any format, with every check that the file allows."""
 
-import stat
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,23 +11,17 @@ import numpy as np
 from parlqcd.errors import InputError
 from parlqcd.gauge import observables
 from parlqcd.gauge.su3 import CENTRE, complete, unitarize
-from parlqcd.io.formats.common.base import Format, Header, Metadata
+from parlqcd.io.formats.common.base import Header, Metadata, Reader
 from parlqcd.io.formats.common.checksums import spell_checksum
-from parlqcd.io.formats.common.compression import first_plain_bytes, unpacked
-from parlqcd.io.formats.common.metadata import with_side_file
-from parlqcd.io.formats.common.other_files import START_BYTES, stranger
-from parlqcd.io.formats.registry import FORMATS
-from parlqcd.io.limits import memory_left, memory_limits
-from parlqcd.io.paths import cause_of
-from parlqcd.lattice.geometry import TIME, Lattice, spell
+from parlqcd.io.formats.identify import identify, nameless
+from parlqcd.io.formats.registry import READERS
+from parlqcd.lattice.geometry import TIME, Lattice
 from parlqcd.parallel.communicator import Communicator
 
 #: Links computed in 32 bits are unitary to about 5e-7, even when they are stored in 64.
 SU3_TOLERANCE = 1e-5
 #: 64-bit links that are further from SU(3) than this are worth a note.
 DOUBLE_DEFECT = 1e-10
-#: The most memory that reading takes, for each site.
-PEAK_SITE_BYTES = 4 * 576
 
 
 @dataclass(frozen=True)
@@ -91,54 +84,14 @@ def read_gauge(
     path = Path(path)
     try:
         with ExitStack() as stack:
-            plain, name, header = comm.on_root(_identify, path, size, stack)
-            with _nameless(plain):
-                return _read(plain, FORMATS[name], header, Lattice(header.size, comm, grid))
+            plain, name, header = comm.on_root(identify, path, size, comm.size, stack)
+            with nameless(plain):
+                return _read(plain, READERS[name], header, Lattice(header.size, comm, grid))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-@contextmanager
-def _nameless(plain: Path) -> Iterator[None]:
-    """The user knows the file by another name, if it was unpacked."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(str(error).removeprefix(f"{plain}: ")) from error
-
-
-def _identify(path: Path, size: Sequence[int] | None, stack: ExitStack) -> tuple[Path, str, Header]:
-    """The plain file, which lasts as long as the `stack`, its format and its header."""
-    try:
-        format = _recognise(path)
-        plain = stack.enter_context(unpacked(path))
-        with _nameless(plain):
-            header = format.read_header(plain, size)
-        if format.side_file:
-            header = with_side_file(header, path)
-    except OSError as error:
-        raise InputError(cause_of(error, path)) from error
-    if size is not None and tuple(size) != header.size:
-        raise InputError(f"it holds a {spell(header.size)} lattice, but {spell(size)} is asked for")
-    return plain, format.name, header
-
-
-def _recognise(path: Path) -> Format:
-    mode = path.stat().st_mode
-    if not stat.S_ISREG(mode):
-        raise InputError(f"this is {'a directory' if stat.S_ISDIR(mode) else 'a device or pipe'}, not a file")
-    start = first_plain_bytes(path, START_BYTES)
-    if not start:
-        raise InputError("the file is empty")
-    for format in FORMATS.values():
-        if format.recognises(start):
-            return format
-    unknown = f"not a gauge file in a known format ({', '.join(FORMATS)}, scidac)"
-    raise InputError(f"this is {stranger(start) or unknown}")
-
-
-def _read(path: Path, format: Format, header: Header, lattice: Lattice) -> GaugeFile:
-    _check_memory(lattice)
+def _read(path: Path, format: Reader, header: Header, lattice: Lattice) -> GaugeFile:
     links = format.load(lattice, path, header)
     _check_checksum(format, header, lattice, links)
     # Damaged data may overflow or hold NaN; the defect shows both.
@@ -173,17 +126,7 @@ def _read(path: Path, format: Format, header: Header, lattice: Lattice) -> Gauge
     )
 
 
-def _check_memory(lattice: Lattice) -> None:
-    needed, limits = lattice.local_volume * PEAK_SITE_BYTES, memory_limits() | memory_left()
-    with lattice.comm.together():
-        if needed > limits[tightest := min(limits, key=limits.__getitem__)]:
-            raise InputError(
-                f"reading {spell(lattice.size)} takes {needed / 1e9:.3g} GB of memory on each rank, "
-                f"but {tightest} allows {limits[tightest] / 1e9:.3g} GB: use more nodes"
-            )
-
-
-def _check_checksum(format: Format, header: Header, lattice: Lattice, stored: np.ndarray) -> None:
+def _check_checksum(format: Reader, header: Header, lattice: Lattice, stored: np.ndarray) -> None:
     if header.checksum is None or format.checksum is None:
         return
     if (found := format.checksum(lattice, stored)) != header.checksum:
@@ -211,7 +154,7 @@ def _check_su3(lattice: Lattice, header: Header, links: np.ndarray, defect: floa
     raise InputError(f"the links are not SU(3): an entry is off by {defect:.1e}{hint}")
 
 
-def _check_stated(format: Format, name: str, stated: float | None, found: float) -> None:
+def _check_stated(format: Reader, name: str, stated: float | None, found: float) -> None:
     if stated is not None and not abs(stated - found) <= format.tolerance:
         hint = f"; it may be {format.look_alike}" if format.look_alike else ""
         raise InputError(f"the file states the {name} {stated:.12g}, but its links give {found:.12g}{hint}")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from parlqcd.errors import InputError
-from parlqcd.gauge.su3 import unitarize
+from parlqcd.gauge.su3 import dagger, unitarize
 from parlqcd.io.formats import read_gauge, write_gauge
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
@@ -24,6 +24,13 @@ def field(size=SIZE, roughness=0.5, seed=0):
     links = unitarize(np.eye(3) + roughness * noise)
     links.flags.writeable = False
     return links
+
+
+def thermal(size=SIZE):
+    """Like a real field, it is smooth only round the plaquettes, which therefore tell its size."""
+    turn = field(size, 100.0, seed=1)[..., 0, :, :]
+    further = np.stack([np.roll(turn, -1, 3 - mu) for mu in range(4)], axis=4)
+    return turn[..., None, :, :] @ field(size, 0.1) @ dagger(further)
 
 
 def own_notes(format):

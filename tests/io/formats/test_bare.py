@@ -5,7 +5,7 @@ import pytest
 
 from parlqcd.io.formats import read_gauge
 from parlqcd.io.formats.common import lime
-from tests.io.formats.samples import NO_CHECKSUM, assert_refused, field, placed
+from tests.io.formats.samples import NO_CHECKSUM, assert_refused, field, placed, thermal
 
 
 def bare(links, dtype=">c16"):
@@ -30,7 +30,13 @@ def test_a_field_without_structure_needs_its_size(comm, common_path, roughness):
     assert_refused(comm, path, "size is wrong: 4x4x4x8", size=(4, 4, 4, 8))
     gauge = read_gauge(path, comm, size=size)
     assert np.array_equal(gauge.links, field(size, roughness)[gauge.lattice.block()])
-    assert gauge.notes == (NO_CHECKSUM,)
+    assert gauge.notes[0].endswith("cannot confirm 4x2x4x8")
+
+
+def test_the_plaquettes_confirm_or_refute_the_size_that_is_given(comm, common_path):
+    path = placed(comm, common_path, bare(thermal((4, 4, 4, 8))))
+    assert read_gauge(path, comm, size=(4, 4, 4, 8)).notes == (NO_CHECKSUM,)
+    assert_refused(comm, path, "show a 4x4x4x8 lattice, but 8x4x4x4 is asked for", size=(8, 4, 4, 4))
 
 
 @pytest.mark.parametrize("colours", [2, 4])

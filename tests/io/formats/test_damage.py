@@ -95,6 +95,7 @@ def test_one_link_outside_su3_is_refused(comm, common_path, format, factor, caus
         ("nersc", rb"_1 = 2\nDIMENSION_2 = 4", b"_1 = -2\nDIMENSION_2 = -4", "impossible"),
         ("nersc", rb"_1 = 2\nDIMENSION_2 = 4", b"_1 = 1\nDIMENSION_2 = 8", "even extents"),
         ("nersc", rb"DIMENSION_3 = 6\n", b"", "no DIMENSION_3"),
+        ("nersc", rb"DIMENSION_3 = 6", b"DIMENSION_3 = 4\nDIMENSION_3 = 6", "DIMENSION_3 as 4 and as 6"),
         ("nersc", rb"4D_SU3", b"4D_SU2", "DATATYPE cannot be '4D_SU2"),
         ("ildg", rb"<lx>2</lx><ly>4", b"<lx>4</lx><ly>2", "plaquette"),
         ("ildg", rb"<lx>2</lx><ly>4</ly>", b"<lx>999999999<ly>4</", "999999999x4x6x4 needs"),

@@ -1,6 +1,6 @@
 """What a gauge file format provides, and the parts that most formats share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
 from pathlib import Path
@@ -16,6 +16,8 @@ from parlqcd.lattice.geometry import Extents, Lattice, spell
 Checksum = tuple[int, ...]
 Metadata = dict[str, Any]
 
+#: No header or text record is longer.
+TEXT_LIMIT = 2**20
 #: What an editor or a transfer as text adds to the end of a file.
 LINE_ENDS = (b"\n", b"\r\n")
 STRAY_LINE_END = "a stray newline at the end of the file is ignored"
@@ -138,25 +140,36 @@ def hexadecimal(text: str) -> int:
     return int(text, 16)
 
 
-@dataclass(frozen=True)
-class Format:
-    """A gauge file format. Its errors give the cause; `read_gauge` adds the file's name."""
+@dataclass(frozen=True, kw_only=True)
+class Reader:
+    """A gauge file format that is read. Its errors give the cause; `read_gauge` adds the file's name."""
 
     name: str
-    suffix: str
     #: From a file's first bytes.
     recognises: Callable[[bytes], bool]
     #: Runs on rank 0. The size, if the user gave one, is for files that do not state theirs.
     read_header: Callable[[Path, Sequence[int] | None], Header]
-    write: Callable[[Path, Lattice, np.ndarray, Metadata], None]
+    #: `read_header` needs the whole file, and checks its length. Otherwise the first TEXT_LIMIT bytes will
+    #: do, and the links must take the rest of the file.
+    is_container: bool = False
+    #: The bytes that `read_header` and `load` get in place of the file's own. Runs on rank 0.
+    decode: Callable[[Path], Iterator[bytes]] | None = None
     #: Of the links as `load` returns them.
     checksum: Callable[[Lattice, np.ndarray], Checksum] | None = None
     load: Callable[[Lattice, Path, Header], np.ndarray] = load_standard
-    #: Other suffixes by which `convert` knows it.
-    aliases: tuple[str, ...] = ()
     #: The format has no room for metadata, which then go into `<name>.info`.
     side_file: bool = False
     #: How far the header's plaquette and link trace may be from those of the links.
     tolerance: float = 1e-6
     #: Another likely cause of a wrong plaquette, besides damage.
     look_alike: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format(Reader):
+    """A format that is also written."""
+
+    suffix: str
+    write: Callable[[Path, Lattice, np.ndarray, Metadata], None]
+    #: Other suffixes by which `convert` knows it.
+    aliases: tuple[str, ...] = ()

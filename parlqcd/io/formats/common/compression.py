@@ -5,14 +5,15 @@ import gzip
 import lzma
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from parlqcd.errors import InputError
 from parlqcd.io.atomic import writing
-from parlqcd.io.formats.common.base import first_bytes
+from parlqcd.io.formats.common.base import TEXT_LIMIT, first_bytes
 
 #: By the first bytes of a file.
 _OPENERS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
@@ -21,7 +22,6 @@ _OPENERS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
     b"\xfd7zXZ\0": ("xz", lzma.open),
 }
 SUFFIXES = (".gz", ".bz2", ".xz")
-_CHUNK_BYTES = 2**20
 
 
 def is_compressed(path: Path) -> bool:
@@ -31,30 +31,35 @@ def is_compressed(path: Path) -> bool:
 def first_plain_bytes(path: Path, count: int) -> bytes:
     """Up to `count` bytes of what a file holds, compressed or not."""
     # A whole chunk, since bzip2 hands out a damaged block before it checks it.
-    return next(_chunks(path), b"")[:count] if is_compressed(path) else first_bytes(path, count)
+    return next(plain_chunks(path), b"")[:count] if is_compressed(path) else first_bytes(path, count)
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[Path]:
-    """A plain file with the same contents, for one rank."""
-    if not is_compressed(path):
-        yield path
-        return
+def scratch_file() -> Iterator[Path]:
+    """A name in TMPDIR, for one rank. The file is removed afterwards."""
     with writing(Path("a temporary file in TMPDIR")):
         scratch = tempfile.TemporaryDirectory(prefix="parlqcd-")
     with scratch:
-        plain = Path(scratch.name, "unpacked")
-        with writing(Path(f"the unpacked {path.name} in TMPDIR")), plain.open("wb") as file:
-            file.writelines(_chunks(path))
-        yield plain
+        yield Path(scratch.name, "unpacked")
 
 
-def _chunks(path: Path) -> Iterator[bytes]:
+def fill(plain: Path, chunks: Iterable[bytes], source: Path, limit: float = inf) -> bool:
+    """Write what the `source` has become into a `scratch_file`. False if the `limit` cut it short."""
+    with writing(Path(f"the unpacked {source.name} in TMPDIR")), plain.open("wb") as file:
+        for chunk in chunks:
+            file.write(chunk)
+            if file.tell() > limit:
+                return False
+    return True
+
+
+def plain_chunks(path: Path) -> Iterator[bytes]:
+    """What a compressed file holds, TEXT_LIMIT bytes at a time."""
     start = first_bytes(path, 8)
     name, opener = next(found for magic, found in _OPENERS.items() if start.startswith(magic))
     try:
         with opener(path) as file:
-            while chunk := file.read(_CHUNK_BYTES):
+            while chunk := file.read(TEXT_LIMIT):
                 yield chunk
     except EOFError:
         raise InputError(f"the {name}-compressed file is truncated") from None

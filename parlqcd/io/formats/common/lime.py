@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.errors import InputError
-from parlqcd.io.formats.common.base import LINE_ENDS, STRAY_LINE_END, parsed
+from parlqcd.io.formats.common.base import LINE_ENDS, STRAY_LINE_END, TEXT_LIMIT, first_bytes, parsed
 
 MAGIC = bytes.fromhex("456789ab")
 HEAD = struct.Struct(">4sHHQ128s")
 #: Flags of the first and of the last record of a message.
 BEGIN, END = 0x8000, 0x4000
+#: A gauge file has about ten.
+RECORD_LIMIT = 4096
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,26 @@ def list_records(path: Path) -> tuple[list[Record], list[str]]:
                 return records, [STRAY_LINE_END]
             if not MAGIC.startswith(head[:4]):
                 raise InputError(f"the file is damaged or too long: no LIME record starts at byte {position}")
+            if len(records) == RECORD_LIMIT:
+                raise InputError(f"the file has more than {RECORD_LIMIT} LIME records, as no gauge file does")
             _, _, _, length, kind = HEAD.unpack(head.ljust(HEAD.size, b"\0"))
             records.append(Record(kind.partition(b"\0")[0].decode("latin-1"), position + HEAD.size, length))
             position += HEAD.size + length + -length % 8
     if position > end:
         raise InputError(f"the file is truncated: its LIME records need {position} bytes, but it has {end}")
     return records, []
+
+
+def read_text(path: Path, record: Record) -> bytes:
+    """The payload of a record that describes a field."""
+    if record.length > TEXT_LIMIT:
+        raise InputError(f"its {record.kind} record has {record.length} bytes, and the limit is {TEXT_LIMIT}")
+    return first_bytes(path, record.length, record.offset)
+
+
+def has_element(xml: bytes, name: str) -> bool:
+    """Whether a record has this element, and it is not empty."""
+    return bool(re.search(rf"<{name}>\s*[^<\s]", xml.decode("latin-1")))
 
 
 def element(xml: bytes, name: str, convert: Callable[[str], Any]) -> Any:

@@ -4,25 +4,32 @@ import json
 import os
 import re
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from parlqcd.errors import InputError
 from parlqcd.io.atomic import writing
-from parlqcd.io.formats.common.base import Header, Metadata, parsed
+from parlqcd.io.formats.common.base import TEXT_LIMIT, Header, Metadata, parsed
 from parlqcd.io.formats.common.compression import SUFFIXES, first_plain_bytes
 from parlqcd.io.paths import cause_of
 from parlqcd.version import signature
 
 PREFIX = "PARLQCD_"
-#: No header or text record is longer.
-TEXT_LIMIT = 2**20
+#: How deep lists and objects may lie in a value.
+DEPTH_LIMIT = 16
 
 
 def parse_entries(text: bytes) -> dict[str, str]:
     """The lines of the form `key = value`, split at the first equals sign."""
+    return dict(list_entries(text))
+
+
+def list_entries(text: bytes) -> list[tuple[str, str]]:
+    """The same in their order, with any key that is repeated."""
     lines = (line.partition("=") for line in text.decode("latin-1").split("\n"))
-    return {key.strip(): value.strip() for key, equals, value in lines if equals}
+    return [(key.strip(), value.strip()) for key, equals, value in lines if equals]
 
 
 def spell_entries(entries: dict[str, object]) -> bytes:
@@ -36,9 +43,21 @@ def to_entries(metadata: Metadata) -> dict[str, object]:
     return {PREFIX + key: json.dumps(value) for key, value in metadata.items()}
 
 
+def from_json(text: str | bytes) -> Any:
+    """A value of the metadata. Python's recursion would fail on a deep one, here or in whatever copies it."""
+    with suppress(RecursionError):
+        level = [value := json.loads(text)]
+        for _ in range(DEPTH_LIMIT):
+            nests = (item for item in level if isinstance(item, list | dict))
+            level = [item for nest in nests for item in (nest.values() if isinstance(nest, dict) else nest)]
+        if not level:
+            return value
+    raise InputError(f"the metadata are nested {DEPTH_LIMIT} or more deep")
+
+
 def from_entries(entries: dict[str, str]) -> Metadata:
     ours = (key for key in entries if key.startswith(PREFIX))
-    return {key.removeprefix(PREFIX): parsed(key[:40], entries[key], json.loads) for key in ours}
+    return {key.removeprefix(PREFIX): parsed(key[:40], entries[key], from_json) for key in ours}
 
 
 def side_file_of(path: Path) -> Path:

@@ -14,8 +14,19 @@ _KINDS = {
 START_BYTES = 512
 
 
+def numbers_on_lines(start: bytes) -> set[int]:
+    """How many numbers the first lines hold, if they hold nothing else."""
+    lines = start.splitlines()
+    try:
+        return {len([float(word) for word in line.split()]) for line in lines[:-1]} - {0}
+    except ValueError:
+        return set()
+
+
 def stranger(start: bytes) -> str | None:
     """The kind of a file that is often taken for a gauge file, from its first bytes."""
     if start[257:262] == b"ustar":
         return "a tar archive: unpack it first"
+    if numbers_on_lines(start):
+        return "a table of numbers, but links are read from text only if it has one number on each line"
     return next((kind for magic, kind in _KINDS.items() if start.startswith(magic)), None)
