@@ -4,3 +4,5 @@
 WINDOW = "window_"
 #: An observable that a user's function has measured.
 OWN = "own_"
+#: This is 1 on the steps on which that function returned NaN.
+FAILED = "failed_"

@@ -1,11 +1,15 @@
 """Errors that include autocorrelation: the Gamma method of U. Wolff, hep-lat/0306017."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from parlqcd.analysis.estimate import Estimate
 
 # Wolff's S: the slowest mode is taken to decay this many times more slowly than τ_int suggests.
 WINDOW_FACTOR = 2.0
+# A gap of more than this many usual ones is a pause in the measurements.
+_PAUSE = 10
 
 
 def mean(series: np.ndarray) -> Estimate:
@@ -41,6 +45,20 @@ def derived(value: float, fluctuations: np.ndarray) -> Estimate:
     tau = partial_sums[window] * (1 + (2 * window + 1) / steps)
     error = unit * np.sqrt(2 * tau * gamma[0] / steps)
     return Estimate(float(value), float(error), float(tau / (1 + 1 / steps)))
+
+
+def spacing(steps: np.ndarray) -> float:
+    """The mean distance between measurements that were made on these `steps`, apart from any pauses."""
+    gaps = np.diff(steps)
+    return float(gaps[gaps <= _PAUSE * np.median(gaps)].mean()) if len(gaps) else 1.0
+
+
+def in_steps(estimate: Estimate, steps: np.ndarray) -> Estimate:
+    """An estimate from measurements on these `steps`, with its τ_int in steps and not in measurements.
+
+    So error² = 2 τ_int Γ(0)/N holds for the N steps that they span, and τ_int is at least half their spacing.
+    """
+    return replace(estimate, tau_int=estimate.tau_int * spacing(steps))
 
 
 def autocovariance(fluctuations: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.labels import label
-from parlqcd.analysis.phase_averages import History, observables
-from parlqcd.columns import WINDOW
+from parlqcd.analysis.phase_averages import History, observables, occasional_columns
+from parlqcd.columns import FAILED, WINDOW
 
 SIGMAS = 4
 STEPS_PER_TAU = 100
@@ -21,6 +21,10 @@ LONG_WAIT, LONG_WAIT_SHARE = 20, 0.05
 PROJECTION_ALLOWANCE = 0.1
 #: A baryon number of a window is neglected if it has less than this part of an even share.
 NEGLECTED = 0.2
+#: The most that `projection.slopes` takes.
+_STEEPEST = 100
+#: How the warnings begin that concern one occasional measurement, and not the chain.
+ON_MEASUREMENTS = "few measurements", "gaps", "renamed"
 UPDATES = ("hmc", "gauge", "noise")
 #: The columns that enter an average, beside the plaquette, the rectangle and |P|.
 _RAW = ("phase", "ratio_up", "ratio_down", "condensate", "static_quark", "static_antiquark")
@@ -31,16 +35,19 @@ def raw_times(history: History) -> dict[str, float]:
     series = observables(history) | {name: history[name].real for name in _RAW if name in history}
     times = {}
     for name, values in series.items():
-        if len(known := values[np.isfinite(values)]):
+        if len(steps := np.flatnonzero(np.isfinite(values))):
             # Measurements that are far apart, and so uncorrelated, say nothing of the steps in between.
-            times[name] = 0.5 + (gamma.mean(known).tau_int - 0.5) * len(values) / len(known)
+            times[name] = 0.5 + (gamma.mean(values[steps]).tau_int - 0.5) * gamma.spacing(steps)
     return times
 
 
 def too_short(history: History, results: Mapping[str, Estimate]) -> Iterator[str]:
     """The window, and so the error, is only reliable for N ≫ τ_int of the slowest history or average."""
     times = [(tau, f"the history of {label(name)}") for name, tau in raw_times(history).items()]
-    times += [(result.tau_int, f"the average {label(name)}") for name, result in results.items()]
+    sparse = [name for name, values in occasional_columns(history).items() if np.isnan(values).any()]
+    times += [
+        (one.tau_int, f"the average {label(name)}") for name, one in results.items() if name not in sparse
+    ]
     slowest, name = max((time for time in times if isfinite(time[0])), default=(0.5, ""))
     steps, needed = len(history["plaquette"]), max(FEWEST_STEPS, ceil(STEPS_PER_TAU * slowest))
     if steps < needed:
@@ -48,6 +55,46 @@ def too_short(history: History, results: Mapping[str, Estimate]) -> Iterator[str
         yield (
             f"too short: reliable errors need {STEPS_PER_TAU} times the largest tau_int{which}, "
             f"so at least {needed} measured steps, not {steps}"
+        )
+
+
+def few_measurements(name: str, values: np.ndarray, result: Estimate) -> Iterator[str]:
+    """The same for the `result` of `values` that are NaN on some steps."""
+    steps = np.flatnonzero(~np.isnan(values))
+    tau_int = np.nan_to_num(result.tau_int) / gamma.spacing(steps)
+    if len(steps) < min(len(values), needed := max(FEWEST_STEPS, ceil(STEPS_PER_TAU * tau_int))):
+        yield (
+            f"few measurements of {name}: a reliable error needs at least {needed} values, "
+            f"not {len(steps)}; raise run.steps, and go on measuring it"
+        )
+
+
+def gaps(name: str, history: History, every: int) -> Iterator[str]:
+    """Where an own observable has no value, though it was due after each `every` steps. It may begin late.
+
+    The first two releases did not mark a NaN that a function returned. But it leaves a gap that is longer
+    than those beside it, which a change of `measure.every` does not.
+    """
+    values = occasional_columns(history)[name]
+    steps = np.flatnonzero(~np.isnan(values))
+    if not len(steps):
+        return
+    between = np.diff(steps)
+    beside = np.maximum(np.append(every, between)[:-1], np.append(between, every)[1:])
+    if failures := np.nansum(history.get(FAILED + name, 0)):
+        yield (
+            f"gaps in {name}: its function returned NaN {failures:.0f} times, so its average over the other "
+            f"{len(steps)} values is biased if that depends on the field"
+        )
+    elif (between > beside).any():
+        yield (
+            f"gaps in {name}: between its {len(steps)} values it was left out on resuming, or its function "
+            "returned NaN, which biases its average if that depends on the field"
+        )
+    elif (since := len(values) - 1 - steps[-1]) >= max([every, *between[-1:]]):
+        yield (
+            f"gaps in {name}: it has no value on the last {since} steps; a run measures it only as long as "
+            "its function is given to parlqcd.run(..., observables=...)"
         )
 
 
@@ -87,16 +134,28 @@ def stuck(name: str, accepted: np.ndarray) -> Iterator[str]:
         yield f"stuck: {wait} {name} updates in a row were rejected, of {steps} in all"
 
 
+def neglected(window: range, history: History) -> list[int]:
+    """The baryon numbers at which a window's chain has spent too little time."""
+    if WINDOW + "phase" not in history:
+        return []
+    return [window[place] for place in np.flatnonzero(_time_at(history, "phase") < NEGLECTED / len(window))]
+
+
+def _time_at(history: History, name: str) -> np.ndarray:
+    """The mean modulus of a window's column in the chain itself, and so without the centre weights."""
+    return (np.abs(history[WINDOW + name]).T / history.get("share", 1)).mean(axis=1)
+
+
 def uneven(window: range, history: History) -> Iterator[str]:
     """A window's chain should spend equal time at each B. The slopes for that are ln(⟨|R_B|⟩/⟨|R_{B+1}|⟩)."""
-    if WINDOW + "phase" not in history:
-        return
-    shares, above = (np.abs(history[WINDOW + name]).mean(axis=0) for name in ("phase", "ratio_up"))
-    if shares.min() < NEGLECTED / len(window):
-        slopes = ", ".join(f"{slope:.2f}" for slope in np.log(shares / above)[:-1])
+    if neglected(window, history):
+        shares, above = _time_at(history, "phase"), _time_at(history, "ratio_up")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = np.nan_to_num(np.log(shares / above)[:-1]).clip(-_STEEPEST, _STEEPEST)
+        slopes = ", ".join(f"{slope:.2f}" for slope in found)
         yield (
             f"uneven window: B = {window[shares.argmin()]} has only {100 * shares.min():.2g}% of the time, "
-            f"so its results are not to be trusted; make a run with projection.slopes = [{slopes}]"
+            f"so its results are not to be trusted; make a new run with projection.slopes = [{slopes}]"
         )
 
 
@@ -106,5 +165,6 @@ def inexact(steps: int, exp_minus_dh: Estimate, projected: bool) -> Iterator[str
     if steps >= FEWEST_STEPS and abs(exp_minus_dh.value - 1) > allowed:
         yield (
             f"<exp(-dH)> is {exp_minus_dh}, not 1: the chain is out of equilibrium, its integrator "
-            "is too coarse, or its solver tolerances are too loose"
+            "is too coarse, or its solver tolerances are too loose; go on with more hmc.steps and leave out "
+            "the earlier steps with --skip N, or make a new run with tighter tolerances"
         )

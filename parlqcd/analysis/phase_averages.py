@@ -11,6 +11,18 @@ from parlqcd.columns import OWN
 
 History = Mapping[str, np.ndarray]
 
+#: The columns that hold the phase already, and the numerical errors, which are in the same units.
+PHASED = (
+    "phase",
+    "ratio_up",
+    "ratio_down",
+    "static_quark",
+    "static_antiquark",
+    "condensate",
+    "condensate_powers",
+)
+FLOORS = "floor", "floor_up", "floor_down"
+
 # In errors above zero: below the first there is no signal, and below the second a linearised error is rough.
 SIGNAL, CLEAR_SIGNAL = 2, 4
 # The numerical floor as a share of an average: where it matters if it exceeds the error, where it matters
@@ -25,11 +37,11 @@ def observables(history: History) -> dict[str, np.ndarray]:
     return loops | {"polyakov_abs": np.abs(history["polyakov"])}
 
 
-def reweight(history: History, warnings: list[str]) -> dict[str, Estimate]:
+def reweight(history: History, warnings: list[str], baryon_number: int | None = None) -> dict[str, Estimate]:
     """⟨phase⟩ and, if it has a signal, ⟨O⟩ = ⟨O Re phase⟩/⟨Re phase⟩. `warnings` gains what is amiss."""
     weight = history["phase"].real
     phase = gamma.mean(weight)
-    # In a window, the modulus of the column is the share that this B has in each step.
+    # The modulus of the column is the step's centre weight, in a window times the share of this B.
     results = {"phase": gamma.ratio(weight, history["share"]) if "share" in history else phase}
     if "share" in history and np.allclose(weight, history["share"], rtol=1e-9, atol=0):
         results["phase"] = gamma.mean(np.ones(len(weight)))  # The ratio would show its rounding.
@@ -39,22 +51,38 @@ def reweight(history: History, warnings: list[str]) -> dict[str, Estimate]:
         return results
     results |= {name: gamma.ratio(series * weight, weight) for name, series in observables(history).items()}
     results |= occasional(history, history["phase"]) | _static_sources(history, weight)
-    return results | _next_sector(history, warnings) if "ratio_up" in history else results
+    results |= _next_sector(history, warnings) if "ratio_up" in history else {}
+    # At B = 0 the sector below is the one above.
+    if baryon_number and "ratio_down" in history:
+        z = sector_below(history, floor_down(history, baryon_number), warnings)
+        results |= {"mu_down": Estimate(log(z.value), z.error / z.value, z.tau_int)} if z else {}
+    return results
 
 
-def average(values: np.ndarray, phase: np.ndarray) -> Estimate | None:
-    """⟨Re(O·phase)⟩/⟨Re phase⟩ over the steps whose O is not NaN, if there are any."""
-    known = ~np.isnan(values)
-    return gamma.ratio((values * phase).real[known], phase.real[known]) if known.any() else None
+def average(values: np.ndarray, phase: np.ndarray, phased: bool = False) -> Estimate | None:
+    """⟨Re(O·phase)⟩/⟨Re phase⟩ over the steps whose value is not NaN, unless their phase has no signal.
+
+    The `values` are O, or if they are `phased`, O·phase.
+    """
+    steps = np.flatnonzero(~np.isnan(values))
+    products, weight = values if phased else values * phase, phase.real[steps]
+    if len(steps) < len(values) and not (len(steps) and gamma.mean(weight).exceeds(0, SIGNAL)):
+        return None
+    return gamma.in_steps(gamma.ratio(products.real[steps], weight), steps)
 
 
 def occasional(history: History, phase: np.ndarray) -> dict[str, Estimate]:
     """The averages of what not every step need have measured: the condensate and a user's observables."""
-    found = {n.removeprefix(OWN): average(history[n], phase) for n in history if n.startswith(OWN)}
-    series = history.get("condensate", np.zeros(0)).real  # This column holds the phase already.
-    if (known := np.isfinite(series)).any():
-        found = {"condensate": gamma.ratio(series[known], phase.real[known]), **found}
+    found = {
+        name: average(values, phase, name in PHASED) for name, values in occasional_columns(history).items()
+    }
     return {name: result for name, result in found.items() if result}
+
+
+def occasional_columns(history: History) -> dict[str, np.ndarray]:
+    """The columns of those measurements, by the names of their results."""
+    own = {name.removeprefix(OWN): history[name] for name in history if name.startswith(OWN)}
+    return ({"condensate": history["condensate"]} if "condensate" in history else {}) | own
 
 
 def _static_sources(history: History, weight: np.ndarray) -> dict[str, Estimate]:
@@ -81,11 +109,12 @@ def _next_sector(history: History, warnings: list[str]) -> dict[str, Estimate]:
 
 def sector_below(history: History, floors: np.ndarray, warnings: list[str]) -> Estimate | None:
     """Z_{B−1}/Z_B, if it stands above its noise and its numerical error `floors`."""
-    below = history["ratio_down"].real
-    if not _above_floor("R_{B-1}", gamma.mean(below), floors, warnings):
-        return None
+    below, found = history["ratio_down"].real, list[str]()
     z = gamma.ratio(below, history["phase"].real)
-    return z if _has_signal("Z_{B-1}/Z_B", z, "mu_{B-1}/T of this run", warnings) else None
+    usable = _above_floor("R_{B-1}", gamma.mean(below), floors, found)
+    usable = usable and _has_signal("Z_{B-1}/Z_B", z, "mu_{B-1}/T of this run", found)
+    warnings += [text for text in found if text not in warnings]
+    return z if usable else None
 
 
 def floor_down(history: History, baryon_number: int) -> np.ndarray:
@@ -104,7 +133,7 @@ def _has_signal(name: str, estimate: Estimate, dependent: str, warnings: list[st
     if not estimate.exceeds(0, SIGNAL):
         warnings.append(
             f"no signal: {name}, {estimate}, is compatible with zero or negative, "
-            f"so no {dependent} is given; it needs more steps, a smaller volume or a smaller |B|"
+            f"so no {dependent} is given; raise run.steps, or make a new run with a smaller volume or |B|"
         )
         return False
     if not estimate.exceeds(0, CLEAR_SIGNAL):
@@ -127,6 +156,7 @@ def _above_floor(name: str, average: Estimate, floors: np.ndarray, warnings: lis
     warnings.append(
         f"{name} {IMPRECISE}: its average is {average} and its numerical error "
         f"{floor:.2g}, in units of |R_B|, so results that depend on it "
-        f"{'may be biased' if usable else 'are withheld'}; lower projection.accuracy or |B|"
+        f"{'may be biased' if usable else 'are withheld'}; "
+        "make a new run with a lower projection.accuracy or |B|"
     )
     return usable

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from parlqcd.analysis import health
+from parlqcd.analysis.centre_sectors import centre_weights, wrong_sector
 from parlqcd.analysis.labels import label
-from parlqcd.analysis.phase_averages import History
+from parlqcd.analysis.phase_averages import FLOORS, PHASED, History
 from parlqcd.analysis.summary import Summary, summarize
 from parlqcd.columns import WINDOW
 
@@ -17,6 +18,7 @@ from parlqcd.columns import WINDOW
 JOINT, SEPARATE = ("no signal", "weak signal"), ("not thermalised", "no measured steps")
 #: Averages that describe the chain and not the physics. They differ if the tuning does.
 ALGORITHMIC = ("phase", "exp_minus_dh")
+_WEIGHTED = *PHASED, *FLOORS, "share"
 
 
 @dataclass(frozen=True)
@@ -33,17 +35,46 @@ class Replica:
     size: Sequence[int] = ()
     #: If this is one B of a window, the chain itself.
     whole: "Replica | None" = None
+    #: None without a projection. That of a whole window is its first.
+    baryon_number: int | None = None
+    #: The constant c of the centre factor.
+    centre: float = 0.0
+
+    @cached_property
+    def stored(self) -> History:
+        """The steps after thermalization, as the chain recorded them."""
+        return {name: column[self.thermalization :] for name, column in self.history.items()}
+
+    @cached_property
+    def centre_weights(self) -> np.ndarray:
+        """What takes the centre factor out of each measured step of a chain with a phase."""
+        if self.whole:
+            return self.whole.centre_weights
+        return centre_weights(self.stored["polyakov"], self.stored["phase"], self.centre)
 
     @cached_property
     def measured(self) -> History:
-        """The steps after thermalization."""
-        return {name: column[self.thermalization :] for name, column in self.history.items()}
+        """The steps to average. The columns that hold the phase, and their errors, have the centre weights.
+
+        The column "share" is what a step counts for apart from its phase.
+        """
+        if "phase" not in self.stored:
+            return self.stored
+        weights = self.centre_weights
+        return {
+            name: (column.T * weights).T if name.removeprefix(WINDOW) in _WEIGHTED else column
+            for name, column in ({"share": np.ones(len(weights))} | dict(self.stored)).items()
+        }
 
     @cached_property
     def summary(self) -> Summary:
         """What this run says alone."""
-        summary = summarize(self.history, self.thermalization, self.size)
-        return replace(summary, warnings=[*self.notes, *summary.warnings])
+        if not len(self.stored.get("plaquette", ())):
+            summary = summarize(self.history, self.thermalization)
+        else:
+            summary = summarize(self.measured, 0, self.size, self.baryon_number)
+        held = wrong_sector(self.centre_weights) if self.centre else ()
+        return replace(summary, warnings=[*self.notes, *held, *summary.warnings])
 
 
 def at_place(replicas: Sequence[Replica], place: int) -> list[Replica]:
@@ -63,7 +94,14 @@ def at_place(replicas: Sequence[Replica], place: int) -> list[Replica]:
                 history[name.removeprefix(WINDOW)] = whole[name][:, place] / unit
         return history | {"share": np.abs(history["phase"])} if history else history
 
-    return [replace(replica, history=history_of(replica.history), whole=replica) for replica in replicas]
+    return [
+        replace(one, history=history_of(one.history), whole=one, baryon_number=_above(one, place))
+        for one in replicas
+    ]
+
+
+def _above(replica: Replica, place: int) -> int | None:
+    return None if replica.baryon_number is None else replica.baryon_number + place
 
 
 def independent(replicas: Sequence[Replica], warnings: list[str]) -> list[Replica]:
@@ -107,7 +145,7 @@ def merge(replicas: Sequence[Replica]) -> Summary:
     """The averages over all measured steps of `independent` replicas."""
     if len(replicas) == 1:
         return replicas[0].summary
-    summary = summarize(pooled(replicas), 0, replicas[0].size)
+    summary = summarize(pooled(replicas), 0, replicas[0].size, replicas[0].baryon_number)
     warnings = [text for text in summary.warnings if not text.startswith(SEPARATE)]
     said = (*JOINT, *(text.partition(":")[0] for text in warnings if not text.startswith("stuck")))
     for replica in replicas:

@@ -11,7 +11,14 @@ from parlqcd.analysis import gamma, health
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.fluctuations import fluctuations
 from parlqcd.analysis.labels import FLUCTUATIONS, flagged, label
-from parlqcd.analysis.phase_averages import IMPRECISE, History, observables, occasional, reweight
+from parlqcd.analysis.phase_averages import (
+    IMPRECISE,
+    History,
+    observables,
+    occasional,
+    occasional_columns,
+    reweight,
+)
 from parlqcd.columns import OWN
 
 #: The results that only some histories have, and the column that each needs.
@@ -32,6 +39,8 @@ class Summary:
     phase: Estimate | None = None
     z_ratio: Estimate | None = None
     mu_baryon: Estimate | None = None
+    #: (F(B) − F(B−1))/T, from this run alone.
+    mu_down: Estimate | None = None
     condensate: Estimate | None = None
     static_quark: Estimate | None = None
     static_antiquark: Estimate | None = None
@@ -95,8 +104,13 @@ class Summary:
         ]
 
 
-def summarize(history: History, thermalization: int, size: Sequence[int] = ()) -> Summary:
-    """Analyse the steps that follow the first `thermalization`. Fluctuations need the lattice `size`."""
+def summarize(
+    history: History, thermalization: int, size: Sequence[int] = (), baryon_number: int | None = None
+) -> Summary:
+    """Analyse the steps that follow the first `thermalization`.
+
+    Fluctuations need the lattice `size`, and F(B) − F(B−1) needs the `baryon_number`.
+    """
     measured = {name: np.asarray(column)[thermalization:] for name, column in history.items()}
     steps = len(measured.get("plaquette", ()))
     if steps == 0:
@@ -107,10 +121,14 @@ def summarize(history: History, thermalization: int, size: Sequence[int] = ()) -
 
     warnings: list[str] = []
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        results = _averages(measured, warnings)
-        withheld, plaquette = _withheld(measured, results, warnings), results.get("plaquette")
-        spreads = fluctuations(measured, size, withheld) if size and plaquette and plaquette.error > 0 else {}
+        results = _averages(measured, warnings, baryon_number)
+        withheld, plaquette = _withheld(measured, results, warnings, baryon_number), results.get("plaquette")
+        spreads = (
+            _fluctuations(measured, size, withheld) if size and plaquette and plaquette.error > 0 else {}
+        )
         warnings += health.too_short(measured, results)
+        for name, values in occasional_columns(measured).items():
+            warnings += health.few_measurements(name, values, results[name]) if name in results else ()
         for name, series in observables(measured).items():
             warnings += health.drifting(name, series)
     accepted = health.acceptances(measured)
@@ -125,7 +143,7 @@ def summarize(history: History, thermalization: int, size: Sequence[int] = ()) -
         seconds_per_step=float(measured["seconds"].mean()),
         acceptance={name: float(series.mean()) for name, series in accepted.items()},
         own=own,
-        fluctuations={name: spread.estimate for name, spread in spreads.items()},
+        fluctuations=spreads,
         time_by_part=_time_by_part(measured),
         withheld=withheld,
         warnings=warnings,
@@ -138,13 +156,25 @@ def is_reserved(name: str) -> bool:
     return name in {one.name for one in fields(Summary)} or name.rpartition("_")[2] in FLUCTUATIONS
 
 
-def _withheld(measured: History, results: dict[str, Estimate], warnings: list[str]) -> dict[str, str]:
+def _fluctuations(measured: History, size: Sequence[int], withheld: dict[str, str]) -> dict[str, Estimate]:
+    found = {name: spread.estimate for name, spread in fluctuations(measured, size, withheld).items()}
+    for name in (name for name in found if name.startswith("condensate")):
+        steps = np.flatnonzero(np.isfinite(measured["condensate_powers"][:, 0]))
+        found[name] = gamma.in_steps(found[name], steps)
+    return found
+
+
+def _withheld(
+    measured: History, results: dict[str, Estimate], warnings: list[str], baryon_number: int | None
+) -> dict[str, str]:
     """Why each result is missing that the history has the column for. The warnings have the figures."""
     needs = [*_NEEDS, *((name, name) for name in _STATIC)]
-    needs += [(column.removeprefix(OWN), column) for column in measured if column.startswith(OWN)]
+    needs += [("mu_down", "ratio_down")] * bool(baryon_number)
+    columns = occasional_columns(measured)
     names = [
         *observables(measured),
         *(n for n, c in needs if c in measured and np.isfinite(measured[c]).any()),
+        *(name for name in columns if OWN + name in measured),
     ]
 
     def reason(name: str) -> str:
@@ -152,6 +182,12 @@ def _withheld(measured: History, results: dict[str, Estimate], warnings: list[st
             sector, average = "R_B", "the average phase"
         elif name in ("z_ratio", "mu_baryon"):
             sector, average = "R_{B+1}", label("z_ratio")
+        elif name == "mu_down":
+            sector, average = "R_{B-1}", "Z_{B-1}/Z_B"
+        elif name in columns and np.isnan(columns[name]).all():
+            return "it is NaN on all measured steps"
+        elif name in columns and not np.isinf(columns[name]).any() and "phase" in measured:
+            return "the average phase has no signal on the steps that measured it"
         else:
             return "its exponential has no signal" if name in _STATIC else "it is not a finite number"
         lost = any(text.startswith(f"{sector} {IMPRECISE}") and "withheld" in text for text in warnings)
@@ -160,9 +196,9 @@ def _withheld(measured: History, results: dict[str, Estimate], warnings: list[st
     return {name: reason(name) for name in names if name not in results}
 
 
-def _averages(measured: History, warnings: list[str]) -> dict[str, Estimate]:
+def _averages(measured: History, warnings: list[str], baryon_number: int | None) -> dict[str, Estimate]:
     if "phase" in measured:
-        results = reweight(measured, warnings)
+        results = reweight(measured, warnings, baryon_number)
     else:
         results = {name: gamma.mean(series) for name, series in observables(measured).items()}
         results |= occasional(measured, np.ones(len(measured["plaquette"])))

@@ -100,8 +100,12 @@ class Prediction:
     def _outlook(self, name: str, column: str, floor: str) -> Outlook:
         measured = self.trial.measured
         values = measured[column]
+        # That steps count for more or less is no noise, as long as they agree.
+        share = measured.get("share", np.ones(len(values)))
+        values, share = values / share.mean(), share / share.mean()
+        series = values.real - values.real.mean() * (share - 1)
         # The rare event is a step of typical size and the wrong sign.
-        found = forecast(values.real, self._slowest, 2 * np.abs(values).mean())
+        found = forecast(series, self._slowest, 2 * np.abs(values).mean())
         if floor in measured and measured[floor].mean() >= FLOOR_FATAL * found.high > 0:
             return Outlook(
                 "no", f"{name} is lost in numerical error, which no number of steps reduces", found

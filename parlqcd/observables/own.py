@@ -1,5 +1,6 @@
 """A user's observables: Python functions of the configuration."""
 
+import re
 from collections.abc import Callable, Mapping
 from numbers import Number
 from typing import TYPE_CHECKING, Any
@@ -7,29 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parlqcd.analysis.summary import is_reserved
-from parlqcd.columns import OWN
+from parlqcd.columns import FAILED, OWN
 from parlqcd.errors import InputError
 
 if TYPE_CHECKING:
     from parlqcd.io.formats import GaugeFile
 
 Function = Callable[["GaugeFile"], Any]
-#: How the other columns of a history, and the other fields of results, begin or are called.
-_BEGINNINGS = "seconds", "floor", "ratio_", "harmonics", "phase_B", "condensate_", "maxwell_", "peak_"
-_TAKEN = (
-    *(
-        "step",
-        "polyakov",
-        "delta_h",
-        "iterations",
-        "estimator_iterations",
-        "log_weight",
-        "modes",
-        "run",
-        "runs",
-    ),
-    *("hmc_accepted", "gauge_accepted", "noise_accepted", "finished", "physics", "baryon_number", "notes"),
-    *("density", "mu_density", "free_energy", "replicas", "boundary"),
+#: The other columns of a history, and the fields of results beside those of a `Summary`.
+_TAKEN = re.compile(
+    r"(seconds|floor|ratio_|harmonics|phase_B|condensate_|maxwell_|peak_).*|static_(anti)?quark_B-?\d+"
+    r"|step|polyakov|delta_h|(estimator_)?iterations|log_weight|modes|exponent|centre_weight"
+    r"|(hmc|gauge|noise)_accepted|runs?|finished|physics|baryon_number|notes|version|commit"
+    r"|(mu_)?density|free_energy|replicas|boundary"
 )
 
 
@@ -48,6 +39,16 @@ def centre_average(function: Function) -> Function:
     return lambda configuration: sum(map(function, configuration.centre_images())) / 3
 
 
+def is_taken(name: str) -> bool:
+    """Whether a history or the results have, or can have, something else of this name."""
+    return bool(_TAKEN.fullmatch(name)) or is_reserved(name)
+
+
+def own_names(history: Mapping[str, np.ndarray]) -> list[str]:
+    """The observables that a run has measured."""
+    return [column.removeprefix(OWN) for column in history if column.startswith(OWN)]
+
+
 def checked_observables(given: Mapping[str, Function] | None) -> dict[str, Function]:
     """Refuse what would fail only after thermalization."""
     if not isinstance(given := given or {}, Mapping):
@@ -55,7 +56,7 @@ def checked_observables(given: Mapping[str, Function] | None) -> dict[str, Funct
     for name, function in given.items():
         if not (isinstance(name, str) and name.strip() and name.isprintable()):
             raise InputError(f"the name of an observable must be a text, not {name!r}")
-        if name in _TAKEN or name.startswith(_BEGINNINGS) or is_reserved(name):
+        if is_taken(name):
             raise InputError(f"parlqcd uses the name {name} itself: give the observable another one")
         if not callable(function):
             raise InputError(f"the observable {name} must be a function of a configuration, not {function!r}")
@@ -64,7 +65,7 @@ def checked_observables(given: Mapping[str, Function] | None) -> dict[str, Funct
 
 def own_columns(functions: Mapping[str, Function], configuration: "GaugeFile") -> dict[str, complex]:
     """The history's columns. Collective."""
-    configuration.links.flags.writeable, columns = False, {}
+    configuration.links.flags.writeable, columns = False, dict[str, complex]()
     for name, function in functions.items():
         values = configuration.lattice.comm.allgather(_number(function(configuration)))
         if wrong := [value for value in values if isinstance(value, str)]:
@@ -74,7 +75,8 @@ def own_columns(functions: Mapping[str, Function], configuration: "GaugeFile") -
                 f"the observable {name} is {values[0]} on the first rank, but not on all: each rank holds a "
                 "block of the lattice, so add up with configuration.sum"
             )
-        columns[OWN + name] = values[0]
+        # A history cannot tell this NaN from that of a step without a measurement.
+        columns |= {OWN + name: values[0]} | ({FAILED + name: 1.0} if np.isnan(values[0]) else {})
     return columns
 
 

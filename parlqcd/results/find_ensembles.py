@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import nan
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,8 @@ class Source:
     #: B_N.
     sectors: int = 0
     warnings: Sequence[str] = ()
+    #: Of a run, the steps to average.
+    measured: History = field(default_factory=dict)
 
     @property
     def beta(self) -> float:
@@ -67,8 +69,7 @@ class Source:
         steps = np.arange(self.thermalization, len(self.history.get("plaquette", ())))
         if len(steps) == 0:
             raise InputError(f"{self.name} has no measured steps yet")
-        measured = {name: column[self.thermalization :] for name, column in self.history.items()}
-        return CanonicalRun(self.baryon_number, self.sectors, self.seed, steps, measured)
+        return CanonicalRun(self.baryon_number, self.sectors, self.seed, steps, self.measured)
 
 
 def gauge_files(paths: Sequence[Path]) -> list[Path]:
@@ -153,4 +154,5 @@ def _runs(folders: Sequence[Path], warnings: list[str], skip: int) -> Iterator[S
                     point.baryon_number,
                     run.tuned.get("projection.sectors", 0),
                     run.summary.warnings,
+                    run.measured,
                 )

@@ -1,7 +1,7 @@
 """Functions of averages over several chains, with errors by the Gamma method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,10 +76,12 @@ class Samples:
     def __init__(self, distributions: np.ndarray, seeds: np.ndarray, steps: np.ndarray) -> None:
         self._distributions, self._counts = distributions, np.bincount(distributions)
         chains = np.unique(seeds, return_inverse=True)[1]
-        self._slots = np.unique(chains * (steps.max() + 1) + steps, return_inverse=True)[1]
+        steps, self._slots = np.unique(chains * (steps.max() + 1) + steps, return_inverse=True)
+        self._spacing = gamma.spacing(steps)
 
     def estimate(self, average: Average) -> Estimate:
-        """A real average with its error."""
+        """A real average with its error, and its τ_int in steps."""
         means = np.bincount(self._distributions, average.shares) / self._counts
         shares = np.bincount(self._slots, average.shares - means[self._distributions])
-        return gamma.derived(average.value, len(shares) * shares)
+        found = gamma.derived(average.value, len(shares) * shares)
+        return replace(found, tau_int=found.tau_int * self._spacing)

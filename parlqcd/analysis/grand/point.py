@@ -29,7 +29,7 @@ class Fault(Enum):
     HARMONICS = (
         "the harmonics do not converge",
         "the windings that are dropped change the determinant, and what they spoil is withheld; "
-        "raise measure.harmonics, or lower mu",
+        "lower mu, or make a new run with a larger measure.harmonics (for gauge files, --harmonics)",
     )
     SECTORS = (
         "the fugacity expansion does not converge",

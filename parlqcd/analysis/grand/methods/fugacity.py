@@ -34,7 +34,8 @@ class Fugacity:
         else:
             self.warnings.append(
                 "Z_1 is limited by numerical error, so Z_1/Z_0 is withheld: "
-                "raise measure.harmonics, or the temperature"
+                "make a new run with a larger measure.harmonics (for gauge files, --harmonics), "
+                "or at a higher temperature"
             )
 
     def at(self, mu: float) -> Point:
