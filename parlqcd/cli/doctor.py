@@ -9,7 +9,7 @@ from parlqcd.cli.output import Report, Status
 from parlqcd.errors import InputError
 from parlqcd.parallel.launcher import launcher
 from parlqcd.report.text import table
-from parlqcd.version import VERSION
+from parlqcd.version import provenance
 
 PACKAGES = ("numpy", "scipy", "numba", "mpi4py", "h5py")
 
@@ -34,7 +34,7 @@ def execute(arguments: argparse.Namespace) -> Report:
     target, memory = describe(), min(memory_limits().values())
     ranks = comm.allgather(target | {"host": platform.node()})
     fields = {
-        "version": VERSION,
+        **comm.on_root(provenance),
         "python": platform.python_version(),
         "packages": {name: _version(name) for name in PACKAGES},
         "mpi_library": mpi_library(),
@@ -45,6 +45,7 @@ def execute(arguments: argparse.Namespace) -> Report:
         **target,
     }
     rows = fields | {
+        "commit": fields["commit"] or "unknown",
         "packages": ", ".join(f"{name} {version}" for name, version in fields["packages"].items()),
         "mpi_library": mpi_library() or "none, so parlqcd runs on one process",
         "launcher": launcher().name or "none",

@@ -28,16 +28,16 @@ def guard_alone(work: Callable[[], Status]) -> Status:
 
 def guard_ranks(comm: "Communicator", work: Callable[[], Status]) -> Status:
     """Do `work` on all ranks. If it fails on only some of them, abort all."""
-    from parlqcd.parallel.abort import abort, all_ranks_failed
+    from parlqcd.parallel.abort import all_or_none
+
+    def last_words(error: BaseException, rank: str) -> Status:
+        _tell(error, f"{rank}: ")
+        return _status(error)
 
     try:
-        return work()
+        with all_or_none(comm, last_words):
+            return work()
     except BaseException as error:
-        if not all_ranks_failed(comm):
-            try:
-                _tell(error, f"rank {comm.rank} of {comm.size}: ")
-            finally:
-                abort(_status(error))
         if comm.rank == 0:
             _tell(error)
         return _status(error)

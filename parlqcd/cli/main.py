@@ -20,7 +20,7 @@ from parlqcd.cli.failure import guard_alone, guard_ranks
 from parlqcd.cli.output import Report, Status
 from parlqcd.errors import InputError, StorageError
 from parlqcd.parallel.launcher import launcher
-from parlqcd.version import VERSION
+from parlqcd.version import signature
 
 if TYPE_CHECKING:
     from parlqcd.parallel.communicator import Communicator
@@ -52,6 +52,14 @@ COMMANDS = MappingProxyType(
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+class _Version(argparse.Action):
+    """Finding the commit may run git, which only this option should wait for."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
+        print(signature())
+        parser.exit()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -131,12 +139,15 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
         description="Lattice QCD at fixed baryon number. Every command runs alone or under mpiexec.",
         epilog="To begin: parlqcd example > in.toml && parlqcd run in.toml --output first",
     )
-    parser.add_argument("--version", action="version", version=f"parlqcd {VERSION}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and the commit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in COMMANDS.items():
         options = commands.add_parser(name, help=command.summary, description=command.summary)
         if name in argv[:1]:
+            from parlqcd.cli.options import take_negative_values
+
             module = import_module(f"parlqcd.cli.{name}")
+            take_negative_values(options)
             module.add_arguments(options)
             options.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
             options.set_defaults(execute=module.execute)

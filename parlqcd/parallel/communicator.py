@@ -1,5 +1,7 @@
 """What ranks do together. This class is also the implementation for a single process without MPI."""
 
+import pickle
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
@@ -36,6 +38,7 @@ class Node(NamedTuple):
     #: Their ranks in `comm`, by their ranks in the whole.
     places: dict[int, int]
     #: The addresses of so many zeroed bytes of each of them, or none if that cannot be had. Collective.
+    #: The memory lasts as long as this function.
     allocate: Callable[[int], list[int]]
     #: If there are other nodes: on each node's first rank all such ranks, and elsewhere this rank alone.
     firsts: "Communicator | None"
@@ -48,6 +51,8 @@ class Communicator:
 
     rank = 0
     size = 1
+    #: Whether this process has left others amid a common task, so that no later message can be trusted.
+    out_of_step = False
 
     def sum(self, values: T) -> T:
         """The sum over ranks of a number, or of an array element by element."""
@@ -96,9 +101,16 @@ class Communicator:
         """The next letter from any rank."""
         raise ValueError("one process gets no letters")
 
-    def all_failed(self, patience: float) -> bool:
-        """Whether every rank calls this within `patience` seconds, whatever else they were waiting for."""
-        return True
+    def roll_call(self, word: int, patience: float) -> list[int] | None:
+        """Every rank's word, apart from all other messages.
+
+        None unless all call this within `patience` seconds, and after the same collective operations.
+        """
+        return [word]
+
+    def fall_out(self) -> None:
+        """Note that this rank has left the others amid a common task. It is not collective."""
+        Communicator.out_of_step |= self.size > 1
 
     def exchange_calls(self, sends: list[Message], receives: list[Message]) -> list[NativeCall]:
         """The call that starts all messages and the one that waits for them, or none if there are none."""
@@ -114,20 +126,36 @@ class Communicator:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Raise on all ranks the first ParlqcdError of any. The block must not communicate."""
+        """Raise on all ranks the first exception of any. The block must not communicate."""
         failure = None
         try:
             yield
-        except ParlqcdError as error:
+        except BaseException as error:
+            if self.size == 1:
+                raise
             failure = error
-        for failed in self.allgather(failure):
+        for rank, failed in enumerate(self.allgather(None if failure is None else portable(failure))):
             if failed is not None:
-                raise failure or failed
+                own = rank == self.rank or type(failure) is type(failed)
+                raise failure if own and failure is not None else failed
 
     def on_root(self, function: Callable[..., T], *args: Any) -> T:
-        """Call `function` on rank 0 alone. All ranks get its result, or its ParlqcdError."""
+        """Call `function` on rank 0 alone. All ranks get its result, or its exception."""
         result: Any = None
         with self.together():
             if self.rank == 0:
                 result = function(*args)
         return self.broadcast(result)
+
+
+def portable(error: BaseException) -> BaseException:
+    """An exception as another rank can get it. Pickling drops its traceback, and fails for some classes."""
+    try:
+        copy = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = RuntimeError(f"{type(error).__name__}: {error}")
+    if not isinstance(error, ParlqcdError):
+        copy.add_note(
+            "It was first raised here:\n" + "".join(traceback.format_tb(error.__traceback__)).rstrip()
+        )
+    return copy

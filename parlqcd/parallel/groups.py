@@ -88,7 +88,12 @@ def divide(world: Communicator, groups: int, size: int, scouting: bool) -> Place
 def order(peers: Communicator, method: Callable[..., T], *args: Any) -> T:
     """Call a method here, and the one of the same name on the objects that the peers `follow` with."""
     peers.broadcast((method.__name__, args))
-    return method(*args)
+    try:
+        return method(*args)
+    except BaseException as error:
+        if not isinstance(error, ParlqcdError):  # The peers are still inside theirs, and deaf to a release.
+            peers.fall_out()
+        raise
 
 
 def follow(peers: Communicator, *workers: object) -> None:

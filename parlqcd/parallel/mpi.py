@@ -1,16 +1,17 @@
 """The communicator over MPI. Importing this module starts MPI."""
 
 import ctypes
+import mmap
 import pickle
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 
-from parlqcd.parallel import windows
+from parlqcd.parallel import shared_blocks
 from parlqcd.parallel.communicator import Communicator, Message, NativeCall, Node
 from parlqcd.parallel.cores import own_cores
 from parlqcd.parallel.topics import Topic
@@ -22,7 +23,10 @@ _SHORT = 248
 
 
 class MpiCommunicator(Communicator):
-    """The ranks of an MPI communicator. MPI's own waiting spins, so operations are started and polled."""
+    """The ranks of an MPI communicator, which it frees when it goes or Python ends.
+
+    MPI's own waiting spins, so operations are started and polled.
+    """
 
     #: Whether this node has more ranks than cores for them.
     crowded = False
@@ -31,15 +35,22 @@ class MpiCommunicator(Communicator):
         self.mpi = comm
         self.rank = comm.rank
         self.size = comm.size
-        # Healthy ranks may be waiting in a collective, which the failed ones' barrier must not be taken for.
+        # Healthy ranks may be waiting in a collective, which a roll call must not be taken for.
         self._spare = comm.Dup()
         # Compiled loops cannot look at return codes.
         comm.Set_errhandler(MPI.ERRORS_ARE_FATAL)
         self._parts: dict[tuple[int, ...], Communicator] = {}
         self._letters: list[MPI.Request] = []
+        self._collectives = 0
+        weakref.finalize(self, _free, [self._spare, comm])
 
-    def _wait(self, request: MPI.Request) -> None:
-        wait_until(request.Test, self.crowded)
+    def _wait(self, request: MPI.Request, collective: bool = True) -> None:
+        self._collectives += collective
+        try:
+            wait_until(request.Test, self.crowded)
+        except BaseException:  # Such as Ctrl-C. MPI cannot take the operation back.
+            self.fall_out()
+            raise
 
     def sum(self, values: T) -> T:
         total: Any = np.array(values, order="C")
@@ -82,7 +93,7 @@ class MpiCommunicator(Communicator):
             self.mpi.Irecv(received, source, Topic.SHIFT),
             self.mpi.Isend(values, to, Topic.SHIFT),
         ]:
-            self._wait(request)
+            self._wait(request, collective=False)
         return received
 
     def split(self, colour: int) -> Communicator:
@@ -107,26 +118,29 @@ class MpiCommunicator(Communicator):
 
     def node(self) -> Node | None:
         with self.together():
-            wanted = windows.is_wanted()
+            wanted = shared_blocks.is_wanted()
         ranks = self.neighbours()
         if not all(self.allgather(wanted)) or self.max(len(ranks)) == 1:
             return None
         part = self.mpi.Split(ranks[0], self.rank)
         assert isinstance(part, MPI.Intracomm)
         here, places = MpiCommunicator(part), {rank: place for place, rank in enumerate(ranks)}
+        kept: list[mmap.mmap | None] = []
 
         def allocate(size: int) -> list[int]:
-            if not here.broadcast(windows.has_room(size * here.size)):
-                return []
-            blocks = windows.shared_blocks(part, size)
-            return blocks if all(here.allgather(bool(blocks))) else []
+            memory, addresses = shared_blocks.allocate(here, size)
+            kept.append(memory)
+            return addresses
 
         if here.size == self.size:
             return Node(here, places, allocate, None, None)
+        return Node(here, places, allocate, self.split(0 if here.rank == 0 else self.rank), self.poke())
+
+    def poke(self) -> NativeCall:
+        """A probe that finds nothing. One that finds a message returns at once, and moves no other."""
         answer = np.zeros(8 + MPI._sizeof(MPI.Status), np.uint8)
-        probe = MPI.ANY_SOURCE, MPI.ANY_TAG, self.mpi.handle, answer.ctypes.data, answer.ctypes.data + 8
-        poke = NativeCall(_address("MPI_Iprobe"), probe, (answer, self))
-        return Node(here, places, allocate, self.split(0 if here.rank == 0 else self.rank), poke)
+        probe = MPI.ANY_SOURCE, Topic.NOTHING, self.mpi.handle, answer.ctypes.data, answer.ctypes.data + 8
+        return NativeCall(_address("MPI_Iprobe"), probe, (answer, self))
 
     def send(self, letter: object, to: int, topic: Topic) -> Callable[[], bool]:
         self._letters.append(request := self.mpi.issend(letter, to, topic))
@@ -144,16 +158,16 @@ class MpiCommunicator(Communicator):
         wait_until(lambda: self.has_letter(topic), self.crowded)
         status = MPI.Status()
         letter = self.mpi.Mprobe(tag=topic, status=status)
-        self._wait(letter.Irecv(data := bytearray(status.Get_count())))
+        self._wait(letter.Irecv(data := bytearray(status.Get_count())), collective=False)
         return pickle.loads(data)
 
-    def all_failed(self, patience: float) -> bool:
-        arrival, deadline = self._spare.Ibarrier(), time.monotonic() + patience
-        while not arrival.Test():
-            if time.monotonic() > deadline:
-                return False
-            time.sleep(0.002)
-        return True
+    def roll_call(self, word: int, patience: float) -> list[int] | None:
+        own, answers = np.array([word, self._collectives]), np.empty((self.size, 2), int)
+        # The request keeps the buffers, which MPI may still fill after this has given up.
+        self._roll_call = arrival = self._spare.Iallgather(own, answers)
+        deadline = time.monotonic() + patience
+        wait_until(lambda: arrival.Test() or time.monotonic() > deadline, self.crowded)
+        return answers[:, 0].tolist() if arrival.Test() and (answers[:, 1] == own[1]).all() else None
 
     def exchange_calls(self, sends: list[Message], receives: list[Message]) -> list[NativeCall]:
         requests = [self.mpi.Recv_init(*message) for message in receives]
@@ -190,7 +204,8 @@ def _address(name: str) -> int:
     return ctypes.cast(ctypes.CDLL(MPI.__file__)[name], ctypes.c_void_p).value or 0
 
 
-def _free(requests: list[MPI.Prequest]) -> None:
+def _free(objects: Sequence[MPI.Prequest | MPI.Intracomm]) -> None:
+    """Neither kind waits for other ranks, so a rank that ends alone gets through."""
     if not MPI.Is_finalized():
-        for request in requests:
-            request.Free()
+        for one in objects:
+            one.Free()

@@ -9,3 +9,5 @@ class Topic(IntEnum):
     SHIFT = 8
     PROPOSALS = 9
     STOP = 10
+    #: No message has this tag.
+    NOTHING = 11

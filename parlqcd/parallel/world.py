@@ -1,16 +1,19 @@
 """The ranks that this process was launched with."""
 
 import sys
-from collections.abc import Callable
-from functools import cache
-from typing import TypeVar, cast
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, wraps
+from typing import ParamSpec, TypeVar, cast
 
-from parlqcd.errors import InputError, ParlqcdError
-from parlqcd.parallel.abort import all_ranks_failed
+from parlqcd.errors import InputError
+from parlqcd.parallel.abort import all_or_none, attempt, settle
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.launcher import cannot_connect, is_only_copy, launcher, mismatch, mpi_choice
 
 T = TypeVar("T")
+P = ParamSpec("P")
 _NARROWED: list[Communicator] = []
 
 
@@ -35,22 +38,42 @@ def world() -> Communicator:
     return _NARROWED[-1] if _NARROWED else _launched()
 
 
-def on_first_ranks(count: int, work: Callable[[], T]) -> T:
-    """Do `work` in a `world` of the first ranks. All get its result, or its ParlqcdError."""
-    comm, result = world(), cast(T, None)
-    part = comm.split(comm.rank < count)
+@contextmanager
+def narrowed(part: Communicator) -> Iterator[None]:
+    """Within the block, `world` is this part of the ranks."""
     _NARROWED.append(part)
     try:
-        result = work() if comm.rank < count else result
-    except ParlqcdError as error:
-        if not all_ranks_failed(part):
-            raise
-        result = cast(T, error)
+        yield
     finally:
         _NARROWED.pop()
-    if isinstance(result := comm.broadcast(result), ParlqcdError):
-        raise result
-    return result
+
+
+def collective(function: Callable[P, T]) -> Callable[P, T]:
+    """Mark a public function that all ranks call. Whatever its caller catches, no rank is left waiting."""
+
+    @wraps(function)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
+        with all_or_none(world(), _last_words):
+            return function(*args, **kwargs)
+
+    return guarded
+
+
+def _last_words(error: BaseException, rank: str) -> int:
+    text = "".join(traceback.format_exception(error))
+    print(
+        f"parlqcd: error: {rank} failed while others wait for it, so all ranks end:\n{text}", file=sys.stderr
+    )
+    return 1
+
+
+def on_first_ranks(count: int, work: Callable[[], T]) -> T:
+    """Do `work` in a `world` of the first ranks. All get its result, or its exception."""
+    comm = world()
+    part = comm.split(comm.rank < count)
+    with narrowed(part):
+        outcome = attempt(part, work) if comm.rank < count else cast(T, None)
+    return settle(comm, outcome)
 
 
 @cache

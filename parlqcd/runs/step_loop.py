@@ -1,6 +1,7 @@
 """The run loop: step, record, checkpoint, and stop when all ranks agree to."""
 
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from parlqcd.io.store import RunStore
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.observables.measurements import Measurements
 from parlqcd.observables.own import own_columns
-from parlqcd.parallel.abort import all_ranks_failed
+from parlqcd.parallel.abort import all_ranks_failed, call_users
+from parlqcd.parallel.world import narrowed
 from parlqcd.report.progress import Progress
 from parlqcd.runs.precision import is_judged, is_precise
 from parlqcd.runs.stopping import StopRequests
@@ -117,9 +119,13 @@ class Simulation:
             columns = self.measurements(chain.links(), chain.steps_done, chain.average)
         if settings.observables:
             metadata = describe(chain.steps_done, record, self.ensemble.tables, settings.input_seeds)
-            columns |= own_columns(
-                settings.observables, chain_configuration(self.lattice, chain.links(), metadata)
+            comm, configuration = (
+                self.lattice.comm,
+                chain_configuration(self.lattice, chain.links(), metadata),
             )
+            functions = {name: partial(call_users, comm, own) for name, own in settings.observables.items()}
+            with narrowed(comm):  # Other groups of ranks take no part in what the functions call.
+                columns |= own_columns(functions, configuration)
         return columns
 
     def _agree(self, reason: str | None) -> tuple[str | None, bool]:

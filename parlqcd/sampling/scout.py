@@ -10,10 +10,10 @@ from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
 
-from parlqcd.errors import ParlqcdError
 from parlqcd.gauge.field import cold_links
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.abort import all_ranks_failed
+from parlqcd.parallel.communicator import portable
 from parlqcd.parallel.groups import Line
 from parlqcd.parallel.waiting import wait_until
 from parlqcd.sampling.configuration import Configuration
@@ -54,7 +54,7 @@ class Scouted:
         self._next = number = None
         while number != self._line.orders:
             number, answer = self._line.receive()
-        if isinstance(answer, ParlqcdError):
+        if isinstance(answer, Exception):
             raise answer
         (proposal, columns), log_ratios = answer
         metropolis.log_ratios.update(log_ratios)
@@ -100,10 +100,12 @@ def _run_ahead(proposal: HmcProposal, order: _Order, line: Line, listen: Callabl
         metropolis = Metropolis(comm, order.parameters.seed, step)
         try:
             proposed = proposal(start, order.tuned, metropolis)
-        except ParlqcdError as error:  # It counts only if the chain comes this way.
+        except _RecalledError:
+            raise
+        except Exception as error:  # It counts only if the chain comes this way.
             if not all_ranks_failed(comm):
                 raise
-            line.send((order.number, error))
+            line.send((order.number, portable(error)))
             return
         unread.append(line.send((order.number, (proposed, metropolis.log_ratios))))
         start = proposed[0] or start

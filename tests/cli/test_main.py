@@ -7,6 +7,7 @@ from parlqcd.cli.example import names
 from parlqcd.cli.main import COMMANDS
 from parlqcd.cli.output import Report
 from parlqcd.inputs.input_file import read_settings
+from parlqcd.version import provenance
 from tests.processes import assert_refused, call, call_json
 
 HEAVY = {"mpi4py", "numba", "llvmlite"}
@@ -59,4 +60,6 @@ def test_every_example_is_a_valid_input(name, tmp_path):
 
 def test_json_is_strict():
     report = Report({"a": np.array([1.5, np.nan]), "b": {"c": np.complex128(1, np.inf)}}, "", notes=["d"])
-    assert json.loads(report.json()) == {"a": [1.5, None], "b": {"c": [1, None]}, "notes": ["d"]}
+    assert (
+        json.loads(report.json()) == {"a": [1.5, None], "b": {"c": [1, None]}, "notes": ["d"]} | provenance()
+    )

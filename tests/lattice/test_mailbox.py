@@ -43,8 +43,8 @@ def ranks(request, comm, monkeypatch):
     if request.param == "off":
         monkeypatch.setenv("PARLQCD_SHARED_MEMORY", "off")
     if request.param.startswith("no room"):
-        limit = 2**16 if request.param == "no room for halos" else 0
-        monkeypatch.setattr("parlqcd.parallel.windows.has_room", lambda size: size < limit)
+        free = 2**17 if request.param == "no room for halos" else 0
+        monkeypatch.setattr("parlqcd.parallel.shared_blocks.free_bytes", lambda: free)
     assert (mailbox_of(copy) is None) == (request.param in ("off", "no room"))
     copy.shares_halos = request.param in ("shared", "mixed")
     return copy

@@ -116,7 +116,7 @@ def test_the_lowest_versions_give_the_same_chain(lowest: Environment, chain: lis
 
 
 def test_the_lowest_versions_analyse_and_draw(lowest: Environment) -> None:
-    stored = CHECKOUT / "tests/release/0.1.0"
+    stored = CHECKOUT / "tests/release/db54bbc"
     for name, command in {
         "run.png": ("analyze", stored / "hnmc", "--plot"),
         "scan.html": ("analyze", stored / "scan", "--report"),
