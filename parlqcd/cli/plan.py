@@ -7,6 +7,7 @@ from parlqcd.cli.output import Report
 from parlqcd.inputs.typed_values import STEPS
 from parlqcd.keys import Key
 from parlqcd.runs.stopping import StopRequests
+from parlqcd.version import signature
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,9 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Report:
     with StopRequests() as stop:
+        from parlqcd.parallel.world import world
         from parlqcd.runs.trial import Trial, make_plan
 
         trial = Trial(arguments.thermalization, arguments.steps, arguments.minutes, arguments.output)
-        return Report(
-            *make_plan(arguments.input, dict(arguments.set), trial, arguments.progress, stop).shown()
-        )
+        fields, text = make_plan(
+            arguments.input, dict(arguments.set), trial, arguments.progress, stop
+        ).shown()
+        return Report(fields, f"{text}\n\n{world().on_root(signature)}")

@@ -11,6 +11,7 @@ from parlqcd.cli.run import EXIT_STATUSES
 from parlqcd.keys import Key
 from parlqcd.report.progress import make_progress
 from parlqcd.runs.stopping import StopRequests
+from parlqcd.version import signature
 
 if TYPE_CHECKING:
     from parlqcd.runs.scan_tasks import Task
@@ -78,7 +79,7 @@ def execute(arguments: argparse.Namespace) -> Report:
     fields = scan_fields(tasks)
     return Report(
         fields,
-        "\n".join(map(str, tasks)),
+        "\n".join([*map(str, tasks), comm.on_root(signature)]),
         Status.FINISHED if fields["finished"] else Status.RUN_AGAIN,
         [f"for the results: {shlex.join(['parlqcd', 'analyze', str(arguments.output)])}"],
     )

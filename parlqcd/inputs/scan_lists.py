@@ -87,13 +87,13 @@ def _words(name: str, given: Any, kind: Any) -> Iterator[Any]:
     """The entries of a list, or of a text such as "5.1 5.2" or "0..4, 8"."""
     if isinstance(given, list):
         yield from (word for part in given for word in _words(name, part, kind))
-    elif not isinstance(given, str) or (
-        kind is float and re.fullmatch(r"[-−]?\d+,\d+", given)
-    ):  # 5,2 is no list
+    elif not isinstance(given, str):
         yield given
     else:
-        for word in re.sub(r" ?\.\.+ ?", "..", " ".join(given.split())).replace(",", " ").split():
-            yield from _range(name, word, kind) if ".." in word else [word]
+        for part in re.sub(r" ?\.\.+ ?", "..", " ".join(given.split())).split():
+            decimal_comma = kind is float and re.fullmatch(r"[-−]?\d+,\d+,?", part)  # 5,2 is no list.
+            for word in [part] if decimal_comma else part.replace(",", " ").split():
+                yield from _range(name, word, kind) if ".." in word else [word]
 
 
 def _range(name: str, word: str, kind: Any) -> range:

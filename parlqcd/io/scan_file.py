@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from parlqcd.errors import InputError
 from parlqcd.io.atomic import write_file
+from parlqcd.version import provenance
 
 _NAME, _FORMAT_VERSION = "scan.json", 1
 _COPIES = f"[!.]*/{_NAME}"
@@ -32,7 +33,8 @@ def is_scan(folder: Path) -> bool:
 def write_scan(run_folder: Path, scan: ScanFile) -> None:
     """For one rank."""
     content = {"format_version": _FORMAT_VERSION, "input": scan.tables, "text": scan.text}
-    write_file(run_folder / _NAME, json.dumps(content | {"revision": scan.revision}, default=str).encode())
+    content |= {"revision": scan.revision, **provenance()}
+    write_file(run_folder / _NAME, json.dumps(content, default=str).encode())
 
 
 def next_revision(folder: Path) -> int:

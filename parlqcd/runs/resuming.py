@@ -12,21 +12,22 @@ from parlqcd.inputs.schema import key_names, rules_of
 from parlqcd.inputs.settings import SECTIONS, Settings
 from parlqcd.inputs.typed_values import show
 from parlqcd.io.store import Run
+from parlqcd.parallel.communicator import Communicator
 from parlqcd.report.progress import Progress
 from parlqcd.sampling.parameters import HmcParameters
-from parlqcd.version import VERSION
+from parlqcd.version import signature
 
 #: How the stored input's text records a change, since its tables hold only the latest values.
 _CHANGE = "# after step "
 
 
-def continued(settings: Settings, earlier: Run, progress: Progress) -> Settings:
-    """The settings with which to resume, from those that `Settings.continuing` has accepted."""
+def continued(settings: Settings, earlier: Run, progress: Progress, comm: Communicator) -> Settings:
+    """The settings with which to resume, from those that `Settings.continuing` has accepted. Collective."""
     done, start = earlier.state["steps_done"], earlier.input["run"]["start"]
     changed = settings.changes_from(earlier.input, (*UPDATES, "measure"), fixed=False)
     notes = [*earlier.notes, *changed]
-    if earlier.version != VERSION:
-        notes.append(f"this run was last saved by parlqcd {earlier.version}")
+    if comm.on_root(lambda: str(earlier.makers[-1]) != signature()):
+        notes.append(f"this run was last saved by {earlier.makers[-1]}")
     if start != settings.run.start:
         notes.append(f"run.start is ignored, because the chain has started already, from {show(start)}")
     for note in notes:

@@ -22,6 +22,7 @@ from parlqcd.runs.arrangement import arrange, deal, team_counts, work_of
 from parlqcd.runs.scan_tasks import Task, read_tasks
 from parlqcd.runs.start_or_resume import conduct, require_run_memory
 from parlqcd.runs.stopping import StopRequests
+from parlqcd.version import provenance
 
 
 def scan(
@@ -54,7 +55,7 @@ def scan(
         tasks = comm.on_root(read_tasks, source, changes, folder, only)
         for note in tasks[0].input.notes:
             make_progress(progress, comm.rank).note(f"note: {note}")
-        return scan_fields(conduct_scan(tasks, progress, stop, own))
+        return scan_fields(conduct_scan(tasks, progress, stop, own)) | comm.on_root(provenance)
 
 
 def scan_fields(tasks: list[Task]) -> dict[str, Any]:

@@ -39,7 +39,7 @@ from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.retuning import Retuning
 from parlqcd.sampling.scout import scout
 from parlqcd.sampling.weights.noisy_projection import NoisyProjection
-from parlqcd.version import signature
+from parlqcd.version import provenance, signature
 
 _RETUNING = (
     "note: the weight's estimator and its tuning have changed since this run was saved. It is tuned again "
@@ -86,7 +86,8 @@ def run(
         own = checked_observables(observables)
         for text in crowded_hosts(world()):
             make_progress(progress, world().rank).note(f"warning: {text}")
-        return conduct(source, folder, overrides or {}, progress, stop, observables=own).as_json()
+        outcome = conduct(source, folder, overrides or {}, progress, stop, observables=own)
+        return outcome.as_json() | world().on_root(provenance)
 
 
 def conduct(
@@ -125,7 +126,7 @@ def conduct(
 
     def lead() -> Outcome:
         assert lattice
-        return _simulate(lattice, place, str(arrangement), settings, folder, progress, stop)
+        return _simulate(lattice, place, str(arrangement), settings, folder, progress, stop, temporary)
 
     with threadpool_limits(1):
         if place.group is comm:
@@ -163,6 +164,7 @@ def _simulate(
     folder: Path,
     progress: Progress,
     stop: StopRequests,
+    temporary: bool,
 ) -> Outcome:
     comm = lattice.comm
     # A bad start file must leave no folder behind, yet a run that resumes does not need the file.
@@ -170,7 +172,7 @@ def _simulate(
     with RunStore(folder, comm) as store:
         earlier = store.resume()
         if earlier and (same := settings.continuing(earlier, folder)):
-            settings = continued(same, earlier, progress)
+            settings = continued(same, earlier, progress, comm)
             kind = Retuning if Retuning.is_needed(settings.chain, earlier.state) else Chain
             state = earlier.state
             if settings.changes_from(earlier.input, ["hmc"], fixed=False):
@@ -189,23 +191,24 @@ def _simulate(
             simulation.checkpoint()
         if settings.scan:
             comm.on_root(write_scan, folder, settings.scan)
-        progress.note(_headline(simulation, ranks, folder))
+        progress.note(comm.on_root(_headline, simulation, ranks, folder))
         if isinstance(chain, Retuning) and chain.steps_done < simulation.total:
             progress.note(_RETUNING.format(chain.length))
         del start, chain, earlier
         try:
             reason = simulation.advance(stop, progress)
         except NumericalError as error:
-            advice = after_failure(str(error), begun=simulation.chain.steps_done > 0)
+            # The runs of a scan share their input, and others may have begun.
+            advice = after_failure(str(error), begun=bool(simulation.chain.steps_done or settings.scan))
             raise NumericalError(f"{error}\n{advice}") from error
-        if reason:
+        if reason and not temporary:
             progress.note(
                 f"stopped by {reason} with a checkpoint at step {simulation.chain.steps_done} of "
                 f"{simulation.total}: "
                 "the same command goes on from there"
             )
         results = comm.on_root(results_of, [folder])
-        if remark := after_warnings(_warnings(results.fields)):
+        if not temporary and (remark := after_warnings(_warnings(results.fields))):
             progress.note(f"note: {remark}")
         return Outcome(results, finished=reason is None)
 
@@ -222,9 +225,16 @@ def require_run_memory(comm: Communicator, lattice: Lattice | None, settings: Se
     each, root_extra = bytes_per_rank(lattice, settings.chain) if lattice else (0, 0)
     measuring = settings.measure.bytes_needed(lattice) if lattice else 0
     advice = "use more nodes, or a smaller lattice"
-    exact = {"projection": root_extra, "measure": measuring * (settings.measure.estimator == "exact")}
-    if exact[section := max(exact, key=exact.__getitem__)] > each:
-        advice = f'exact determinants are computed on one rank, so use {section}.estimator = "noisy"'
+    chain, exact = settings.chain, measuring * (settings.measure.estimator == "exact")
+    if root_extra + exact > each:
+        used = {
+            "projection": chain.projection and not chain.has_noisy_projection,
+            "determinant": chain.exact_determinant,
+            "measure": exact,
+        }
+        how = "start a new run with" if root_extra else "use"
+        keys = " and ".join(f'{section}.estimator = "noisy"' for section in used if used[section])
+        advice = f"exact determinants are computed on one rank, so {how} {keys}"
     needed = each + root_extra * bool(lattice and lattice.comm.rank == 0) + measuring
     require_memory(comm, needed, f"this run on {spell(settings.lattice.size)}", advice)
 

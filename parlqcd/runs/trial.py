@@ -25,6 +25,7 @@ from parlqcd.report.plan_tables import Plan
 from parlqcd.results.find_runs import read_study
 from parlqcd.runs.start_or_resume import conduct
 from parlqcd.runs.stopping import StopRequests
+from parlqcd.version import provenance
 
 _MARK = "# A trial by `parlqcd plan`\n"
 
@@ -68,7 +69,9 @@ def plan(
         optional_path(output),
     )
     with StopRequests() as stop:
-        return make_plan(input, overrides or {}, trial, progress, stop).shown()[0]
+        return make_plan(input, overrides or {}, trial, progress, stop).shown()[0] | world().on_root(
+            provenance
+        )
 
 
 def make_plan(

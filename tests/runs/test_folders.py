@@ -7,6 +7,8 @@ import shutil
 import pytest
 
 import parlqcd
+from parlqcd.cli.main import main
+from parlqcd.version import provenance, signature
 from tests.results.folders import command
 
 INPUT = """\
@@ -99,3 +101,18 @@ def test_one_damaged_copy_is_named_and_stops_nothing(curve, capsys):
     (curve / "beta5.5/scan.json").write_text("[" * 10_000)
     assert betas(curve) == [5.0, 5.2, 5.5]
     assert "beta5.5/scan.json is damaged" in capsys.readouterr().err
+
+
+def test_every_output_states_the_version(curve, capsys):
+    stored = json.loads((curve / "beta5.5/scan.json").read_text())
+    for fields in (
+        stored,
+        parlqcd.scan(curve),
+        parlqcd.run("in.toml", "one"),
+        parlqcd.plan("in.toml", steps=2),
+    ):
+        assert provenance().items() <= fields.items()
+    assert signature() in capsys.readouterr().err
+    for line in ("scan study/curve", "plan in.toml --steps 2"):
+        assert main(line.split()) == 0
+        assert signature() in capsys.readouterr().out

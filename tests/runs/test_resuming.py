@@ -81,3 +81,9 @@ def test_an_own_observable_is_not_dropped_in_silence(tmp_path, capsys):
     assert "will lack" not in capsys.readouterr().err
     parlqcd.run(tmp_path, overrides={"run.steps": 4}, observables={"yours": both["yours"]})
     assert "has measured mine, which the steps after 3 will lack" in capsys.readouterr().err
+
+
+def test_a_lack_of_memory_names_the_estimator_that_causes_it(tmp_path):
+    keys = {"lattice.size": "48x48x48x2", "run.algorithm": "knmc", "determinant.estimator": "exact"}
+    with pytest.raises(InputError, match=r'a new run with determinant\.estimator = "noisy"$'):
+        parlqcd.run(TABLES, tmp_path, keys)

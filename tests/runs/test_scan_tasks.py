@@ -38,6 +38,7 @@ def test_improvements_get_folders_and_seeds_of_their_own(tmp_path):
         ("baryon_number", "0..-1e300", "more than the 10000 runs"),
         ("baryon_number", "0..2.5", "each end of .* must be a whole number"),
         ("beta", "5.1..5.3", "takes no range"),
+        ("beta", "5,1 6,2", "decimal point"),
     ],
 )
 def test_a_wrong_range_is_refused_for_its_cause(tmp_path, name, text, cause):
