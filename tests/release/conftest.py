@@ -4,12 +4,27 @@ from pathlib import Path
 
 import pytest
 
-#: Written by record.py under the release of that name.
-RELEASE = Path(__file__).parent / "db54bbc"
-FACTS = json.loads((RELEASE / "facts.json").read_text())
+HERE = Path(__file__).parent
+#: Each folder was written by record.py under the release with that commit. Both call themselves 0.1.0.
+FIRST, SECOND = "db54bbc", "c64cf31"
+FACTS = {release: json.loads((HERE / release / "facts.json").read_text()) for release in (FIRST, SECOND)}
+#: For other tests that need a stored run.
+RELEASE = HERE / FIRST
+
+
+def each(kind, keep=lambda release, name: True):
+    """Repeat a test for each `release`, and each `name` among its facts of this kind."""
+    pairs = [(release, name) for release, facts in FACTS.items() for name in facts.get(kind, ())]
+    return pytest.mark.parametrize(("release", "name"), [pair for pair in pairs if keep(*pair)])
 
 
 @pytest.fixture
-def in_a_copy(tmp_path, monkeypatch):
+def release():
+    """For the tests that name none."""
+    return FIRST
+
+
+@pytest.fixture
+def in_a_copy(release, tmp_path, monkeypatch):
     """Work in a copy of what the release wrote."""
-    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "copy"))
+    monkeypatch.chdir(shutil.copytree(HERE / release, tmp_path / "copy"))

@@ -1,6 +1,7 @@
 """The public interface of whichever parlqcd is imported, as plain values."""
 
 import argparse
+import csv
 import inspect
 import io
 import json
@@ -10,13 +11,8 @@ from importlib import import_module
 
 import parlqcd
 from parlqcd.cli.main import COMMANDS, main
-
-try:
-    from parlqcd.inputs.input_file import ScanParameters
-    from parlqcd.inputs.settings import SECTIONS
-except ModuleNotFoundError:  # release 0.1.0
-    from parlqcd.driver.input_file import ScanParameters
-    from parlqcd.driver.settings import SECTIONS
+from parlqcd.inputs.input_file import ScanParameters
+from parlqcd.inputs.settings import SECTIONS
 
 
 def command(*words, status=0):
@@ -34,6 +30,34 @@ def field_names(value, prefix=""):
         return set()
     paths = {f"{prefix}.{name}".lstrip("."): item for name, item in value.items()}
     return set(paths).union(*(field_names(item, path) for path, item in paths.items()))
+
+
+def averages(results, names):
+    """The values of those estimates. In a window each is named by its B, as in "plaquette B=1"."""
+    if "curves" not in results:
+        return {name: found["value"] for name, found in results.items() if name in names}
+    return {
+        f"{name} B={point['baryon_number']}": value
+        for point in results["curves"][0]["points"]
+        for name, value in averages(point, names).items()
+    }
+
+
+def csv_columns(folder):
+    """The headings of the table that `analyze` writes, into the working directory."""
+    parlqcd.analyze(folder, csv="table.csv")
+    with open("table.csv", newline="") as file:
+        return next(csv.reader(file))
+
+
+def own_observables():
+    """A user's functions, which use all that a configuration offers them."""
+
+    def neighbours(u):
+        traces = u.links[..., 0, :, :].trace(axis1=-2, axis2=-1).real
+        return u.sum((traces * u.shift(traces, 1, steps=2)).sum()) / u.lattice.volume
+
+    return {"neighbours": neighbours, "real_loop": parlqcd.centre_average(lambda u: u.polyakov.real**2)}
 
 
 def functions():

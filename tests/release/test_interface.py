@@ -1,4 +1,4 @@
-"""Programs written against the release keep working. Additions are free."""
+"""Programs written against a release keep working. Additions are free."""
 
 import json
 from operator import attrgetter
@@ -8,16 +8,16 @@ import pytest
 import parlqcd
 from parlqcd.inputs.input_file import read_settings
 from tests.release import interface
-from tests.release.conftest import FACTS, RELEASE
+from tests.release.conftest import FACTS, HERE, each
 
 #: The `values` that a flag may take in place of the released ones: argparse's nargs, where None means one.
 WIDER = {None: ("?", "+", "*"), "?": ("*",), "+": ("*",)}
 
 
-@pytest.mark.parametrize("name", FACTS["functions"])
-def test_a_function_takes_the_same_calls(name):
-    released, present = FACTS["functions"][name], interface.functions()[name]
-    by_place = [argument for argument in released if argument[1] != "KEYWORD_ONLY"]
+@each("functions")
+def test_a_function_takes_the_same_calls(release, name):
+    released, present = FACTS[release]["functions"][name], interface.functions()[name]
+    by_place = [argument for argument in released if "POSITIONAL" in argument[1]]
     assert [now[:2] for now in present[: len(by_place)]] == [then[:2] for then in by_place]
     defaults = {argument: default for argument, _, default in present}
     for argument, _, default in released:
@@ -25,17 +25,21 @@ def test_a_function_takes_the_same_calls(name):
     assert None not in defaults.values(), "a new argument has no default"
 
 
-def test_the_errors_are_caught_as_before():
-    for name, bases in FACTS["errors"].items():
+@pytest.mark.parametrize("release", FACTS)
+def test_the_errors_are_caught_as_before(release):
+    for name, bases in FACTS[release]["errors"].items():
         assert set(bases) <= set(interface.errors()[name])
 
 
-def test_the_results_have_their_attributes():
-    file = parlqcd.read_configuration(RELEASE / "gauge.h5", size=(2, 2, 2, 4))
+def test_the_results_have_their_attributes(release):
+    file = parlqcd.read_configuration(HERE / release / "gauge.h5", size=(2, 2, 2, 4))
     difference = parlqcd.trlog_difference(file, 0.15, 3, noises=2)
     absolute = parlqcd.trlog_absolute(file, 0.15, noises=2, powers=1)
     for result, names in (
-        (file, "links lattice.size format checksum plaquette link_trace polyakov metadata notes"),
+        (
+            file,
+            "links lattice.size lattice.volume format checksum plaquette link_trace polyakov metadata notes",
+        ),
         (difference, "theta difference error"),
         (absolute, "trlog error error_unsubtracted pade_order powers samples samples_unsubtracted"),
     ):
@@ -44,10 +48,10 @@ def test_the_results_have_their_attributes():
     assert isinstance(parlqcd.__version__, str)
 
 
-@pytest.mark.parametrize("name", FACTS["flags"])
-def test_a_command_takes_the_same_flags(name):
+@each("flags")
+def test_a_command_takes_the_same_flags(release, name):
     present = interface.flags()[name]
-    for flag, released in FACTS["flags"][name].items():
+    for flag, released in FACTS[release]["flags"][name].items():
         now = present.pop(flag)
         assert now["values"] in (released["values"], *WIDER.get(released["values"], ())), flag
         assert now["required"] <= released["required"], flag
@@ -55,22 +59,35 @@ def test_a_command_takes_the_same_flags(name):
     assert [flag for flag, new in present.items() if new["required"]] == []
 
 
-def test_the_keys_remain():
+@pytest.mark.parametrize("release", FACTS)
+def test_the_keys_remain(release):
     present = interface.keys()
-    for key, kind in FACTS["keys"].items():
+    for key, kind in FACTS[release]["keys"].items():
         assert present.pop(key) in {"required": (kind, "fixed", "free")}.get(kind, (kind, "free")), key
     assert "required" not in present.values()
 
 
-@pytest.mark.parametrize("name", FACTS["examples"])
-def test_an_example_is_still_a_good_input(name):
-    tables = json.loads(FACTS["examples"][name])
+@each("examples")
+def test_an_example_is_still_a_good_input(release, name):
+    tables = json.loads(FACTS[release]["examples"][name])
+    tables.pop("scan", None)  # Its keys are checked above.
     read = json.loads(json.dumps(read_settings(tables).tables()))
     for section, table in tables.items():
         assert table.items() <= read[section].items()
 
 
-@pytest.mark.parametrize("line", FACTS["fields"])
-def test_a_command_prints_its_fields(line, in_a_copy):
-    present = interface.field_names(interface.command(*line.split()))
-    assert set(FACTS["fields"][line].split()) - present == set()
+@each("fields")
+def test_a_command_prints_its_fields(release, name, in_a_copy):
+    present = interface.field_names(interface.command(*name.split()))
+    assert set(FACTS[release]["fields"][name].split()) - present == set()
+    assert {"version", "commit"} <= present
+
+
+@each("csv")
+def test_a_table_has_its_columns(release, name, in_a_copy):
+    assert set(FACTS[release]["csv"][name].split()) - set(interface.csv_columns(name)) == set()
+
+
+@each("columns")
+def test_a_history_has_its_columns(release, name):
+    assert set(FACTS[release]["columns"][name].split()) - set(parlqcd.history(HERE / release / name)) == set()

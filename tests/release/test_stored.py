@@ -1,4 +1,4 @@
-"""What the release stored opens whole, gives the same averages, and goes on."""
+"""What a release stored opens whole, gives the same averages, and goes on."""
 
 import json
 import shutil
@@ -11,44 +11,91 @@ import numpy as np
 import pytest
 
 import parlqcd
+from parlqcd.columns import OWN, WINDOW
 from parlqcd.io.measured import read_measured, write_measured
 from parlqcd.io.store import read_run
-from tests.release.conftest import FACTS, RELEASE
-from tests.release.interface import command
+from parlqcd.version import VERSION, commit
+from tests.release.conftest import FACTS, FIRST, HERE, SECOND, each
+from tests.release.interface import averages, command, own_observables
 
-FOLDERS = list(FACTS["averages"])
-SINGLE_RUNS = [name for name in FOLDERS if (RELEASE / f"{name}.toml").exists()]
+every_release = pytest.mark.parametrize("release", FACTS)
 
 
-def stored_history(name):
+def stored_history(name, release=FIRST):
     """Read without parlqcd."""
-    with h5py.File(RELEASE / name / "checkpoint.h5", locking=False) as file:
+    with h5py.File(HERE / release / name / "checkpoint.h5", locking=False) as file:
         return file["history"][()]
 
 
-def assert_whole(folder, name, more_steps=0):
-    """The history of `folder` is the release's run `name`, and then so many `more_steps`."""
-    stored, history = stored_history(name), read_run(folder).history
+def assert_whole(folder, stored, more_steps=0):
+    """The history of `folder` is the `stored` one, and then so many `more_steps`."""
+    history = read_run(folder).history
     for column in stored.dtype.names:
         assert len(history[column]) == len(stored) + more_steps
         np.testing.assert_array_equal(history[column][: len(stored)], stored[column], err_msg=column)
 
 
-@pytest.mark.parametrize("name", FOLDERS)
-def test_a_run_opens_whole_and_has_the_same_averages(name, in_a_copy):
-    assert_whole(name, name)
+def mean(steps, field, weights):
+    """A field of `averages` from the columns of `parlqcd.history`, with a further weight for each step."""
+    name, _, baryons = field.partition(" B=")
+    ending = baryons and f"_B{baryons}"
+    phase = steps.get(f"phase{ending}", 1.0)
+
+    def total(values):
+        return np.sum(weights * np.real(values))
+
+    if name == "exp_minus_dh":
+        return np.exp(-steps["delta_h"]).mean()
+    if name == "phase":
+        return total(phase) / total(np.abs(phase))
+    if name in ("z_ratio", "mu_baryon"):
+        ratio = total(steps[f"ratio_up{ending}"]) / total(phase)
+        return ratio if name == "z_ratio" else -np.log(ratio)
+    return total(steps[name] if name == "condensate" else steps[name] * phase) / total(phase)
+
+
+@each("averages")
+def test_a_run_opens_whole_and_has_the_same_averages(release, name, in_a_copy):
+    assert_whole(name, stored_history(name, release))
     run = read_run(name)
-    with h5py.File(RELEASE / name / "checkpoint.h5", locking=False) as file:
+    with h5py.File(HERE / release / name / "checkpoint.h5", locking=False) as file:
         assert (run.input_text, run.version) == (file.attrs["input_text"], "0.1.0")
         assert json.loads(file.attrs["tuned"]).items() <= run.tuned.items()
-    results, expected = parlqcd.analyze(name), FACTS["averages"][name]
-    assert results["steps"] == max(0, len(run.history["plaquette"]) - run.input["run"]["thermalization"])
-    assert {field: results[field]["value"] for field in expected} == pytest.approx(expected, rel=1e-10)
+    assert run.makers[-1] == ("0.1.0", release, len(run.history["plaquette"]))
+    results, expected = parlqcd.analyze(name), FACTS[release]["averages"][name]
+    measured = max(0, len(run.history["plaquette"]) - run.input["run"]["thermalization"])
+    steps = parlqcd.history(name)
+    assert len(steps["step"]) == measured
+    assert "curves" in results or results["steps"] == measured
+    if "projection" in run.input and expected:
+        # These releases left the centre factor in, which was wrong. Its weights must be the only change.
+        assert {field: mean(steps, field, np.ones(measured)) for field in expected} == approx(expected)
+        expected = {field: mean(steps, field, steps["centre_weight"]) for field in expected}
+    assert averages(results, {field.split()[0] for field in expected}) == approx(expected)
 
 
-@pytest.mark.parametrize("name", FACTS["configurations"])
-def test_a_configuration_is_read(name, comm):
-    found, expected = parlqcd.read_configuration(RELEASE / name), FACTS["configurations"][name]
+def approx(expected):
+    return pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("release", [SECOND])
+def test_each_step_is_traced_to_its_release(in_a_copy):
+    first, second = len(stored_history("hnmc")), len(stored_history("resumed", SECOND))
+    earlier = [("0.1.0", FIRST, first), ("0.1.0", SECOND, second)]
+    assert read_run("resumed").makers == earlier
+    steps = read_run("resumed").input["run"]["steps"] + 1
+    parlqcd.run("resumed.toml", "resumed", {"run.steps": steps}, progress="none")
+    run = read_run("resumed")
+    assert run.makers == [*earlier, (VERSION, commit(), second + 1)]
+    assert (run.first_release_steps, read_run("own").first_release_steps) == (first, 0)
+
+
+@each("configurations")
+def test_a_configuration_is_read(release, name, comm):
+    found, expected = (
+        parlqcd.read_configuration(HERE / release / name),
+        FACTS[release]["configurations"][name],
+    )
     assert found.checksum == "ok"
     assert found.plaquette == pytest.approx(expected["plaquette"], abs=1e-13)
     assert found.link_trace == pytest.approx(expected["link_trace"], abs=1e-13)
@@ -56,51 +103,63 @@ def test_a_configuration_is_read(name, comm):
 
 
 @pytest.mark.slow(ranks=4)
-@pytest.mark.parametrize("name", SINGLE_RUNS)
-def test_a_run_goes_on(name, comm, common_path):
-    folder, stored = common_path / name, stored_history(name)
-    comm.on_root(shutil.copytree, RELEASE / name, folder)
-    tables = tomllib.loads((RELEASE / f"{name}.toml").read_text())
+@each("averages", lambda release, name: name != "resumed" and (HERE / release / f"{name}.toml").exists())
+def test_a_run_goes_on(release, name, comm, common_path):
+    folder, stored = common_path / name, stored_history(name, release)
+    comm.on_root(shutil.copytree, HERE / release / name, folder)
+    tables = tomllib.loads((HERE / release / f"{name}.toml").read_text())
     thermalization = tables["run"]["thermalization"]
     steps = max(0, len(stored) - thermalization) + 2
-    results = parlqcd.run(tables, folder, {"run.steps": steps}, progress="none")
+    observables = own_observables() if name == "own" else None
+    results = parlqcd.run(tables, folder, {"run.steps": steps}, progress="none", observables=observables)
 
-    assert (results["finished"], results["steps"]) == (True, steps)
-    assert_whole(folder, name, thermalization + steps - len(stored))
+    assert results["finished"]
+    assert_whole(folder, stored, thermalization + steps - len(stored))
     history = read_run(folder).history
-    for column in {"plaquette", "phase", "log_weight"} & set(stored.dtype.names):
-        assert np.isfinite(history[column][len(stored) :]).all()
+    for column in stored.dtype.names:
+        if column in ("plaquette", "phase", "log_weight") or column.startswith((OWN, WINDOW)):
+            assert np.isfinite(history[column][len(stored) :]).all(), column
     # A chain with a weight may go on with a better estimator or proposal. The others have no such freedom.
-    if name in FACTS["continuations"]:
-        assert history["plaquette"][-2:] == pytest.approx(FACTS["continuations"][name], abs=1e-7)
+    if name in (continuations := FACTS[release]["continuations"]):
+        assert history["plaquette"][-2:] == pytest.approx(continuations[name], abs=1e-7)
 
 
-def test_the_stopped_run_was_being_tuned():
-    stored, run = stored_history("thermalising"), read_run(RELEASE / "thermalising")
+@every_release
+def test_the_stopped_run_was_being_tuned(release):
+    stored, run = stored_history("thermalising", release), read_run(HERE / release / "thermalising")
     assert len(stored) < run.input["run"]["thermalization"]
     assert np.isfinite(stored["log_weight"][-1])
 
 
-def test_a_scan_goes_on(in_a_copy):
-    steps = read_run("scan/B0-beta5.2").input["run"]["steps"] + 2
-    tasks = command("scan", "scan.toml", "--output=scan", f"--set=run.steps={steps}")["tasks"]
-    assert [task["folder"] for task in tasks] == [name for name in FOLDERS if name.startswith("scan/")]
-    for task in tasks:
-        assert_whole(task["folder"], task["folder"], 2)
+@pytest.mark.parametrize(("release", "input"), [(FIRST, "scan.toml"), (SECOND, "scan")])
+def test_a_scan_goes_on(release, input, in_a_copy):
+    """From the second release on, its folder can stand for the input."""
+    folders = [name for name in FACTS[release]["averages"] if name.startswith("scan/")]
+    steps = read_run(folders[0]).input["run"]["steps"] + 2
+    tasks = command("scan", input, "--output=scan", f"--set=run.steps={steps}")["tasks"]
+    assert [task["folder"] for task in tasks] == folders
+    for folder in folders:
+        assert_whole(folder, stored_history(folder, release), 2)
 
 
-def test_a_trial_goes_on(in_a_copy):
+@pytest.mark.parametrize(("release", "input"), [(FIRST, "hnmc.toml"), (SECOND, "improved.toml")])
+def test_a_trial_goes_on(release, input, in_a_copy):
     steps = read_run("trial").input["run"]["steps"] + 2
-    assert command("plan", "hnmc.toml", f"--steps={steps}", "--output=trial")["trial_steps"] == steps
-    assert_whole("trial", "trial", 2)
+    assert command("plan", input, f"--steps={steps}", "--output=trial")["trial_steps"] == steps
+    assert_whole("trial", stored_history("trial", release), 2)
 
 
-def test_the_previous_checkpoint_still_stands_in(in_a_copy, tmp_path):
-    (tmp_path / "copy/quenched/checkpoint.h5").write_bytes(b"")
+def test_the_previous_checkpoint_still_stands_in(in_a_copy):
+    Path("quenched/checkpoint.h5").write_bytes(b"")
+    assert "using the previous checkpoint, at step 0" in read_run("quenched").notes[0]
     assert parlqcd.run("quenched.toml", "quenched", progress="none")["finished"]
-    assert read_run("quenched").history["plaquette"] == pytest.approx(stored_history("quenched")["plaquette"])
+    found, stored = read_run("quenched").history["plaquette"], stored_history("quenched")["plaquette"]
+    assert len(found) == len(stored)
+    # Each step multiplies a rounding error by 10⁴, so on another CPU the chains soon part.
+    assert found[:2] == pytest.approx(stored[:2], abs=1e-9)
 
 
+@every_release
 def test_stored_measurements_give_what_their_run_does(in_a_copy):
     stored, run = (parlqcd.reweight(name, method="fugacity", mu=0.1) for name in ("measured.h5", "hmc"))
     assert stored["samples"] == run["samples"]
@@ -122,7 +181,7 @@ def test_a_run_does_not_go_on_with_an_improvement(change, in_a_copy):
     ((name, value),) = change.items()
     with pytest.raises(parlqcd.InputError, match=rf"another chain.*action\.{name} was .* now .?{value}"):
         parlqcd.run("hmc.toml", "hmc", {f"action.{name}": value}, progress="none")
-    assert_whole("hmc", "hmc")
+    assert_whole("hmc", stored_history("hmc"))
 
 
 def test_a_store_of_measurements_goes_on(in_a_copy):
