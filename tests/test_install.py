@@ -62,6 +62,13 @@ def test_the_wheel_holds_the_whole_package_and_nothing_else(repository, wheel):
     assert packed == {str(path.relative_to(repository)) for path in files}
 
 
+def test_the_wheel_knows_its_commit_and_the_checkout_is_untouched(repository, wheel):
+    with ZipFile(wheel) as archive:
+        stamp = archive.read("parlqcd/commit.txt").decode()
+    assert stamp == output_of("git", "rev-parse", "HEAD", cwd=repository)[:7] + "\n"
+    assert output_of("git", "status", "--porcelain", cwd=repository) == ""
+
+
 def test_the_source_distribution_holds_the_tests_with_their_data_and_the_tools(repository, wheel):
     (path,) = wheel.parent.glob("*.tar.gz")
     with tarfile.open(path) as archive:
@@ -72,7 +79,7 @@ def test_the_source_distribution_holds_the_tests_with_their_data_and_the_tools(r
 
 @pytest.mark.parametrize("source", ["wheel", pytest.param("git_url", marks=pytest.mark.slow)])
 @pytest.mark.slow
-def test_an_installed_copy_runs_the_example(source, request, tmp_path):
+def test_an_installed_copy_runs_the_example(source, repository, request, tmp_path):
     # The dependencies are those of the present environment, whose own parlqcd PYTHONPATH hides.
     site = tmp_path / "site"
     output_of(*PIP, "install", "--no-deps", "--target", site, request.getfixturevalue(source))
@@ -86,3 +93,4 @@ def test_an_installed_copy_runs_the_example(source, request, tmp_path):
     summary = json.loads(output_of(parlqcd, "analyze", "first", "--json", **there))
     assert summary["steps"] == 3
     assert "phase" in summary
+    assert summary["commit"] == output_of("git", "rev-parse", "HEAD", cwd=repository)[:7]
