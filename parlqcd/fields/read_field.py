@@ -15,9 +15,10 @@ from parlqcd.io.formats import GaugeFile, read_gauge
 from parlqcd.io.store import latest_links
 from parlqcd.lattice.geometry import Extents, Lattice, spell
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.parallel.world import world
+from parlqcd.parallel.world import collective, world
 
 
+@collective
 def read_configuration(path: PathLike, *, size: Sequence[int] | str | None = None) -> GaugeFile:
     """Read and verify a gauge file, or the latest configuration in the folder of a run.
 
