@@ -6,7 +6,7 @@ from itertools import groupby
 from math import prod
 from typing import Any
 
-from parlqcd.errors import InputError, NumericalError, ParlqcdError
+from parlqcd.errors import InputError, NumericalError
 from parlqcd.inputs.input_file import Source, input_and_output
 from parlqcd.inputs.settings import Settings
 from parlqcd.inputs.typed_values import PathLike, convert
@@ -14,9 +14,9 @@ from parlqcd.keys import Key
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.observables.own import Function, checked_observables
 from parlqcd.parallel.abort import all_ranks_failed
-from parlqcd.parallel.communicator import Communicator
+from parlqcd.parallel.communicator import Communicator, portable
 from parlqcd.parallel.groups import Role, divide
-from parlqcd.parallel.world import world
+from parlqcd.parallel.world import collective, world
 from parlqcd.report.progress import make_progress
 from parlqcd.runs.arrangement import arrange, deal, team_counts, work_of
 from parlqcd.runs.scan_tasks import Task, read_tasks
@@ -25,6 +25,7 @@ from parlqcd.runs.stopping import StopRequests
 from parlqcd.version import provenance
 
 
+@collective
 def scan(
     input: Source,
     output: PathLike | None = None,
@@ -122,13 +123,13 @@ def _in_turn(
     style: str,
     stop: StopRequests,
     observables: Mapping[str, Function] | None,
-) -> tuple[list[Task], dict[int, ParlqcdError]]:
+) -> tuple[list[Task], dict[int, BaseException]]:
     """The new state of those that it came to, and the errors by the number of their task.
 
     A chain that fails numerically would fail again on resuming, so it must not hold up the others. Any other
     error stops all teams.
     """
-    progress, done, errors = make_progress(style, team.rank), list[Task](), dict[int, ParlqcdError]()
+    progress, done, errors = make_progress(style, team.rank), list[Task](), dict[int, BaseException]()
     for turn, task in enumerate(tasks):
         # As in a single run, run.minutes never prevents a command's first step.
         minutes = task.settings.run.minutes if turn > len(errors) else None
@@ -150,10 +151,10 @@ def _in_turn(
                 errors[task.number] = error
                 progress.note(f"task {task.number} failed, and the scan goes on: {error}")
             done.append(team.on_root(task.looked_up))
-        except ParlqcdError as error:
+        except BaseException as error:
             if team is world() or not all_ranks_failed(team):
                 raise
-            errors[task.number], stopped = error, True
+            errors[task.number], stopped = portable(error), True
             stop.request(f"the failure of task {task.number}")
         if stopped:
             break

@@ -8,7 +8,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from parlqcd.errors import NumericalError, ParlqcdError
+from parlqcd.errors import NumericalError
 from parlqcd.fields.saved_fields import Ensemble
 from parlqcd.inputs.improvements import in_words
 from parlqcd.inputs.input_file import Source, input_and_output, read_settings
@@ -21,11 +21,11 @@ from parlqcd.io.store import RunStore
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.lattice.layout import Layout
 from parlqcd.observables.own import Function, checked_observables
-from parlqcd.parallel.abort import all_ranks_failed
+from parlqcd.parallel.abort import attempt, settle
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.cores import crowded_hosts
 from parlqcd.parallel.groups import Place, Role, divide
-from parlqcd.parallel.world import world
+from parlqcd.parallel.world import collective, world
 from parlqcd.report.progress import Progress, make_progress
 from parlqcd.results.analyze import Results, results_of
 from parlqcd.runs.arrangement import arrange
@@ -59,6 +59,7 @@ class Outcome:
         return self.results.fields | {"finished": self.finished}
 
 
+@collective
 def run(
     input: Source,
     output: PathLike | None = None,
@@ -132,21 +133,15 @@ def conduct(
         if place.group is comm:
             return lead()
         with stop.relayed(comm, [0]):
-            outcome = comm.broadcast(_play(place, lattice, settings.chain, lead))
-    if isinstance(outcome, ParlqcdError):
-        raise outcome
-    return outcome
+            outcome = _play(place, lattice, settings.chain, lead)
+            comm.barrier()  # Idle ranks too pass on their signals until the end.
+    return settle(comm, outcome)
 
 
 def _play(place: Place, lattice: Lattice | None, chain: ChainParameters, lead: Callable[[], Outcome]) -> Any:
     """A rank's role among several groups. The leader returns its outcome, or its error."""
     if place.role is Role.LEADER:
-        try:
-            outcome: Outcome | ParlqcdError = lead()
-        except ParlqcdError as error:
-            if not all_ranks_failed(place.group):
-                raise
-            outcome = error
+        outcome = attempt(place.group, lead)
         place.release()
         return outcome
     if lattice and place.line:

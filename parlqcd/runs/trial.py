@@ -20,7 +20,7 @@ from parlqcd.io.atomic import writing
 from parlqcd.io.store import is_run, read_run
 from parlqcd.keys import Key
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.parallel.world import world
+from parlqcd.parallel.world import collective, world
 from parlqcd.report.plan_tables import Plan
 from parlqcd.results.find_runs import read_study
 from parlqcd.runs.start_or_resume import conduct
@@ -40,6 +40,7 @@ class Trial:
     folder: Path | None = None
 
 
+@collective
 def plan(
     input: Source,
     overrides: Mapping[str, Any] | None = None,
