@@ -30,7 +30,6 @@ _SCAN_OPTIONS = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.take_negative_values(parser)
     parser.add_argument("--output", "-o", type=options.path, metavar="DIR", help="gets a folder for each run")
     lists = parser.add_argument_group("the runs, in place of the same keys under [scan] in the input")
     lists.add_argument(
