@@ -21,6 +21,10 @@ _VARIABLES = (
     (_PMI, "PMI_ID", ""),
     (_PMI, "PMI_RANK", ""),
 )
+_ON_NODE = (
+    ("OMPI_COMM_WORLD_LOCAL_RANK", "OMPI_COMM_WORLD_LOCAL_SIZE"),
+    ("MPI_LOCALRANKID", "MPI_LOCALNRANKS"),
+)
 #: A launcher that is started within a task of SLURM changes at least one of these.
 _MARKS = (*(rank for _, rank, _ in _VARIABLES), "PMI_SIZE", "PMI_FD", "PMIX_NAMESPACE", "MPI_LOCALRANKID")
 
@@ -52,6 +56,17 @@ def launcher(environment: Mapping[str, str] = os.environ) -> Launcher:
     if typed or task.is_batch_script:
         return Launcher()
     return _claim(environment, "srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS") or claimed or Launcher()
+
+
+def place_on_node(environment: Mapping[str, str] = os.environ) -> tuple[int, int]:
+    """This copy's number among those on its node, and their count, as far as the launcher tells."""
+    for variables in _ON_NODE:
+        if (here := _claim(environment, "", *variables)) and here.size:
+            return here.rank, here.size
+    started = launcher(environment)
+    if here := _claim(environment, "", "SLURM_LOCALID", "SLURM_STEP_NUM_NODES"):
+        return here.rank, -(-(started.size or 1) // (here.size or 1))
+    return started.rank, 1
 
 
 def _claim(environment: Mapping[str, str], name: str, rank: str, size: str) -> Launcher | None:

@@ -11,6 +11,7 @@ from parlqcd.errors import InputError
 from parlqcd.parallel.abort import all_or_none, attempt, settle
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.launcher import cannot_connect, is_only_copy, launcher, mismatch, mpi_choice
+from parlqcd.parallel.tight_memory import economize
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -104,6 +105,7 @@ def _start_mpi() -> tuple[Communicator, str]:
     if not MPI.Is_initialized():
         if cannot_connect(version):
             return Communicator(), ""
+        economize()
         MPI.Init_thread(MPI.THREAD_FUNNELED)
     if MPI.COMM_WORLD.size == 1:
         return Communicator(), version

@@ -1,0 +1,36 @@
+"""Starting MPI when /dev/shm is nearly full. The libraries do not check, and die of a bus error."""
+
+import os
+import platform
+import sys
+from collections.abc import MutableMapping
+
+from parlqcd.parallel import shared_blocks
+from parlqcd.parallel.launcher import place_on_node
+
+#: The bytes that each rank takes for the queue of MPICH, and at most for that and UCX together.
+_QUEUE, _ALL = 2**20, 6 * 2**20
+#: These make that queue 16 kB.
+_SHORT_QUEUE = {
+    "MPIR_CVAR_CH4_SHM_POSIX_IQUEUE_NUM_CELLS": "4",
+    "MPIR_CVAR_CH4_SHM_POSIX_IQUEUE_CELL_SIZE": "4096",
+}
+
+
+def economize(environment: MutableMapping[str, str] = os.environ) -> None:
+    """Before MPI starts: tell it to need less, unless the user has chosen, and warn if that may not do."""
+    free, (place, ranks) = shared_blocks.free_bytes(), place_on_node(environment)
+    if free < _ALL * ranks:
+        environment.setdefault("UCX_TLS", "^posix")  # UCX then takes memory of System V instead.
+    # A node's ranks must agree on the queue, yet late ones see less room. So only if not even one would fit.
+    if free < _QUEUE:
+        for name, value in _SHORT_QUEUE.items():
+            environment.setdefault(name, value)
+    if free < 2 * _QUEUE * ranks and place == 0:
+        print(
+            f"warning: {shared_blocks.FOLDER} on {platform.node()} has room for only {free // 1000} kB, so "
+            "MPI is slower, or dies of a bus error: remove what earlier jobs have left there, or give a "
+            "container more (Docker's --shm-size)",
+            file=sys.stderr,
+            flush=True,
+        )
