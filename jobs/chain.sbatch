@@ -24,6 +24,9 @@ input=$1 folder=$2
 shift 2
 read -ra launcher <<<"${PARLQCD_LAUNCHER:-srun}"
 RUN_AGAIN=75
+# With a site's KillOnBadExit=1, srun would answer the first rank's 75 by killing the others, and report that.
+# So they get a minute to follow, after which a rank that has crashed still ends the job.
+export SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=${SLURM_WAIT:-60}
 
 # The first line of a checkpoint holds its checksum.
 checkpoint() { head -n 1 "$folder/checkpoint.h5" 2>/dev/null; }

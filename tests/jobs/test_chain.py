@@ -53,6 +53,13 @@ def test_a_warning_requeues_and_a_cancellation_does_not(slurm, sent, status, req
     assert len(slurm.calls("scontrol")) == requeues
 
 
+def test_a_site_that_kills_on_a_bad_exit_does_not_hide_the_75(slurm):
+    slurm.mock("parlqcd", f"{STEP}; exit 75")
+    slurm.mock("srun", '"$@"; status=$?; [ "${SLURM_KILL_BAD_EXIT:-1}" = 0 ] || status=137; exit $status')
+    assert slurm.run("chain.sbatch", "in.toml", "out").returncode == 0
+    assert slurm.calls("scontrol") == [["requeue", "7"]]
+
+
 def test_a_refused_requeue_is_reported(slurm):
     slurm.mock("parlqcd", f"{STEP}; exit 75")
     slurm.mock("scontrol", "exit 1")

@@ -30,7 +30,7 @@ def findings(hosts: Hosts, only: str | None) -> Iterator[str]:
         yield from trials.across_hosts(hosts)
     if only != "mpiexec":
         slurm = Slurm(hosts)
-        for trial in (trials.at_a_prompt, trials.chain_job, trials.array_job):
+        for trial in (trials.at_a_prompt, trials.late_rank, trials.chain_job, trials.array_job):
             yield from trial(slurm)
 
 

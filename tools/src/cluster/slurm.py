@@ -29,6 +29,7 @@ SchedulerParameters=batch_sched_delay=0,sched_interval=2
 SlurmdParameters=config_overrides
 SlurmdTimeout=15
 KillWait=5
+KillOnBadExit=1
 ReturnToService=2
 NodeName={nodes} CPUs=1
 PartitionName=all Nodes=ALL Default=YES

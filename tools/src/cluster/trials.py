@@ -16,6 +16,13 @@ JOBS = Path(__file__).resolve().parents[3] / "jobs"
 #: The folder of the chain that the others must equal.
 ONE_HOST = "one-host"
 _RUN = "parlqcd run in.toml --output"
+# In place of `parlqcd run SECONDS --output DIR`. Rank 0 ends so much sooner, and with 75 unless it resumes.
+_LATE_RANK = """#!/bin/sh
+[ "$SLURM_RESTART_COUNT" = 1 ] && exit 0
+mkdir -p "$4" && echo step >"$4/checkpoint.h5"
+sleep $((SLURM_PROCID * $2))
+exit 75
+"""
 
 
 def on_one_host(hosts: Hosts) -> Iterator[str]:
@@ -72,6 +79,21 @@ def at_a_prompt(slurm: Slurm) -> Iterator[str]:
             report = json.loads(file.read_text())
             _require((report["ok"], report["ranks"]) == expected, f"in {shell}, {line}{file}: {report}")
         yield f"in `{shell}`, one process, srun and sbatch work, and `srun --mpi=none` is refused"
+
+
+def late_rank(slurm: Slurm) -> Iterator[str]:
+    """This SLURM has KillOnBadExit=1."""
+    (mock := slurm.hosts.folder / "mock/parlqcd").parent.mkdir()
+    mock.write_text(_LATE_RANK)
+    mock.chmod(0o755)
+    options = f'--export=ALL,SLURM_WAIT=8,PATH={mock.parent}:"$PATH" {JOBS}/chain.sbatch'
+    slurm.complete(job := slurm.submit(f"{options} 3 late"))
+    _require(slurm.show(job, "Restarts") == ["1"], f"job {job} was not requeued")
+    yield "a job was requeued although one rank ended 3 s after the other"
+    job = slurm.submit(f"{options} 9999 stuck")
+    wait_for(f"job {job}", lambda: slurm.has_ended(job))
+    _require(slurm.show(job, "JobState") == ["FAILED"], f"job {job} did not fail")
+    yield "a job failed when one rank went on waiting after the other's end"
 
 
 def chain_job(slurm: Slurm) -> Iterator[str]:
