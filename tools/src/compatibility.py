@@ -15,13 +15,14 @@ from packaging.version import Version
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 VARIABLES = {
-    # The ranks talk through shared memory, so no network is needed.
+    # The ranks talk through shared memory or loopback, so no network is needed.
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,sm",
     "I_MPI_FABRICS": "shm",
     "UCX_TLS": "self,sm",
     "FI_TCP_IFACE": "lo",
     "FI_SOCKETS_IFACE": "lo",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
     # Open MPI's ranks would otherwise keep to their cores and spin, which takes minutes on a busy machine.
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
@@ -45,8 +46,8 @@ class Environment:
         self.call("uv", "venv", "--python", sys.executable, "venv")
         self.call("uv", "pip", "install", "--python", "venv", "--editable", CHECKOUT, *requirements)
 
-    def call(self, *command: str | Path, status: int = 0) -> str:
-        variables = os.environ | VARIABLES | {"PATH": f"{self.bin}{os.pathsep}{os.environ['PATH']}"}
+    def call(self, *command: str | Path, status: int = 0, **more: str) -> str:
+        variables = os.environ | VARIABLES | more | {"PATH": f"{self.bin}{os.pathsep}{os.environ['PATH']}"}
         options = {"stdin": subprocess.DEVNULL, "capture_output": True, "text": True, "timeout": 900}
         result = subprocess.run(command, cwd=self.folder, env=variables, **options)
         assert result.returncode == status, result.stdout + result.stderr
@@ -84,6 +85,11 @@ def open_mpi(tmp_path_factory: pytest.TempPathFactory) -> Environment:
 
 
 @pytest.fixture(scope="session")
+def mpich(tmp_path_factory: pytest.TempPathFactory) -> Environment:
+    return Environment(tmp_path_factory.mktemp("mpich"), "mpich")
+
+
+@pytest.fixture(scope="session")
 def intel(tmp_path_factory: pytest.TempPathFactory) -> Environment:
     if platform.machine() != "x86_64":
         pytest.skip("Intel MPI is for x86-64")
@@ -113,6 +119,14 @@ def test_the_lowest_versions_give_the_same_chain(lowest: Environment, chain: lis
     assert (report["mpi_library"][:5], report["ranks"]) == ("MPICH", 2)
     assert all(Version(found) == lowest_versions()[name] for name, found in report["packages"].items())
     assert lowest.chain() == pytest.approx(chain, abs=1e-6)  # Another compiler may round otherwise.
+
+
+def test_mpich_over_libfabric_keeps_the_status_75(mpich: Environment) -> None:
+    """It aborts as it ends if anything is left that it wants freed. With NOLOCAL all messages go by TCP."""
+    run = "mpiexec", "-n", "2", "parlqcd", "run", "in.toml", "--output=ofi", "--set=run.minutes=1e-9"
+    for apart in "01":
+        variables = {"MPIR_CVAR_CH4_NETMOD": "ofi", "FI_PROVIDER": "tcp", "MPIR_CVAR_NOLOCAL": apart}
+        assert not json.loads(mpich.call(*run, "--json", status=75, **variables))["finished"]
 
 
 def test_the_lowest_versions_analyse_and_draw(lowest: Environment) -> None:
