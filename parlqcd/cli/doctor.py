@@ -23,6 +23,7 @@ def execute(arguments: argparse.Namespace) -> Report:
     from parlqcd.kernels.compiler.cache import describe
     from parlqcd.parallel.communicator import Communicator
     from parlqcd.parallel.cores import crowded_hosts
+    from parlqcd.parallel.tight_memory import shortage
     from parlqcd.parallel.world import mpi_library, world
 
     problems = []
@@ -32,7 +33,7 @@ def execute(arguments: argparse.Namespace) -> Report:
         comm = Communicator()
         problems.append(str(mismatch))
     target, memory = describe(), min(memory_limits().values())
-    ranks = comm.allgather(target | {"host": platform.node()})
+    ranks = comm.allgather(target | {"host": platform.node(), "shortage": shortage()})
     fields = {
         **comm.on_root(provenance),
         "python": platform.python_version(),
@@ -68,11 +69,14 @@ def _version(package: str) -> str:
 
 
 def _warnings(ranks: list[dict[str, Any]]) -> list[str]:
-    warnings = []
+    warnings = [rank["shortage"] for rank in ranks if rank["shortage"]][:1]
     if len(cpus := {rank["cpu"] for rank in ranks}) > 1:
         warnings.append(
             f"the nodes have different CPUs ({', '.join(sorted(cpus))}): the slowest sets the pace"
         )
     if not all(rank["cache_writable"] for rank in ranks):
-        warnings.append("the kernel cache cannot be written, so every start compiles the kernels again")
+        warnings.append(
+            "the kernel cache cannot be written, so every start compiles the kernels again: name another "
+            "folder in NUMBA_CACHE_DIR"
+        )
     return warnings

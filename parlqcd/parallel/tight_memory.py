@@ -26,11 +26,18 @@ def economize(environment: MutableMapping[str, str] = os.environ) -> None:
     if free < _QUEUE:
         for name, value in _SHORT_QUEUE.items():
             environment.setdefault(name, value)
-    if free < 2 * _QUEUE * ranks and place == 0:
-        print(
-            f"warning: {shared_blocks.FOLDER} on {platform.node()} has room for only {free // 1000} kB, so "
-            "MPI is slower, or dies of a bus error: remove what earlier jobs have left there, or give a "
-            "container more (Docker's --shm-size)",
-            file=sys.stderr,
-            flush=True,
-        )
+    if place == 0 and free < 2 * _QUEUE * ranks:
+        print(f"warning: {_shortage(free)}", file=sys.stderr, flush=True)
+
+
+def shortage() -> str | None:
+    """Once MPI has taken its part: a warning if next to nothing is left."""
+    return _shortage(free) if (free := shared_blocks.free_bytes()) < _QUEUE else None
+
+
+def _shortage(free: int) -> str:
+    return (
+        f"{shared_blocks.FOLDER} on {platform.node()} has room for only {free // 1000} kB, so several ranks "
+        "are slower, or die of a bus error: remove what earlier jobs have left there, or give a container "
+        "more (Docker's --shm-size)"
+    )

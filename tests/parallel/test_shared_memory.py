@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from parlqcd.cli import doctor
 from parlqcd.parallel import shared_blocks
 from parlqcd.parallel.launcher import place_on_node
 from parlqcd.parallel.tight_memory import economize
@@ -62,6 +63,12 @@ def test_mpi_is_told_to_need_less_only_if_it_must(megabytes, settings, warned, m
     assert (len(environment) - 2, "/dev/shm" in capsys.readouterr().err) == (settings, warned)
     economize(environment := {"MPI_LOCALRANKID": "1", "MPI_LOCALNRANKS": "4", "UCX_TLS": "rc"})
     assert (environment["UCX_TLS"], capsys.readouterr().err) == ("rc", "")
+
+
+def test_doctor_names_a_full_folder(monkeypatch):
+    monkeypatch.setattr(shared_blocks, "free_bytes", lambda: 4000)
+    monkeypatch.setattr("parlqcd.parallel.world.mpi_library", lambda: None)
+    assert any("/dev/shm" in text and "4 kB" in text for text in doctor.execute(None).fields["warnings"])
 
 
 def test_srun_s_ranks_are_counted_for_each_node():
