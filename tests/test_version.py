@@ -5,9 +5,14 @@ import subprocess
 import tarfile
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 
-from parlqcd.version import STAMP, VERSION, commit_of, spell_version
+import parlqcd
+from parlqcd.io.formats import FORMATS
+from parlqcd.io.measured import Measured, write_measured
+from parlqcd.version import STAMP, VERSION, commit, commit_of, provenance, signature, spell_version
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
@@ -68,6 +73,21 @@ def test_an_archive_knows_its_commit(tmp_path):
     with tarfile.open(tmp_path / "source.tar") as archive:
         (tmp_path / STAMP).write_bytes(archive.extractfile(f"parlqcd/{STAMP}").read())
     assert commit_of(tmp_path) == head
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_what_a_run_saves_states_its_origin(format, tmp_path):
+    run = {"algorithm": "quenched", "thermalization": 0, "steps": 1, "save_every": 1, "save_format": format}
+    tables = {"lattice": {"size": [2, 2, 2, 4]}, "action": {"beta": 5.2}, "run": run}
+    parlqcd.run(tables, tmp_path, progress="none")
+    files = sorted(tmp_path.glob("configurations/*"))
+    assert signature().encode() in files[-1].read_bytes()
+    for path in (tmp_path, files[0]):
+        assert provenance().items() <= parlqcd.read_configuration(path).metadata.items()
+    write_measured(tmp_path / "measured.h5", Measured({}, [], np.empty(0)))
+    for name in ("checkpoint.h5", "measured.h5"):
+        with h5py.File(tmp_path / name, locking=False) as file:
+            assert (file.attrs["version"], file.attrs["commit"]) == (VERSION, commit() or "")
 
 
 def test_the_citation_has_this_version():

@@ -15,7 +15,7 @@ from parlqcd.sampling.parameters import ActionParameters
 
 def action_of(metadata: Mapping[str, Any], path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of [action] for a file that is to be reweighted. β may stay unknown."""
-    if "phase" in metadata or metadata.get("kappa") == 0:
+    if metadata.keys() & {"phase", "phases"} or metadata.get("kappa") == 0:
         raise InputError(f'{path} does not come from run.algorithm = "hmc", and cannot be reweighted')
     require_equal_flavours(f"reweighting {path}", metadata.get("algorithm", "hmc"), metadata)
     require_one_gauge_action(given.get("gauge"), given.get("c1"), "--")

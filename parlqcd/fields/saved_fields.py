@@ -56,7 +56,7 @@ class Ensemble:
         if self._files():
             raise InputError(
                 f"{self.folder} holds configurations, but there is no checkpoint of their run: "
-                "move them away, or choose another folder"
+                "move that folder away, or choose another for the run"
             )
 
     def _create(self) -> None:

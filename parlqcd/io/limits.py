@@ -10,6 +10,7 @@ from pathlib import Path
 from parlqcd.errors import InputError
 from parlqcd.lattice.geometry import spell
 from parlqcd.parallel.cgroups import cgroups
+from parlqcd.parallel.communicator import Communicator
 
 #: The most memory that reading links takes, for each site.
 PEAK_SITE_BYTES = 4 * 576
@@ -40,12 +41,18 @@ def memory_left() -> dict[str, int]:
     }
 
 
-def require_memory_to_read(size: Sequence[int], ranks: int) -> None:
-    """Raise unless this process can read its share of the links of such a lattice."""
-    needed, limits = prod(size) * PEAK_SITE_BYTES / ranks, memory_limits() | memory_left()
+def hosts_of(comm: Communicator) -> list[str]:
+    """The node of each rank. Collective."""
+    return comm.allgather(os.uname().nodename)
+
+
+def require_memory_to_read(size: Sequence[int], hosts: list[str]) -> None:
+    """Raise unless this rank, among those on the `hosts`, can read its share of such a lattice."""
+    needed, limits = prod(size) * PEAK_SITE_BYTES / len(hosts), memory_limits() | memory_left()
+    limits["the node"] //= hosts.count(os.uname().nodename)
     if needed > limits[tightest := min(limits, key=limits.__getitem__)]:
         advice = "raise that limit, or use more ranks" if tightest in _OWN_LIMITS else "use more nodes"
         raise InputError(
             f"reading {spell(size)} takes {needed / 1e9:.3g} GB of memory on each rank, "
-            f"but {tightest} allows {limits[tightest] / 1e9:.3g} GB: {advice}"
+            f"but {tightest} allows each {limits[tightest] / 1e9:.3g} GB: {advice}"
         )

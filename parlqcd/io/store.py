@@ -14,7 +14,7 @@ from parlqcd.errors import InputError, StorageError
 from parlqcd.io.atomic import atomic_write, second_name, writing
 from parlqcd.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from parlqcd.io.history import History
-from parlqcd.io.limits import require_memory_to_read
+from parlqcd.io.limits import hosts_of, require_memory_to_read
 from parlqcd.io.lock import FolderLock
 from parlqcd.io.makers import FIRST_RELEASE, Maker, continued, inferred
 from parlqcd.io.paths import absence, cause_of
@@ -69,8 +69,7 @@ def latest_links(
 
     def configuration(checkpoint: Checkpoint) -> tuple[Lattice, np.ndarray]:
         lattice = Lattice(checkpoint.header.size, comm, grid)
-        with comm.together():
-            require_memory_to_read(lattice.size, comm.size)
+        comm.on_root(require_memory_to_read, lattice.size, hosts_of(comm))
         return lattice, checkpoint.links(lattice)
 
     run, (lattice, links) = _load(Path(folder), comm, configuration)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import parlqcd
+from parlqcd.cli.main import main
 from parlqcd.columns import OWN, WINDOW
 from parlqcd.io.measured import read_measured, write_measured
 from parlqcd.io.store import read_run
@@ -208,3 +209,9 @@ def test_a_changed_estimator_is_announced_and_tuned_again_even_if_that_is_stoppe
     assert read_run("stopped").state["retuning"]["steps_done"] == 1
     parlqcd.run("hnmc.toml", "stopped", more, progress="none")
     np.testing.assert_array_equal(*(read_run(name).history["phase"] for name in ("hnmc", "stopped")))
+
+
+@pytest.mark.parametrize("release", [SECOND])
+def test_the_fields_of_a_window_are_not_taken_for_grand_canonical_ones(in_a_copy, capsys):
+    assert main(["reweight", "gauge.h5", "--mu=0.1"]) == 2
+    assert "cannot be reweighted" in capsys.readouterr().err

@@ -35,7 +35,7 @@ def describe_bare(path: Path, offset: int, length: int, size: Sequence[int] | No
     silent = "the file does not state its size"
     if size is None:
         if guess is None:
-            advice = "give its size, with --lattice or in Python with size="
+            advice = "give its size, with --lattice or read_configuration(size=...)"
             raise InputError(f"{silent}, and the data do not reveal an SU(3) lattice: {advice}")
         return Header(guess, offset, dtype).noting(f"{silent}; {spell(guess)} is a guess from the plaquettes")
     header = Header(tuple(size), offset, dtype)

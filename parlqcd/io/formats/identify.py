@@ -30,14 +30,14 @@ _SITE_BYTES = 72 * 32
 
 
 def identify(
-    path: Path, size: Sequence[int] | None, ranks: int, stack: ExitStack
+    path: Path, size: Sequence[int] | None, hosts: list[str], stack: ExitStack
 ) -> tuple[Path, str, Header]:
     """The plain file, which lasts as long as the `stack`, its format and its header."""
 
     def admit(header: Header) -> None:
         if size is not None and tuple(size) != header.size:
             raise InputError(f"it holds a {spell(header.size)} lattice, but {spell(size)} is asked for")
-        require_memory_to_read(header.size, ranks)
+        require_memory_to_read(header.size, hosts)
 
     try:
         format, plain = _recognise(path), path

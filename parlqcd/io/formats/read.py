@@ -15,6 +15,7 @@ from parlqcd.io.formats.common.base import Header, Metadata, Reader
 from parlqcd.io.formats.common.checksums import spell_checksum
 from parlqcd.io.formats.identify import identify, nameless
 from parlqcd.io.formats.registry import READERS
+from parlqcd.io.limits import hosts_of
 from parlqcd.lattice.geometry import TIME, Lattice
 from parlqcd.parallel.communicator import Communicator
 
@@ -84,7 +85,7 @@ def read_gauge(
     path = Path(path)
     try:
         with ExitStack() as stack:
-            plain, name, header = comm.on_root(identify, path, size, comm.size, stack)
+            plain, name, header = comm.on_root(identify, path, size, hosts_of(comm), stack)
             with nameless(plain):
                 return _read(plain, READERS[name], header, Lattice(header.size, comm, grid))
     except InputError as error:

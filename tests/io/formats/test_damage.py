@@ -191,3 +191,6 @@ def test_what_is_no_gauge_file(comm, common_path):
 def test_a_lattice_beyond_the_memory_is_refused(comm, common_path, sound, monkeypatch):
     monkeypatch.setattr(os, "sysconf", lambda name: 100)
     assert_refused(comm, placed(comm, common_path, sound["milc"]), "GB of memory")
+    # The ranks of one node share its memory, so more of them do not help.
+    monkeypatch.setattr("parlqcd.io.limits.memory_limits", lambda: {"the node": 4 * field().nbytes - 8})
+    assert_refused(comm, placed(comm, common_path, sound["milc"]), "use more nodes")

@@ -8,7 +8,7 @@ _KINDS = {
     b"PK\x03\x04": "a zip archive: unpack it first",
     b"7z\xbc\xaf\x27\x1c": "a 7z archive: unpack it first",
     b"version https://git-lfs": "a Git LFS pointer: fetch the file with `git lfs pull`",
-    b"crc32 ": "a checkpoint or another record of parlqcd: give the folder of the run",
+    b"crc32 ": "part of a run, whose folder you should give, or stored measurements, which hold no links",
 }
 #: Enough for `stranger`.
 START_BYTES = 512
