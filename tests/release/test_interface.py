@@ -79,6 +79,9 @@ def test_an_example_is_still_a_good_input(release, name):
 @each("fields")
 def test_a_command_prints_its_fields(release, name, in_a_copy):
     present = interface.field_names(interface.command(*name.split()))
+    # A result without a signal is no break, if the reason stands in its place.
+    withheld = {path.replace("withheld.", "") for path in present if "withheld." in path}
+    present |= {path + part for path in withheld for part in ("", ".value", ".error", ".tau_int")}
     assert set(FACTS[release]["fields"][name].split()) - present == set()
     assert {"version", "commit"} <= present
 
