@@ -22,8 +22,8 @@ LAYERS = [
     {"io"},
     {"sampling"},
     {"trlog"},
-    {"solvers"},
     {"dirac"},
+    {"solvers"},
     {"gauge"},
     {"lattice"},
     {"kernels", "parallel"},
@@ -39,10 +39,11 @@ OWNERS = {
 #: The modules that may read an action's parameters: its own, and those that deal with the user's words.
 EDGES = "cli/", "inputs/", "fields/trlog.py", "runs/scan_tasks.py", "sampling/parameters.py"
 KNOWN_IN = {
-    "kappa": ("dirac/", "kernels/", *EDGES),
+    "kappa": ("dirac/wilson/", "kernels/", *EDGES),
     "hopping": ("dirac/",),
     "beta": ("gauge/", "analysis/grand/", "report/", "results/", *EDGES),
 }
+SHARED_CONSTANTS = "FLOPS_PER_SITE", "PLANES"
 FOLDERS = sorted(str(file.parent.relative_to(ROOT)) for file in ROOT.rglob("*/__init__.py"))
 
 
@@ -104,8 +105,26 @@ def test_the_compiler_knows_none_of_its_users():
 
 
 def test_only_the_actions_call_their_kernels():
-    owners = {"wilson": "dirac", "paths": "dirac", "gauge": "gauge", "staples": "gauge", "heatbath": "gauge"}
-    owners["matrices"] = "gauge"
+    owners = dict.fromkeys(("wilson", "clover", "paths"), "dirac/wilson") | {"staggered": "dirac/staggered"}
+    owners |= dict.fromkeys(("gauge", "staples", "heatbath", "matrices", "stout"), "gauge")
     for file, name in imports(""):
-        if name[:2] == ["parlqcd", "kernels"] and name[2] in owners and name[-1] != "FLOPS_PER_SITE":
-            assert file.parent.name in ("kernels", owners[name[2]]), f"{file} imports {name}"
+        if name[:2] == ["parlqcd", "kernels"] and name[2] in owners and name[-1] not in SHARED_CONSTANTS:
+            assert file.is_relative_to(ROOT / owners[name[2]]) or file.parent.name == "kernels", file
+
+
+def test_only_the_parameters_and_the_benchmark_choose_a_kind_of_quark():
+    kinds = [folder for folder in FOLDERS if re.fullmatch(r"dirac/\w+", folder)]
+    assert kinds
+    for kind in kinds:
+        users = {file for file, name in imports("") if name[1:3] == kind.split("/")}
+        outside = {str(file.relative_to(ROOT)) for file in users if not file.is_relative_to(ROOT / kind)}
+        assert outside == {"sampling/parameters.py", "fields/benchmark.py"}
+
+
+@pytest.mark.parametrize("package", ["solvers", "trlog", "sampling", "observables"])
+def test_the_users_of_a_quark_know_neither_its_spins_nor_its_kind(package):
+    for file in (ROOT / package).rglob("*.py"):
+        code = ast.parse(file.read_text())
+        names = " ".join(getattr(node, "attr", None) or getattr(node, "id", "") for node in ast.walk(code))
+        if file.name != "parameters.py":
+            assert not re.search("gamma|spinor|wilson|stagger|clover|csw", names, re.I), file

@@ -1,14 +1,14 @@
 """The quark action: all that depends on the form of the quark matrix M.
 
-quark          `Quark`, the value that says which M, and the numbers that follow from it
-operator       `DiracOperator`, which applies M on one gauge field
-hopping        its links
-clover         its clover term
-even_odd       from M x = b to the even sites, and back
-force          the force of a pseudofermion
-boundary       the hops across the time boundary
-winding        the terms of ln M†M that wind round the time direction, with their exact traces;
-               `clover_loops` has those under a clover term
-short_paths    the first terms of ln M†M, with their exact traces from `closed_paths`
-dense          M as a dense matrix, whole or one time slice at a time
+The rest of the program sees two things, behind which each kind of quark has a folder.
+
+quark      `Quark`, the value that says which M, with the numbers that follow from it
+operator   `Operator`, which applies M on one gauge field, and makes what solves with it and pushes on it
+
+The kinds share these.
+
+hopping    the links of a hopping term, with the boundary's phase
+matrix     the programs of the positive matrix A, on those links
+inverse    solves with A for the molecular dynamics
+boundary   the hops across the time boundary
 """

@@ -1,24 +1,18 @@
-"""The links of Wilson's hopping term,
-
-    Hψ(x) = Σ_mu (1 − γ_mu) U_mu(x) ψ(x + mu) + (1 + γ_mu) U_mu†(x − mu) ψ(x − mu).
+"""The links of a hopping term.
 
 Quarks are periodic in space. The forward hop across the time boundary carries −e^{iθ}, and the backward
 hop −e^{−iθ}.
 """
 
-from functools import partial
-
 import numpy as np
 
-from parlqcd.kernels.compiler.program import Program
-from parlqcd.kernels.wilson import HALF_SPINOR, pack_spinors
 from parlqcd.lattice.geometry import TIME
-from parlqcd.lattice.halo import Halo, Stencil
+from parlqcd.lattice.halo import Stencil
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 
 
 class Hopping:
-    """H[θ]: a copy of the links, with the boundary phase multiplied in."""
+    """A copy of the links, with the boundary phase multiplied in."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -46,18 +40,3 @@ class Hopping:
         self.load(links)
         self.links[...] = 0
         self.turn(0.0)
-
-    def halos(self, batch: int) -> tuple[Halo, ...]:
-        """For hops of a batch onto the even sites, and onto the odd ones."""
-        return tuple(Halo(stencil, HALF_SPINOR * batch) for stencil in self.stencils)
-
-    def pack(self, psi: np.ndarray, parity: int) -> partial[Program]:
-        """The packing of `psi` for a hop onto `parity`, as `Halo.sweep` takes it."""
-        return partial(
-            pack_spinors,
-            self.layout.shape,
-            psi=psi,
-            there=self.links[1 - parity],
-            stride=self.stride,
-            batch=psi.shape[1],
-        )

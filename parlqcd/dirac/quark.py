@@ -1,60 +1,110 @@
-"""The quark action as a value. Reading an input makes one, so this module imports nothing heavy."""
+"""The quark action as a value. Reading an input makes one, so a `Quark` imports nothing heavy until used."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from parlqcd.dirac.operator import Operator
+    from parlqcd.lattice.layout import Layout
 
 
-@dataclass(frozen=True)
-class Quark:
-    """One flavour of Wilson quarks, with the matrix M = A − κH. Without a clover term, A = 1.
+class Work(NamedTuple):
+    """Roughly what the parts of an estimate of R_B cost, in iterations of a solver for Wilson quarks."""
 
-    det M = det A_oo · det M̂, where M̂ = A_ee − κ² H_eo A_oo⁻¹ H_oe acts on the even sites. That is
-    A_ee (1 − K), with K = (κ A⁻¹H)².
+    coarse: float
+    fine: float
+    boundary: float
+    exact: float
+
+
+class Footprint(NamedTuple):
+    """Measured peak bytes for each local site that a quark adds to the parts of a chain."""
+
+    #: In the molecular dynamics: by itself, for whole determinants, for splitting them, and for a root.
+    dynamics: int
+    whole: int
+    splitting: int
+    root: int
+    #: In the noisy estimates of the projection, of a whole determinant, and of Tr M⁻¹.
+    projection: int
+    determinant: int
+    condensate: int
+
+
+class Reduced(Protocol):
+    """The dependence of det M on θ, from dense matrices of one time slice."""
+
+    def __call__(self, theta: "np.ndarray") -> "np.ndarray":
+        """ln(det M[θ] / det M[0]) at complex angles, up to multiples of 2πi."""
+
+
+class Quark(Protocol):
+    """A matrix M, and a positive matrix A on the even sites whose determinant is a power of det M.
+
+    With z = e^{iθ}, det M[z] ∝ Π (1 + λz)(1 + λ*/z) over the quark modes. Values are frozen and hashable.
     """
 
-    kappa: float
-    csw: float = 0.0
-
-    def __str__(self) -> str:
-        return f"κ = {self.kappa}" + f", c_sw = {self.csw}" * bool(self.csw)
-
-    @property
-    def clover(self) -> float:
-        """κ c_sw. Quarks that agree in it have the same A."""
-        return self.kappa * self.csw
-
-    @property
-    def radius(self) -> float:
-        """No eigenvalue of κH exceeds this, since ‖H‖ ≤ 8."""
-        return 8 * self.kappa
-
-    def spectral_bound(self, norms: tuple[float, float] | None = None) -> float:
-        """No eigenvalue of M̂†M̂ exceeds this, given the `norms` of A_ee and A_oo⁻¹, or on ordinary fields."""
-        even, odd = norms or ((2.0, 2.0) if self.csw else (1, 1))
-        return (even + odd * 64 * self.kappa**2) ** 2
+    #: det A is (det M)^determinants, up to a factor that is local in the links, and has so many flavours.
+    determinants: ClassVar[int]
+    flavours: ClassVar[int]
+    #: The entries of a quark field on each site, and the quark modes for each site of a time slice.
+    components: ClassVar[int]
+    modes: ClassVar[int]
 
     @property
     def normalization(self) -> float:
-        """M is this multiple of the usual D + m, for the bare mass m."""
-        return 2 * self.kappa
+        """The condensate of one flavour is this multiple of Tr M⁻¹/V."""
 
-    def path_factor(self, hops: int) -> float:
-        """The factor of (A⁻¹H)^hops in (1 − A⁻¹M)^hops."""
-        return self.kappa**hops
+    @property
+    def plaquette_coupling(self) -> float:
+        """The shift of β that det A amounts to for heavy quarks."""
+
+    @property
+    def footprint(self) -> Footprint:
+        """Its memory."""
+
+    def static_mode(self, time_extent: int) -> float:
+        """A first guess at the mean of all λ over the Polyakov loop. It is right for heavy quarks."""
+
+    def spectral_bound(self) -> float:
+        """No eigenvalue of A exceeds this on ordinary fields."""
+
+    def work(self, size: Sequence[int], lowest: float) -> Work:
+        """On a lattice of this `size`, if the spectrum of A reaches down to `lowest`."""
+
+    def operator(self, layout: "Layout", batch: int = 1) -> "Operator":
+        """The matrices for a `batch` of vectors, with room for one gauge field."""
+
+    def reduced(self, links: "np.ndarray") -> Reduced:
+        """For the links of the whole lattice in natural order."""
+
+    def log_determinant(self, links: "np.ndarray") -> float:
+        """ln |det M[0]| for the same."""
+
+    def reduced_bytes(self, size: Sequence[int]) -> int:
+        """The memory that `reduced` needs."""
+
+    def determinant_bytes(self, size: Sequence[int]) -> int:
+        """The memory that `log_determinant` needs."""
+
+    def path_bytes(self, size: Sequence[int], powers: int) -> int:
+        """For each site, the memory of the exact traces in `Operator.sample_logarithm`."""
 
 
-#: Π (det M†M)^power, as pairs of quark and power. Each flavour adds ½ to its quark's power.
+#: Π (det A)^power, as pairs of quark and power.
 Quarks = Sequence[tuple[Quark, float]]
 
 
 def plaquette_coupling(quarks: Quarks) -> float:
-    """The shift of β that the determinants amount to for heavy quarks: 48κ⁴ a flavour.
-
-    On a rough field, a clover term adds about 3(κ c_sw)².
-    """
-    return 96 * sum(power * (quark.kappa**4 + quark.clover**2 / 16) for quark, power in quarks)
+    """The shift of β that the determinants amount to for heavy quarks."""
+    return sum(power * quark.plaquette_coupling for quark, power in quarks)
 
 
 def polyakov_coupling(quarks: Quarks, spatial_volume: int, time_extent: int) -> float:
     """c in the term 2c Re P that the determinants' logarithm has for heavy quarks. P is the Polyakov loop."""
-    return 12 * spatial_volume * sum(power * (2 * quark.kappa) ** time_extent for quark, power in quarks)
+    modes = (
+        power * quark.determinants * quark.modes * quark.static_mode(time_extent) for quark, power in quarks
+    )
+    return spatial_volume * sum(modes)

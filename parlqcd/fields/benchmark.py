@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from parlqcd.dirac.operator import DiracOperator
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.operator import Operator
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import fold_links, hot_links
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.wilson import FLOPS_PER_SITE
 from parlqcd.lattice.geometry import Lattice
-from parlqcd.lattice.layout import EVEN, Layout
+from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.solvers.cg import ConjugateGradient
 
 PRECISIONS = {"double": np.float64, "single": np.float32}
 #: On random links, CG then takes about 40 iterations.
-_QUARK, _TOLERANCE = Quark(0.2), 1e-6
+_QUARK, _TOLERANCE = WilsonQuark(0.2), 1e-6
 _TIMINGS = 10
 
 
@@ -41,7 +41,7 @@ def benchmark(
         layout = Layout(lattice, real)
         for batch in batches:
             row = {"lattice": list(lattice.size), "precision": precision, "batch": batch}
-            operators = [DiracOperator(layout, replace(_QUARK, csw=csw), batch) for csw in (0.0, 1.0)]
+            operators = [replace(_QUARK, csw=csw).operator(layout, batch) for csw in (0.0, 1.0)]
             for operator in operators:
                 operator.load(fold_links(layout, links))
             for name, rate in _hops_per_second(operators[0], seconds).items():
@@ -53,14 +53,14 @@ def benchmark(
             )
 
 
-def _fields(operator: DiracOperator) -> tuple[np.ndarray, np.ndarray, int]:
+def _fields(operator: Operator) -> tuple[np.ndarray, np.ndarray, int]:
     """A source, room for a result, and how many applications make Python's overhead negligible."""
-    layout, psi, out = operator.layout, operator.spinors(), operator.spinors()
-    psi[...] = Stream(1, Purpose.SERIES_NOISE).z2(layout.global_sites[EVEN])[:, None]
+    layout, psi, out = operator.layout, operator.vectors(), operator.vectors()
+    psi[...] = operator.z2(Stream(1, Purpose.SERIES_NOISE))[:, None]
     return psi, out, max(1, 2**15 // (layout.lattice.local_volume * operator.batch))
 
 
-def _repeated(operator: DiracOperator, program: Program, times: int, count: int) -> Callable[[], int]:
+def _repeated(operator: Operator, program: Program, times: int, count: int) -> Callable[[], int]:
     """Work that runs a program so many `times`, each of which adds `count`."""
     whole = sum([program] * times, Program())
 
@@ -71,12 +71,12 @@ def _repeated(operator: DiracOperator, program: Program, times: int, count: int)
     return work
 
 
-def _even_odd(operator: DiracOperator) -> Callable[[], int]:
+def _even_odd(operator: Operator) -> Callable[[], int]:
     psi, out, times = _fields(operator)
-    return _repeated(operator, operator.hermitian(out, psi), times, operator.batch)
+    return _repeated(operator, operator.root(out, psi), times, operator.batch)
 
 
-def _hops_per_second(operator: DiracOperator, seconds: float) -> dict[str, float]:
+def _hops_per_second(operator: Operator, seconds: float) -> dict[str, float]:
     """Hops onto one parity. The solver's vector updates and sums count as time, but not as work."""
     (psi, out, times), solver = _fields(operator), ConjugateGradient(operator, 10_000)
 
@@ -85,7 +85,8 @@ def _hops_per_second(operator: DiracOperator, seconds: float) -> dict[str, float
         solver.solve(psi, _TOLERANCE)
         return 4 * solver.iterations
 
-    works = {"hop": _repeated(operator, operator.two_hops(out, psi), times, 2), "solver": solve}
+    hops = operator.hop(between := operator.vectors(), psi, ODD) + operator.hop(out, between, EVEN)
+    works = {"hop": _repeated(operator, hops, times, 2), "solver": solve}
     return {
         name: _best_rates(operator.layout.lattice.comm, [work], seconds)[0] for name, work in works.items()
     }

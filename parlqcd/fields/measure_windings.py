@@ -45,7 +45,7 @@ class FileChain:
         measured = comm.on_root(self._resumed, store, self.physics | {"run.seed": seed}, names)
         chain = ChainParameters(replace(ActionParameters(beta=0.0), **self._action), seed=seed)
         work, advice = f"measuring on {spell(self._lattice.size)}", "use --estimator noisy, or more nodes"
-        require_memory(comm, parameters.bytes_needed(self._lattice), work, advice)
+        require_memory(comm, parameters.bytes_needed(self._lattice, chain), work, advice)
         # The first file is saved at once, which shows whether `store` can be written.
         measurements, saved_at = Measurements(self._lattice, chain, parameters), -inf
         for count in range(len(measured.files) + 1, len(names) + 1):

@@ -15,6 +15,7 @@ from parlqcd.inputs.typed_values import SEED, PathLike, convert, optional_path
 from parlqcd.io.formats import GaugeFile
 from parlqcd.keys import Key
 from parlqcd.lattice.geometry import Lattice, spell
+from parlqcd.parallel.world import collective
 from parlqcd.report.drawing import require_plottable
 from parlqcd.report.trlog_plots import plot_convergence, plot_difference
 from parlqcd.sampling.memory_estimate import bytes_per_rank
@@ -22,12 +23,12 @@ from parlqcd.sampling.parameters import ActionParameters, ChainParameters, Proje
 from parlqcd.sampling.weights.mean_projection import Projection, project_field
 from parlqcd.trlog.absolute.precise_estimate import Absolute, default_powers, noisy_bytes, noisy_trlog
 from parlqcd.trlog.angle_scan import Difference, measure_difference
-from parlqcd.trlog.exact.dense import dense_bytes, dense_trlog
-from parlqcd.trlog.exact.reduced import exact_bytes
+from parlqcd.trlog.exact import dense_trlog
 
 _MOST_SOLVES = 10_000_000
 
 
+@collective
 def trlog_difference(
     configuration: GaugeFile | PathLike,
     kappa: float | None = None,
@@ -58,12 +59,12 @@ def trlog_difference(
     method, noises, seed, figure = request = _checked(lattice, method, noises, seed, plot)
     angles = convert("angles", angles, int, Key(minimum=1, maximum=100_000))
     if method == "exact":
-        _require_on_root(lattice, exact_bytes(lattice.size))
+        _require_on_root(lattice, action.quark.reduced_bytes(lattice.size))
     elif angles * noises > _MOST_SOLVES:
         raise InputError(f"angles times noises must be at most {_MOST_SOLVES}, not {angles * noises}")
     with threadpool_limits(1):
         x = measure_difference(lattice, links, action.quark, angles, method=method, noises=noises, seed=seed)
-    power = action.flavours / 2  # of M†M
+    power = action.flavours / action.quark.flavours
     x = replace(x, difference=power * x.difference, error=power * x.error)
     if figure:
         title = request.title(lattice, action)
@@ -71,6 +72,7 @@ def trlog_difference(
     return x
 
 
+@collective
 def trlog_absolute(
     configuration: GaugeFile | PathLike,
     kappa: float | None = None,
@@ -102,13 +104,15 @@ def trlog_absolute(
             raise InputError(
                 f"{name} is for the noisy method: the exact Tr ln M is one number, with no noise"
             )
-        _require_on_root(lattice, dense_bytes(lattice.size))
+        _require_on_root(lattice, action.quark.determinant_bytes(lattice.size))
         with threadpool_limits(1):
             return Absolute(dense_trlog(lattice, links, action.quark))
 
-    powers = default_powers(lattice.size) if powers is None else powers
+    powers = default_powers(action.quark, lattice.size) if powers is None else powers
     work = f"Tr ln M on {spell(lattice.size)} with {powers} subtracted powers"
-    require_memory(lattice.comm, noisy_bytes(lattice, powers), work, "use fewer powers, or more nodes")
+    require_memory(
+        lattice.comm, noisy_bytes(lattice, action.quark, powers), work, "use fewer powers, or more nodes"
+    )
     with threadpool_limits(1):
         found = noisy_trlog(lattice, links, action.quark, noises, powers, seed)
     if figure:

@@ -1,4 +1,4 @@
-"""Complex linear combinations of batches of spinors, [site, member, spin, colour]."""
+"""Complex linear combinations of batches of quark fields, [site, member, spin, colour]."""
 
 import numpy as np
 
@@ -20,6 +20,8 @@ def combine(
     products: Index,
     sites: Index,
     batch: Index,
+    *,
+    spins: int,
 ) -> None:
     """out = a·out + b·x + c·y, and then products += (first†out, second†out, third†out, out†out).
 
@@ -28,10 +30,10 @@ def combine(
     with code.loop(sites) as site, code.loop(batch) as member:
         parts = [coefficients.number(member * 6 + i) for i in range(6)]
         factors = list(map(Complex, parts[::2], parts[1::2]))
-        terms = [field.row(site * batch + member, 4, 3) for field in (out, x, y)]
-        lefts = [field.row(site * batch + member, 4, 3) for field in (first, second, third, out)]
+        terms = [field.row(site * batch + member, spins, 3) for field in (out, x, y)]
+        lefts = [field.row(site * batch + member, spins, 3) for field in (first, second, third, out)]
         sums = []
-        for spin in range(4):
+        for spin in range(spins):
             new = [dot(factors, colour) for colour in zip(*(term[spin] for term in terms), strict=True)]
             terms[0][spin] = new
             sums.append([dot(np.conjugate(left[spin]), new) for left in lefts])

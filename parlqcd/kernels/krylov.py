@@ -1,27 +1,19 @@
-"""The iterations of the solvers for A = Q², where Q = γ5 M̂ is Hermitian.
+"""The iterations of the solvers for a positive matrix A = B†B + σ.
 
 The loops hold the scalars. All work on fields is done by programs of the form
 
-    out = a·Q·in + c·out,    norms = |out|² summed over ranks,
+    out = a·B·in + c·out,    norms = |out|² summed over ranks,
 
-which read (a, −κ²a, c) for each member of the batch from `coefficients`. A member that has converged is
-frozen, so its result does not depend on the others in its batch.
+or the same with B†, which read (a, c) for each member of the batch from `coefficients`. A member that has
+converged is frozen, so its result does not depend on the others in its batch.
 """
 
 import numpy as np
-from numba import njit
 
 from parlqcd.kernels.compiler.program import execute
 from parlqcd.kernels.compiler.scalar import compiled
 
 _OPERATOR = "i8[:, ::1], i8[:, ::1], f8[:, ::1], f8[::1], f8, f8[::1]"
-
-
-@njit(inline="always")
-def _set(coefficients: np.ndarray, member: int, kappa: float, a: float, c: float) -> None:
-    coefficients[member, 0] = a
-    coefficients[member, 1] = -kappa * kappa * a
-    coefficients[member, 2] = c
 
 
 @compiled(f"i8({_OPERATOR}, i8[:, ::1], f8[:, :, ::1], f8[::1], f8[:, ::1], f8[::1], i8)")
@@ -30,7 +22,7 @@ def conjugate_gradient(
     second: np.ndarray,
     coefficients: np.ndarray,
     norms: np.ndarray,
-    kappa: float,
+    sigma: float,
     seconds: np.ndarray,
     advances: np.ndarray,
     steps: np.ndarray,
@@ -41,25 +33,26 @@ def conjugate_gradient(
 ) -> int:
     """Multi-shift CG (Jegerlehner, hep-lat/9612014). Returns the number of iterations.
 
-    `first` is t = Qp and `second` is r = r − αQt. Row j of `advances` updates the solution and direction
-    for shifts[j], with the coefficients in steps[j]; shifts[0] = 0 is the system that drives the others.
+    `first` is t = Bp and `second` is r = r − α(B†t + σp). Row j of `advances` updates the solution and the
+    direction for shifts[j], with the coefficients in steps[j]; shifts[0] = 0 is the system that drives all.
     `residuals[j]` holds |r_j|², on entry and on return, and a system is done when that is below `goal`.
     """
     systems, batch = residuals.shape
     rr, alpha, beta = residuals[0].copy(), np.ones(batch), np.zeros(batch)
     zeta, growth = np.ones((systems, batch)), np.ones((systems, batch))
     active, previous = np.zeros(batch, np.bool_), np.ones(batch)
+    pp = rr.copy()  # |p|² follows from the residuals, since each is orthogonal to the last direction.
     for iteration in range(limit):
         for m in range(batch):
             active[m] = residuals[:, m].max() > goal[m] and np.isfinite(rr[m])
-            _set(coefficients, m, kappa, 1.0, 0.0)
+            coefficients[m, 0], coefficients[m, 1] = 1.0, 0.0
         if not active.any():
             return iteration
         norms[:] = 0
         execute(first, seconds)
         for m in range(batch):
-            previous[m], alpha[m] = alpha[m], rr[m] / norms[m] if active[m] else 0.0
-            _set(coefficients, m, kappa, -alpha[m], 1.0)
+            previous[m], alpha[m] = alpha[m], rr[m] / (norms[m] + sigma * pp[m]) if active[m] else 0.0
+            coefficients[m, 0], coefficients[m, 1] = -alpha[m], 1.0
         norms[:] = 0
         execute(second, seconds)
         for j in range(systems):
@@ -79,6 +72,7 @@ def conjugate_gradient(
         for m in range(batch):
             if active[m]:
                 beta[m], rr[m] = norms[m] / rr[m], norms[m]
+                pp[m] = rr[m] + beta[m] ** 2 * pp[m]
     return limit
 
 
@@ -88,7 +82,7 @@ def lanczos_quadrature(
     second: np.ndarray,
     coefficients: np.ndarray,
     norms: np.ndarray,
-    kappa: float,
+    sigma: float,
     seconds: np.ndarray,
     lengths: np.ndarray,
     shifts: np.ndarray,
@@ -101,7 +95,7 @@ def lanczos_quadrature(
 ) -> int:
     """values = Σ_i weights[i] η†(A + shifts[i])⁻¹η, from the scalars of one Golub-Kahan recurrence.
 
-    w₀ = η and w_{k+1} = Q ŵ_k − |w_k| ŵ_{k−1} take turns in two fields, by `first` and `second`.
+    w₀ = η and w_{k+1} = B ŵ_k − |w_k| ŵ_{k−1} take turns in two fields, by `first` and, with B†, `second`.
     lengths[0] = |η| on entry, and lengths[k] receives |w_k|, or 0 once the member is done. They make the
     Lanczos matrix of A, whose LDL† pivots give each bilinear term by term. What is left of one is at most
     |r_i|²/(lowest + shifts[i]); the sum of these is `errors`. `margins` are the pivots for the shift
@@ -118,23 +112,17 @@ def lanczos_quadrature(
             return k // 2
         for n in range(k, k + 2):
             for m in range(batch):
+                coefficients[m, 0], coefficients[m, 1] = 0.0, 0.0
                 if errors[m] > tolerance and lengths[n, m] > 0:
-                    _set(
-                        coefficients,
-                        m,
-                        kappa,
-                        1 / lengths[n, m],
-                        -lengths[n, m] / lengths[n - 1, m] if n else 0.0,
-                    )
-                else:
-                    _set(coefficients, m, kappa, 0.0, 0.0)
+                    coefficients[m, 0] = 1 / lengths[n, m]
+                    coefficients[m, 1] = -lengths[n, m] / lengths[n - 1, m] if n else 0.0
             norms[:] = 0
             execute(second if n % 2 else first, seconds)
             for m in range(batch):
                 lengths[n + 1, m] = np.sqrt(norms[m])
         for m in range(batch):
             if errors[m] > tolerance:
-                diagonal = lengths[k + 1, m] ** 2 + (lengths[k, m] ** 2 if k else 0.0)
+                diagonal = lengths[k + 1, m] ** 2 + (lengths[k, m] ** 2 if k else 0.0) + sigma
                 before = (lengths[k - 1, m] * lengths[k, m]) ** 2 if k else 0.0
                 after = (lengths[k + 1, m] * lengths[k + 2, m]) ** 2
                 value = error = 0.0
@@ -163,13 +151,13 @@ def real_bicgstab(
     tolerance: float,
     limit: int,
 ) -> int:
-    """BiCGStab for M̂x = b, from x = 0 and r = p = b. Returns the number of iterations.
+    """BiCGStab for Mx = b, from x = 0 and r = p = b. Returns the number of iterations.
 
-    The spectrum of M̂ is symmetric under conjugation, so real coefficients do as well as complex ones.
+    If the spectrum of M is symmetric under conjugation, real coefficients do as well as complex ones.
     products[1] is |b|² on entry. The programs read their coefficients from the rows of `steps`:
 
-        along    v = M̂p                                   products = b·v
-        across   r += steps[0]·v, t = M̂r                  products = t·r, t·t
+        along    v = Mp                                   products = b·v
+        across   r += steps[0]·v, t = Mr                  products = t·r, t·t
         advance  x += steps[1]·(p, r), r += steps[2]·t    products = b·r, r·r
         turn     p = steps[3]·(p, r, v)
     """

@@ -18,7 +18,7 @@ from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.kernel import kernel
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours, pack
 from parlqcd.kernels.compiler.traffic import Prefetcher, Traffic, settled, stream
-from parlqcd.kernels.compiler.vector import Code, Index, Row, matmul, real_dot, reals
+from parlqcd.kernels.compiler.vector import Code, Index, Row, matmul, real_dot, reals, tree_sum
 from parlqcd.kernels.su3 import algebra_part, dagger, link
 
 FLOPS_PER_SITE = 1320
@@ -95,6 +95,7 @@ def hop(
     batch: Index,
     diagonal: Index,
     coefficients: Index,
+    factor: Index,
     norms: Index,
     blocks: Index,
     *,
@@ -105,9 +106,9 @@ def hop(
 ) -> None:
     """out = Hψ on the `count` sites listed in `order`.
 
-    If `fused`, out = γ5 (a·diagonal + b·Hψ) + c·out instead, with (a, b, c) from `coefficients` for each
-    member of the batch, and |out|² is added to `norms`. Without `gamma5`, that factor is left out. The
-    `blocks` of a clover term multiply the diagonal, or at the very end the result, as `blocks_on` says.
+    If `fused`, out = a·γ5 (diagonal + factor·Hψ) + c·out instead, with (a, c) from `coefficients` for each
+    member of the batch, and |out|² is added to `norms`. Without `gamma5`, γ5 is left out. The `blocks` of a
+    clover term multiply the diagonal, or at the very end the result, as `blocks_on` says.
     """
     with code.loop(count) as position:
         site = order.integer(position)
@@ -138,7 +139,8 @@ def hop(
                 if len(terms[spin]) < len(ALL_SLOTS):
                     return
                 if fused:
-                    a, b, c = (coefficients.number(member * 3 + i) for i in range(3))
+                    a, c = (coefficients.number(member * 2 + i) for i in range(2))
+                    b = coefficients.number(member * 2, times=factor)
                     a, b = (-a, -b) if gamma5 and spin >= 2 else (a, b)
                     own = diagonal.row(site * batch + member, 4, 3)
                     on_site = (
@@ -156,7 +158,7 @@ def hop(
                 for term in hop_terms(neighbours, psi, here, there, stride, slot, spin):
                     add(*term)
             if fused:
-                norms.accumulate(member, (squares[0] + squares[1]) + (squares[2] + squares[3]))
+                norms.accumulate(member, tree_sum(squares))
             if blocks_on == "result":
                 multiply_in_place(blocks, site, result)
 

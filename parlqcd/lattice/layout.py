@@ -90,10 +90,6 @@ class Layout:
         start = -raw.ctypes.data % CACHE_LINE
         return raw[start : start + size].view(self.real).reshape(*shape, 2, self.lanes)
 
-    def spinors(self, batch: int) -> np.ndarray:
-        """A batch of spinor fields on one parity, [site, member, spin, colour, 2, lane]."""
-        return self.zeros(self.sites, batch, 4, 3)
-
     def fold(self, field: np.ndarray, parity: int, out: np.ndarray) -> np.ndarray:
         """Copy one parity of a complex field in natural order into `out`."""
         values = np.moveaxis(field.reshape(-1, *field.shape[4:])[self.natural[parity]], 1, -1)

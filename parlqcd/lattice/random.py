@@ -71,7 +71,7 @@ class Stream:
         pairs = self.uniform_pairs(sites, count)
         return np.sqrt(-np.log(pairs[..., 0])) * np.exp(2j * np.pi * pairs[..., 1])
 
-    def z2(self, sites: np.ndarray) -> np.ndarray:
-        """Entries (±1 ± i)/√2 at `sites` [site, lane], as a folded spinor [site, spin, colour, 2, lane]."""
-        bits = self.words(sites, 1)[:, None, :, 0, 0] >> np.arange(24, dtype=np.uint32)[:, None] & 1
-        return ((bits - 0.5) * np.sqrt(2)).reshape(len(sites), 4, 3, 2, -1)
+    def z2(self, sites: np.ndarray, count: int) -> np.ndarray:
+        """`count` entries (±1 ± i)/√2 at each of `sites` [site, lane], folded as [site, entry, 2, lane]."""
+        bits = self.words(sites, 1)[:, None, :, 0, 0] >> np.arange(2 * count, dtype=np.uint32)[:, None] & 1
+        return ((bits - 0.5) * np.sqrt(2)).reshape(len(sites), count, 2, -1)

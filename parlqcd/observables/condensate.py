@@ -1,4 +1,4 @@
-"""The bare chiral condensate of one flavour at `action.kappa`, 2κ Tr M⁻¹/V.
+"""The bare chiral condensate of one flavour of the common mass, a multiple of Tr M⁻¹/V.
 
 It depends on θ, so at fixed B it goes inside the projection. Its noise is not that of the weight, and the
 product of the two is therefore unbiased. Its powers go inside too, each as a product of distinct noises.
@@ -19,7 +19,6 @@ from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.trlog.inverse_trace import InverseTrace
 from parlqcd.trlog.product_means import product_means
 
-_SITE_BYTES = 6000
 _HIGHEST_POWER = 4
 
 
@@ -28,17 +27,18 @@ def check(algorithm: str, chain: ChainParameters) -> None:
         raise InputError('measure.condensate needs quarks, and run.algorithm is "quenched"')
 
 
-def bytes_needed(lattice: Lattice, parameters: MeasureParameters) -> int:
-    return _SITE_BYTES * lattice.local_volume
+def bytes_needed(lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> int:
+    return chain.action.quark.footprint.condensate * lattice.local_volume
 
 
 class Observable:
     """Gives `condensate`, and with several noises its powers 0, 1, 2, ... All carry the weight's phase."""
 
     def __init__(self, lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> None:
-        self._trace = InverseTrace(Layout(lattice), chain.action.quark, chain.solver.max_iterations)
-        self._scale = chain.action.quark.normalization / lattice.volume
-        self._noises, self._flavours = parameters.condensate_noises, round(2 * chain.action.quarks[0][1])
+        quark, power = chain.action.quarks[0]
+        self._trace = InverseTrace(Layout(lattice), quark, chain.solver.max_iterations)
+        self._scale = quark.normalization / lattice.volume
+        self._noises, self._determinants = parameters.condensate_noises, int(quark.determinants * power)
 
     def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
         assert average  # Only a chain has one.
@@ -52,7 +52,7 @@ class Observable:
             centre = float(np.mean(samples, axis=0)[-1].real)
             return product_means(np.array(samples) - centre, count)
 
-        central = average(powers, self._flavours + 1)  # Each flavour cancels the poles of one power.
+        central = average(powers, self._determinants + 1)  # Each det M cancels the poles of one power.
         moments = recentred(central.T, centre).T
         columns = {"condensate": moments[:, 1]} | ({"condensate_powers": moments} if count > 2 else {})
         if len(moments) > 1:

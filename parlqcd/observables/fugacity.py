@@ -17,7 +17,7 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.observables.measurements import Average, MeasureParameters, Streams
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exact.reduced import EXACT_ERROR, exact_bytes, exact_difference
+from parlqcd.trlog.exact import EXACT_ERROR, exact_difference
 from parlqcd.trlog.harmonics import angles, harmonics_of
 from parlqcd.trlog.noisy_trace import NoisyTrace
 
@@ -33,9 +33,9 @@ def check(algorithm: str, chain: ChainParameters) -> None:
     require_equal_flavours("measure.fugacity", algorithm, asdict(chain.action))
 
 
-def bytes_needed(lattice: Lattice, parameters: MeasureParameters) -> int:
+def bytes_needed(lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> int:
     if _is_exact(lattice, parameters):
-        return exact_bytes(lattice.size) * (lattice.comm.rank == 0)
+        return chain.action.quark.reduced_bytes(lattice.size) * (lattice.comm.rank == 0)
     return _NOISY_SITE_BYTES * lattice.local_volume
 
 
@@ -48,20 +48,17 @@ class Observable:
 
     def __init__(self, lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> None:
         self._lattice, self._quark, self._noises = lattice, chain.action.quark, parameters.noises
-        # The determinants below are those of M†M, which is two flavours.
-        self._power = chain.action.flavours / 2
+        self._power = chain.action.flavours / self._quark.flavours
         exact = _is_exact(lattice, parameters)
         harmonics = parameters.harmonics or (_EXACT_HARMONICS if exact else _NOISY_HARMONICS)
         self._theta = angles(2 * harmonics + 1)
-        self._bilinears = (
-            None if exact else Bilinears(Layout(lattice), self._quark, chain.solver.max_iterations)
-        )
+        self._bilinears = None if exact else Bilinears(Layout(lattice), chain.solver.max_iterations)
 
     def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
         if self._bilinears is None:
             x = exact_difference(self._lattice, links, self._quark, self._theta)
             return self._columns(harmonics_of(x)[None], EXACT_ERROR, 0)
-        trace = NoisyTrace(self._bilinears, fold_links(self._bilinears.layout, links))
+        trace = NoisyTrace(self._bilinears, fold_links(self._bilinears.layout, links), [(self._quark, 1.0)])
         quadrature = Quadrature(*trace.spectrum(streams(0)), _TOLERANCE)
         count = self._noises + extra_noises(streams(1).uniform()[0])
         x = trace.sample([streams(2 + i) for i in range(count)], self._theta, quadrature)

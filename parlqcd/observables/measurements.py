@@ -2,9 +2,9 @@
 
 An observable is a switch in `MeasureParameters`, and the module of the same name in this package, which has
 
-    check(algorithm, chain)                 raises InputError if the observable makes no sense for the chain
-    bytes_needed(lattice, parameters)       the memory of this rank
-    Observable(lattice, chain, parameters)  called with (links, streams, average), returns its columns
+    check(algorithm, chain)                   raises InputError if the observable makes no sense for the chain
+    bytes_needed(lattice, chain, parameters)  the memory of this rank
+    Observable(lattice, chain, parameters)    called with (links, streams, average), returns its columns
 
 An observable must be a function of those arguments alone, so that a resumed run repeats it.
 """
@@ -60,9 +60,9 @@ class MeasureParameters:
         for module in self.modules().values():
             module.check(algorithm, chain)
 
-    def bytes_needed(self, lattice: "Lattice") -> int:
+    def bytes_needed(self, lattice: "Lattice", chain: ChainParameters) -> int:
         """The memory that this rank needs for measuring."""
-        return sum(module.bytes_needed(lattice, self) for module in self.modules().values())
+        return sum(module.bytes_needed(lattice, chain, self) for module in self.modules().values())
 
 
 class Measurements:

@@ -218,7 +218,7 @@ def _warnings(fields: Mapping[str, Any]) -> Iterator[str]:
 def require_run_memory(comm: Communicator, lattice: Lattice | None, settings: Settings) -> None:
     """Raise unless a run fits, of which this rank has a block of `lattice`, if any. Collective."""
     each, root_extra = bytes_per_rank(lattice, settings.chain) if lattice else (0, 0)
-    measuring = settings.measure.bytes_needed(lattice) if lattice else 0
+    measuring = settings.measure.bytes_needed(lattice, settings.chain) if lattice else 0
     advice = "use more nodes, or a smaller lattice"
     chain, exact = settings.chain, measuring * (settings.measure.estimator == "exact")
     if root_extra + exact > each:

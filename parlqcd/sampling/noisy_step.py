@@ -6,7 +6,7 @@ Given proposals that are in detailed balance with p(U), these steps sample p(U) 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Protocol, Self, TypeVar
 
 from parlqcd.lattice.random import Purpose
 from parlqcd.sampling.configuration import Configuration
@@ -19,6 +19,9 @@ class Estimate(Protocol):
     @property
     def log_weight(self) -> float:
         """ln|R̂|."""
+
+    def with_noise(self, noise: int) -> Self:
+        """R̂ at the same U and another ξ."""
 
 
 E = TypeVar("E", bound=Estimate)
@@ -66,7 +69,7 @@ def noisy_step(
     # The noise step: a fresh ξ at the same U.
     if weight.noisy:
         fresh = metropolis.step + 1
-        trial = weight(state.configuration, fresh)
+        trial = state.estimate.with_noise(fresh)
         if metropolis.accepts(Purpose.NOISE_TEST, trial.log_weight - state.estimate.log_weight):
             state = State(state.configuration, fresh, trial)
     return state
@@ -80,9 +83,11 @@ def joint_step(
     settled: Callable[[Configuration], None] = lambda _: None,
 ) -> State[E]:
     """Both steps in one: a new U with a fresh ξ. It needs one estimate, but the noise is in its test."""
-    configuration = state.configuration if proposal is None else proposal
     fresh = metropolis.step + 1
-    trial = weight(configuration, fresh)
+    if proposal is None:
+        configuration, trial = state.configuration, state.estimate.with_noise(fresh)
+    else:
+        configuration, trial = proposal, weight(proposal, fresh)
     if metropolis.accepts(Purpose.GAUGE_TEST, trial.log_weight - state.estimate.log_weight):
         state = State(configuration, fresh, trial)
     settled(state.configuration)

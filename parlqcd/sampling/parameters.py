@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from parlqcd.dirac.quark import Quark, Quarks
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.action import NAMED_ACTIONS, GaugeAction
 from parlqcd.keys import key
 
@@ -40,12 +41,12 @@ class ActionParameters:
     @property
     def quark(self) -> Quark:
         """The quark of all flavours that have no mass of their own."""
-        return Quark(self.kappa, self.csw)
+        return WilsonQuark(self.kappa, self.csw)
 
     @property
     def quarks(self) -> Quarks:
         """All flavours. The u quark is one of the `flavours`, and the s quark a further one."""
-        others = [(replace(self.quark, kappa=kappa), 0.5) for kappa in (self.kappa_u, self.kappa_s) if kappa]
+        others = [(WilsonQuark(kappa, self.csw), 0.5) for kappa in (self.kappa_u, self.kappa_s) if kappa]
         return (self.quark, (self.flavours - bool(self.kappa_u)) / 2), *others
 
 
@@ -198,7 +199,7 @@ class ChainParameters:
         """The determinants that the molecular dynamics lacks, and that go into the weight."""
         action = self.action
         if self.method == "hnmc" and action.kappa_u:
-            return (replace(action.quark, kappa=action.kappa_u), 0.5), (action.quark, -0.5)
+            return (WilsonQuark(action.kappa_u, action.csw), 0.5), (action.quark, -0.5)
         return action.quarks if self.method == "knmc" else ()
 
     @property

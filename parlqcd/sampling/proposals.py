@@ -51,10 +51,10 @@ class HmcProposal:
         # While the range is being tuned, it follows the spectrum instead.
         binding = bool(given.rhmc.lowest) or step >= given.thermalization
         for quark in hmc.quarks:
-            if quark.single and lowest:
-                quark.single.approximate(lowest, given.rhmc.accuracy, binding)
-            if quark.pairs:
-                quark.pairs.splitting = tuned.splitting
+            if quark.root and lowest:
+                quark.root.approximate(lowest, given.rhmc.accuracy, binding)
+            if quark.whole:
+                quark.whole.splitting = tuned.splitting
         if hmc.guide and tuned.guide:
             hmc.guide.guide = tuned.guide
             coupling = tuned.guide.stiffness / (6 * hmc.field.layout.lattice.volume)

@@ -8,9 +8,9 @@ new weight changes its distribution. So a chain with a weight is frozen for the 
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from parlqcd.sampling.dynamics.determinants import Splitting
 from parlqcd.sampling.dynamics.guide import Guide
 from parlqcd.sampling.dynamics.hmc import Trajectory
-from parlqcd.sampling.dynamics.pairs import Splitting
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Calibration:
-    """What all noisy projections share: the ends of the spectrum of M̂†M̂, and one noise's variance in c_1."""
+    """What all noisy projections share: the ends of the spectrum of A, and one noise's variance in c_1."""
 
     lowest: float
     highest: float

@@ -1,1 +1,1 @@
-"""Krylov methods for M̂†M̂."""
+"""Krylov methods and rational approximations, for any positive matrix."""

@@ -1,46 +1,47 @@
-"""Conjugate gradients for A = M̂†M̂ = Q², with any number of shifts."""
+"""Conjugate gradients for a positive matrix A, with any number of shifts."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from parlqcd.dirac.operator import DiracOperator
 from parlqcd.errors import NumericalError
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.krylov import conjugate_gradient
 from parlqcd.kernels.linear import advance
+from parlqcd.solvers.operator import PositiveOperator
 
 
 def not_converged(method: str, iterations: int, left: float, tolerance: float) -> NumericalError:
     """The error for a solve that stopped short."""
     return NumericalError(
         f"{method} did not converge: after {iterations} iterations it is at {left:.2g}, not {tolerance:.2g}. "
-        "κ may be at or beyond its critical value; otherwise raise solver.max_iterations or the tolerance"
+        "The quark mass may be at or below its critical value; otherwise raise solver.max_iterations"
     )
 
 
 class ConjugateGradient:
-    """Solves A x = b, and (A + σ) x = b for each σ ≥ 0 in `shifts` at no further cost in hops.
+    """Solves A x = b, and (A + s) x = b for each s ≥ 0 in `shifts` at no further cost in hops.
 
     Every solve starts from zero, so its result is a function of the links and the source alone.
     """
 
-    def __init__(self, operator: DiracOperator, max_iterations: int, shifts: Sequence[float] = ()) -> None:
+    def __init__(self, operator: PositiveOperator, max_iterations: int, shifts: Sequence[float] = ()) -> None:
         self.operator, self.max_iterations = operator, max_iterations
         self._shifts = np.array([0.0, *shifts])
         #: The unshifted solution, then one for each shift. The next solve overwrites them.
-        self.solutions = [operator.spinors() for _ in self._shifts]
+        self.solutions = [operator.vectors() for _ in self._shifts]
         self.iterations = 0
-        self._directions = [operator.spinors() for _ in self._shifts]
-        self._residual, product = operator.spinors(), operator.spinors()
+        self._directions = [operator.vectors() for _ in self._shifts]
+        self._residual, product = operator.vectors(), operator.vectors()
         self._steps = np.zeros((len(self._shifts), operator.batch, 3))
-        self._first = operator.hermitian(product, self._directions[0])
-        self._second = operator.hermitian(self._residual, product)
+        self._first = operator.root(product, self._directions[0])
+        self._second = operator.adjoint(self._residual, product, self._directions[0])
         self._source_norm = operator.products(self._residual, self._residual)
         layout = operator.layout
         self._advances = Program()
         for x, p, steps in zip(self.solutions, self._directions, self._steps, strict=True):
-            self._advances += advance(layout.shape, x, p, self._residual, steps, layout.sites, operator.batch)
+            sizes = layout.sites, operator.batch
+            self._advances += advance(layout.shape, x, p, self._residual, steps, *sizes, spins=operator.spins)
 
     def solve(self, source: np.ndarray, tolerance: float) -> np.ndarray:
         """Iterate until every |r| ≤ tolerance·|b|, and return the unshifted solution."""

@@ -1,4 +1,4 @@
-"""Bilinears η†(A + c)⁻¹η of A = M̂†M̂ for many shifts c, without solution vectors.
+"""Bilinears η†(A + c)⁻¹η of a positive matrix A for many shifts c, without solution vectors.
 
 This is Gauss quadrature on the Lanczos matrix of η. Its error is the square of a solver's residual, so it
 needs half the iterations of a solution, and a shift costs a few scalar operations.
@@ -7,23 +7,23 @@ needs half the iterations of a solution, and a shift costs a few scalar operatio
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from parlqcd.dirac.operator import DiracOperator
 from parlqcd.kernels.krylov import lanczos_quadrature
 from parlqcd.solvers.cg import not_converged
+from parlqcd.solvers.operator import PositiveOperator
 
 
 class Lanczos:
     """The recurrence for a batch of vectors η."""
 
-    def __init__(self, operator: DiracOperator, max_iterations: int) -> None:
+    def __init__(self, operator: PositiveOperator, max_iterations: int) -> None:
         self.operator = operator
         self.iterations = 0
-        self._start, other = operator.spinors(), operator.spinors()
+        self._start, other = operator.vectors(), operator.vectors()
         #: A field that holds nothing between solves.
         self.scratch = other
         self._first, self._second = (
-            operator.hermitian(other, self._start),
-            operator.hermitian(self._start, other),
+            operator.root(other, self._start),
+            operator.adjoint(self._start, other),
         )
         self._norm = operator.products(self._start, self._start)
         self._lengths = np.zeros((2 * max_iterations + 1, operator.batch))
@@ -70,4 +70,5 @@ class Lanczos:
         # This matrix has the eigenvalues ± the singular values of the recurrence's bidiagonal one.
         size = (len(lengths) + 1) // 2 * 2
         values = eigvalsh_tridiagonal(np.zeros(size), lengths[: size - 1], lapack_driver="sterf")
-        return float(values[size // 2] ** 2), float(values[-1] ** 2)
+        lowest, highest = values[[size // 2, -1]] ** 2 + self.operator.shift
+        return float(lowest), float(highest)

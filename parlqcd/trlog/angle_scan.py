@@ -11,7 +11,7 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.trlog import harmonics
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exact.reduced import EXACT_ERROR, NEGLIGIBLE, exact_difference
+from parlqcd.trlog.exact import EXACT_ERROR, NEGLIGIBLE, exact_difference
 from parlqcd.trlog.noisy_trace import NoisyTrace
 
 _TOLERANCE = 1e-9
@@ -20,7 +20,7 @@ _MAX_ITERATIONS = 10_000
 
 @dataclass(frozen=True)
 class Difference:
-    """x(θ) = Tr ln M†M[θ] − Tr ln M†M[0], with its error from the noises, the solves and rounding."""
+    """x(θ) = Tr ln A[θ] − Tr ln A[0], with its error from the noises, the solves and rounding."""
 
     theta: np.ndarray
     difference: np.ndarray
@@ -42,7 +42,7 @@ def measure_difference(
         x = exact_difference(lattice, links, quark, theta)
         return Difference(theta, x, (theta > 0) * EXACT_ERROR * (np.abs(x).max() * NEGLIGIBLE < EXACT_ERROR))
     layout = Layout(lattice)
-    trace = NoisyTrace(Bilinears(layout, quark, _MAX_ITERATIONS), fold_links(layout, links))
+    trace = NoisyTrace(Bilinears(layout, _MAX_ITERATIONS), fold_links(layout, links), [(quark, 1.0)])
     quadrature = Quadrature(*trace.spectrum(Stream(seed, Purpose.SPECTRUM)), _TOLERANCE)
     streams = [Stream(seed, Purpose.SERIES_NOISE, index=i) for i in range(noises)]
     samples = trace.sample(streams, theta, quadrature)

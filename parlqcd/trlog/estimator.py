@@ -17,7 +17,6 @@ from parlqcd.parallel.groups import order
 from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.exponential import Exponential, scaled
 from parlqcd.trlog.harmonics import angles, difference_from, harmonics_of
-from parlqcd.trlog.modes.boundary import BoundaryMatrix
 from parlqcd.trlog.modes.leading import BoundaryNoises, Modes
 from parlqcd.trlog.noisy_trace import STREAMS_EACH, NoisyTrace
 from parlqcd.trlog.stochastic_series import Series, series_lengths
@@ -65,9 +64,12 @@ class Recipe:
 class Estimator:
     """Estimates on the field of `trace`, with the `modes` of each of its quarks taken out."""
 
-    def __init__(self, trace: NoisyTrace, matrix: BoundaryMatrix, modes: Sequence[Modes], seed: int) -> None:
-        self.trace, self._matrix, self._seed = trace, matrix, seed
-        self.flavours = [(power, own) for (_, power), own in zip(trace.quarks, modes, strict=True)]
+    def __init__(self, trace: NoisyTrace, runs: BoundaryNoises, modes: Sequence[Modes], seed: int) -> None:
+        self.trace, self._runs, self._seed = trace, runs, seed
+        #: For each quark, its power of det M and its modes.
+        self.flavours = [
+            (p * quark.determinants, own) for (quark, p), own in zip(trace.quarks, modes, strict=True)
+        ]
         #: A guess at the harmonics of the rest, which is independent of every estimate's noise.
         self.guess = np.sum([power * own.guess for power, own in self.flavours], axis=0)
 
@@ -135,7 +137,7 @@ class Estimator:
         """What the boundary noises add to the guess, [term, w]."""
         first, each = Stream(self._seed, Purpose.BOUNDARY_NOISE, noise), recipe.boundary_noises
         total = np.zeros((terms * each, len(recipe.reach)), complex)
-        runs = BoundaryNoises(self._matrix, self.trace.bilinears.peers)
+        runs = self._runs
         for flavour, ((quark, _), (power, modes)) in enumerate(
             zip(self.trace.quarks, self.flavours, strict=True)
         ):

@@ -1,4 +1,4 @@
-"""e^{x(θ)} = det M†M[θ] / det M†M[0] as a function of complex θ, and its exact value."""
+"""e^{x(θ)} = Π (det A[θ] / det A[0])^power as a function of complex θ, and its exact value."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from parlqcd.dirac.quark import Quarks
 from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.layout import Layout
-from parlqcd.trlog.exact.reduced import EXACT_ERROR, ReducedDeterminant
+from parlqcd.trlog.exact import EXACT_ERROR, ReducedDeterminant
 from parlqcd.trlog.harmonics import angles, harmonics_of
 
 #: e^{log_scale}·values, so that nothing overflows.

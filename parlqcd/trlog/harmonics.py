@@ -12,7 +12,7 @@ def angles(count: int) -> np.ndarray:
 
 
 def harmonics_of(values: np.ndarray) -> np.ndarray:
-    """c_1 ... c_W along the last axis, from x or Tr ln M†M at 2W + 1 or 2W + 2 `angles`."""
+    """c_1 ... c_W along the last axis, from x or Tr ln A at 2W + 1 or 2W + 2 `angles`."""
     count = values.shape[-1]
     return np.fft.rfft(values)[..., 1 : (count + 1) // 2] / count
 

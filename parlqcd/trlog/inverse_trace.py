@@ -3,9 +3,10 @@
 As for the logarithm, a noise η is cut into its time slices, so that only winding paths depend on θ. With the
 matrices of `modes.boundary` and x = M[1]⁻¹η,
 
-    η†M[z]⁻¹η = η†x − (z − 1) η†M[1]⁻¹A (1 + (z − 1) S)⁻¹ γ_t B x,
+    η†M[z]⁻¹η = η†x − (z − 1) η†M[1]⁻¹A (1 + (z − 1) S)⁻¹ B x,
 
-and one Arnoldi run on S serves every z. No series in z is needed, which would diverge in dense matter.
+where B has the signs of the sides. So one Arnoldi run on S serves every z. No series in z is needed,
+which would diverge in dense matter.
 """
 
 import numpy as np
@@ -32,12 +33,12 @@ class InverseTrace:
         self._matrix = BoundaryMatrix(layout, quark, _TOLERANCE, max_iterations)
 
     def sample(self, links: np.ndarray, noise: Stream, theta: np.ndarray) -> np.ndarray:
-        """One noise's estimate at each angle, for folded links that no longer change."""
+        """One noise's estimate at each angle, for folded links."""
         layout = self.layout
-        self._matrix.load(links, self._quark)
-        parts, parities = [], self._matrix.propagator.operator.distinct_parities
+        self._matrix.load(links)
+        parts, parities = [], self._matrix.operator.distinct_parities
         for parity in parities:
-            whole, time = noise.z2(layout.global_sites[parity]), layout.global_coordinate(TIME)[parity]
+            whole, time = self._matrix.operator.z2(noise, parity), layout.global_coordinate(TIME)[parity]
             slices = (whole * (time == t)[:, None, None, None, :] for t in range(layout.lattice.size[TIME]))
             parts += [self._bilinear(eta, parity, np.exp(1j * theta) - 1) for eta in slices]
         return 2 / len(parities) * np.sum(parts, axis=0)

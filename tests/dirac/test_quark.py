@@ -5,20 +5,24 @@ import pickle
 import numpy as np
 import pytest
 
-from parlqcd.dirac.quark import Quark, plaquette_coupling, polyakov_coupling
+from parlqcd.dirac.quark import plaquette_coupling, polyakov_coupling
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.observables import plaquette, polyakov_loop
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.trlog.exact.dense import dense_trlog
+from parlqcd.trlog.exact import dense_trlog
 from tests import oracle
 
 
 def test_a_quark_is_a_value():
-    assert {pickle.loads(pickle.dumps(Quark(0.15))), Quark(0.16)} == {Quark(0.16), Quark(0.15)}
+    assert {pickle.loads(pickle.dumps(WilsonQuark(0.15))), WilsonQuark(0.16)} == {
+        WilsonQuark(0.16),
+        WilsonQuark(0.15),
+    }
 
 
 def test_free_periodic_quarks_reach_the_radius_and_keep_the_bound():
-    quark, links = Quark(0.2), oracle.random_links((2, 2, 2, 2), roughness=0)
+    quark, links = WilsonQuark(0.2), oracle.random_links((2, 2, 2, 2), roughness=0)
     distances = np.abs(np.linalg.eigvals(quark.kappa * oracle.dense_hopping(links, np.pi)))
     assert distances.max() == pytest.approx(quark.radius)
     assert 1 + np.linalg.norm(oracle.dense_two_hops(links, quark.kappa, np.pi), 2) == pytest.approx(
@@ -28,7 +32,7 @@ def test_free_periodic_quarks_reach_the_radius_and_keep_the_bound():
 
 def test_heavy_quarks_couple_to_the_plaquette_and_the_polyakov_loop():
     """At order κ⁴ on 4⁴, new time links change only plaquettes and Polyakov loops."""
-    size, quark = (4, 4, 4, 4), Quark(0.005)
+    size, quark = (4, 4, 4, 4), WilsonQuark(0.005)
     lattice, links = Lattice(size, Communicator()), oracle.random_links(size, roughness=0.2)
     changed = links.copy()
     changed[..., 3, :, :] = oracle.random_links(size, seed=2, roughness=0.6)[..., 3, :, :]

@@ -31,7 +31,7 @@ def test_layout_holds_each_site_once_in_its_parity(comm, real):
         np.testing.assert_array_equal(np.sort(layout.natural.ravel()), np.arange(lattice.local_volume))
         for parity in (EVEN, ODD):
             assert (lattice.coordinates().sum(axis=0).ravel()[layout.natural[parity]] % 2 == parity).all()
-        assert layout.spinors(1).ctypes.data % 64 == 0
+        assert layout.zeros(layout.sites, 3).ctypes.data % 64 == 0
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import time
 import numpy as np
 import pytest
 
-from parlqcd.dirac.operator import DiracOperator, fill_gaussian
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.operator import WilsonOperator
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import fold_links
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.shared_memory import flags
@@ -53,13 +53,13 @@ def ranks(request, comm, monkeypatch):
 def powers_of_the_operator(lattice, delays=None):
     """|Q^n ψ|², which every halo of every round enters."""
     layout = Layout(lattice)
-    operator = DiracOperator(layout, Quark(0.12))
+    operator = WilsonOperator(layout, WilsonQuark(0.12))
     operator.load(fold_links(layout, oracle.random_links(SIZE)[lattice.block()]))
-    psi, out = operator.spinors(), operator.spinors()
-    fill_gaussian(layout, psi, Stream(1, Purpose.START))
+    psi, out = operator.vectors(), operator.vectors()
+    operator.fill_gaussian(psi, Stream(1, Purpose.START))
     there_and_back, norms = operator.schur(out, psi) + operator.schur(psi, out, gamma5=True), []
     for _ in range(10):
-        operator.scale()
+        operator.coefficients[:] = 1, 0
         for row in there_and_back.rows:
             if delays is not None and delays.random() < 0.1:
                 time.sleep(0.001)

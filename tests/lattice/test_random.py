@@ -46,15 +46,15 @@ def test_distributions():
 
 def test_z2_noise_has_unit_entries_and_no_correlations():
     count = 40_000
-    noise = STREAM.z2(np.arange(count)[:, None]).reshape(count, 24)
+    noise = STREAM.z2(np.arange(count)[:, None], 12).reshape(count, 24)
     np.testing.assert_allclose(abs(noise), np.sqrt(0.5), rtol=1e-15)
     np.testing.assert_allclose(2 * noise.T @ noise / count, np.eye(24), atol=4 / np.sqrt(count))
 
 
 def test_noise_is_the_same_on_every_grid(comm):
     size = (4, 4, 4, 4)
-    whole = STREAM.z2(np.arange(256)[:, None]).reshape(*size, 4, 3, 2).view(complex)[..., 0]
+    whole = STREAM.z2(np.arange(256)[:, None], 12).reshape(*size, 12, 2).view(complex)[..., 0]
     for lattice in oracle.lattices(size, comm):
         layout = Layout(lattice)
-        expected = layout.fold(whole[lattice.block()], EVEN, layout.spinors(1)[:, 0])
-        np.testing.assert_array_equal(STREAM.z2(layout.global_sites[EVEN]), expected)
+        expected = layout.fold(whole[lattice.block()], EVEN, layout.zeros(layout.sites, 12))
+        np.testing.assert_array_equal(STREAM.z2(layout.global_sites[EVEN], 12), expected)

@@ -1,5 +1,6 @@
 """The two Metropolis steps on a model with three states, whose distribution is known."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -22,7 +23,9 @@ class ModelWeight:
 
     def __call__(self, configuration, noise):
         value = WEIGHTS[configuration] + SPREADS[configuration] * self.noises[noise]
-        return SimpleNamespace(log_weight=np.log(abs(value)), sign=np.sign(value))
+        return SimpleNamespace(
+            log_weight=np.log(abs(value)), sign=np.sign(value), with_noise=partial(self, configuration)
+        )
 
 
 @pytest.mark.parametrize("advance", [noisy_step, joint_step])

@@ -61,9 +61,9 @@ def test_every_sector_is_unbiased_whichever_one_the_estimate_is_made_for(favoure
     projection = BaryonProjection(layout, read_settings(TABLES).chain)
     field = Configuration(fold_links(layout, links), 0.0, 0.3)
     guide = Guide(0, 1.0, 0.0, 0.0, offsets=[100.0 * (b == favoured) for b in range(3)])
-    calibration = projection.noisy.calibrate(field.links, 0)
+    calibration = projection.estimator.calibrate(field.links, 0)
     tuned = Tuned(centre=0.0, calibration=calibration, guide=guide, weights=[0.0, 5.0, 11.0])
-    found = [projection(field, tuned, noise) for noise in range(60)]
+    found = [projection.on(field, tuned)(noise) for noise in range(60)]
     assert found[0].surveyed == favoured
     weighted = np.array([one.columns()["window_phase"] * np.exp(one.log_weight + np.log(3)) for one in found])
     theta = 2 * np.pi * np.arange(24) / 24

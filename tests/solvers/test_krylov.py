@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.operator import DiracOperator
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.operator import WilsonOperator
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
@@ -26,7 +26,7 @@ def matrix():
 
 @pytest.fixture
 def operator(comm):
-    operator = DiracOperator(Layout(Lattice(SIZE, comm)), Quark(KAPPA), batch=3)
+    operator = WilsonOperator(Layout(Lattice(SIZE, comm)), WilsonQuark(KAPPA), batch=3)
     operator.load(fold_links(operator.layout, LINKS[operator.layout.lattice.block()]), THETA)
     return operator
 
@@ -34,7 +34,7 @@ def operator(comm):
 def folded(operator, columns):
     field = np.zeros((*SIZE[::-1], 3, 4, 3), complex)
     field[EVEN_SITES] = columns.reshape(-1, 4, 3, 3).transpose(0, 3, 1, 2)
-    return operator.layout.fold(field[operator.layout.lattice.block()], EVEN, operator.spinors())
+    return operator.layout.fold(field[operator.layout.lattice.block()], EVEN, operator.vectors())
 
 
 @pytest.fixture
@@ -91,9 +91,9 @@ def test_an_unconverged_solve_is_an_error(operator, sources, limit, factor):
 
 
 def true_residual(operator, x, source):
-    product, residual = operator.spinors(), source.copy()
-    operator.run(operator.hermitian(product, x))
-    left = operator.run(operator.hermitian(residual, product), -1.0, 1.0)
+    product, residual = operator.vectors(), source.copy()
+    operator.run(operator.root(product, x))
+    left = operator.run(operator.root(residual, product), -1.0, 1.0)
     return np.sqrt(left / operator.run(operator.products(source, source)))[0]
 
 
@@ -105,12 +105,12 @@ def true_residual(operator, x, source):
 )
 def test_mixed_precision_meets_the_tolerance_in_double(comm, size, roughness, kappa, tolerance):
     lattice = Lattice(size, comm)
-    operator = DiracOperator(Layout(lattice), Quark(kappa))
+    operator = WilsonOperator(Layout(lattice), WilsonQuark(kappa))
     operator.load(
         fold_links(operator.layout, oracle.random_links(size, 1, roughness)[lattice.block()]), np.pi
     )
     source = operator.layout.fold(
-        oracle.gaussian(2, *size[::-1], 1, 4, 3)[lattice.block()], EVEN, operator.spinors()
+        oracle.gaussian(2, *size[::-1], 1, 4, 3)[lattice.block()], EVEN, operator.vectors()
     )
     x = MixedSolver(operator, 1000).solve(source, tolerance)
     assert true_residual(operator, x, source) < tolerance

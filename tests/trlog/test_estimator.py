@@ -5,23 +5,28 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.trlog.estimator import Estimator, Recipe, Solve
 from parlqcd.trlog.harmonics import angles, harmonics_of
 from parlqcd.trlog.modes.boundary import BoundaryMatrix
-from parlqcd.trlog.modes.leading import ModeSearch
+from parlqcd.trlog.modes.leading import BoundaryNoises, ModeSearch
 from tests import oracle
 from tests.trlog.test_noisy_trace import KAPPA, SIZE, loaded
 
 
 def estimator_for(links):
     trace, quadrature = loaded(links, Communicator(), subtraction=False)
-    matrix = BoundaryMatrix(trace.bilinears.layout, Quark(KAPPA), 1e-8, 1000)
-    matrix.load(trace.links, Quark(KAPPA))
+    matrix = BoundaryMatrix(trace.bilinears.layout, WilsonQuark(KAPPA), 1e-8, 1000)
+    matrix.load(trace.links)
     modes = ModeSearch(matrix, Stream(1, Purpose.SURVEY_NOISE)).modes
-    estimator = Estimator(trace, matrix, [replace(modes, guess=0 * modes.guess)], 1)
+    estimator = Estimator(
+        trace,
+        BoundaryNoises({matrix.quark: matrix}, Communicator()),
+        [replace(modes, guess=0 * modes.guess)],
+        1,
+    )
     # The coarse solve takes one Lanczos step, in single precision, and alone would be far off.
     fine, coarse = replace(quadrature, tolerance=1e-5), replace(quadrature, tolerance=1e3, single=True)
     reach = 0.5 * 0.3 ** np.array([0, 0, 1, 2, 3, 4])

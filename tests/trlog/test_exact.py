@@ -1,19 +1,19 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import cold_links
 from parlqcd.gauge.su3 import unitarize
 from parlqcd.io.formats import read_gauge
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.trlog.exact.reduced import exact_difference
+from parlqcd.trlog.exact import exact_difference
 from parlqcd.trlog.harmonics import angles
 from tests import oracle
 
 
 def exact(links, kappa, theta):
-    return exact_difference(Lattice(links.shape[3::-1], Communicator()), links, Quark(kappa), theta)
+    return exact_difference(Lattice(links.shape[3::-1], Communicator()), links, WilsonQuark(kappa), theta)
 
 
 # A long time extent, a small κ and a large one each strain the product of slices in their own way.
@@ -47,7 +47,7 @@ def test_free_field(comm, size):
             axis=0
         )
         logs.append(12 * np.log(eigenvalues).sum())
-    x = exact_difference(lattice, cold_links(lattice), Quark(kappa), theta)
+    x = exact_difference(lattice, cold_links(lattice), WilsonQuark(kappa), theta)
     np.testing.assert_allclose(x, np.array(logs) - logs[0], rtol=0, atol=1e-10)
 
 
@@ -65,5 +65,5 @@ def test_gauge_invariance_and_the_centre():
 )
 def test_reference_values(comm, gauge_files, reference, name, file):
     expected, field = reference["trlog"][name], read_gauge(gauge_files / file, comm)
-    x = exact_difference(field.lattice, field.links, Quark(expected["kappa"]), angles(12))
+    x = exact_difference(field.lattice, field.links, WilsonQuark(expected["kappa"]), angles(12))
     np.testing.assert_allclose(x, expected["difference"], rtol=0, atol=expected["tolerance"])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
@@ -19,8 +19,8 @@ NOISE = Stream(1, Purpose.SURVEY_NOISE)
 
 def loaded(lattice, links, kappa=0.15, iterations=1000):
     layout = Layout(lattice)
-    matrix = BoundaryMatrix(layout, Quark(kappa), 1e-12, iterations)
-    matrix.load(fold_links(layout, links[lattice.block()]), Quark(kappa))
+    matrix = BoundaryMatrix(layout, WilsonQuark(kappa), 1e-12, iterations)
+    matrix.load(fold_links(layout, links[lattice.block()]))
     return matrix
 
 

@@ -11,7 +11,7 @@ import numpy as np
 class Part(IntEnum):
     """Disjoint parts of a step's time."""
 
-    KERNEL = 0  # the Wilson operator and the solvers' vector updates
+    KERNEL = 0  # the quark matrix and the solvers' vector updates
     HALOS = 1  # packing, sending and waiting
     SUMS = 2  # the solvers' global sums
     FORCES = 3  # forces and link updates

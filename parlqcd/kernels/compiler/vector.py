@@ -68,10 +68,12 @@ class Index:
         """Element `offset` of the int64 array that starts here."""
         return Index(self.code, self.pointer(WORD, offset).load())
 
-    def number(self, offset: Index | int) -> Real:
-        """Element `offset` of the float64 array that starts here, in every lane."""
+    def number(self, offset: Index | int, times: Index | None = None) -> Real:
+        """Element `offset` of the float64 array here, in every lane; `times` points to a factor for it."""
         code = self.code
         value = self.pointer(DOUBLE, offset).load()
+        if times:
+            value = code.ir.fmul(value, times.pointer(DOUBLE, 0).load())
         if code.real != DOUBLE:
             value = code.ir.fptrunc(value, code.real)
         first = Real(code, code.ir.insert_element(code.vector(None), value, INT(0)))
@@ -172,6 +174,12 @@ def real_dot(a: Sequence[Real], b: Sequence[Real], start: Real | None = None) ->
     for x, y in zip(a[1:], b[1:], strict=True):
         total = x * y + total
     return total
+
+
+def tree_sum(terms: Sequence[Real]) -> Real:
+    """The sum in pairs, which do not wait for each other."""
+    half = len(terms) // 2
+    return tree_sum(terms[:half]) + tree_sum(terms[half:]) if half else terms[0]
 
 
 def reals(values: Any) -> list[Real]:

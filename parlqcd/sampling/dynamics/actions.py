@@ -3,14 +3,11 @@
 from dataclasses import replace
 from typing import Protocol
 
-from parlqcd.dirac.force import QuarkForce
-from parlqcd.dirac.operator import DiracOperator
 from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import GaugeField
-from parlqcd.lattice.layout import EVEN
 from parlqcd.lattice.random import Stream
-from parlqcd.sampling.dynamics.one_flavour import OneFlavour
-from parlqcd.sampling.dynamics.pairs import STREAMS_APART, Pairs
+from parlqcd.sampling.dynamics.determinants import STREAMS_APART, Determinants
+from parlqcd.sampling.dynamics.root import Root
 from parlqcd.sampling.parameters import SolverParameters
 from parlqcd.solvers.lanczos import Lanczos
 
@@ -29,20 +26,20 @@ class Action(Protocol):
 
 
 class QuarkAction:
-    """(det M†M[θ])^power for the flavours of one mass: their `pairs`, and perhaps a `single` one.
+    """The flavours of one mass, with (det A[θ])^power as `whole` determinants and perhaps a `root`.
 
-    These have det M̂ as pseudofermions. The rest of det M, which only a clover term has, is exact.
+    These have pseudofermions. What A lacks of the quark's determinant is exact.
     """
 
     def __init__(
         self, field: GaugeField, quark: Quark, power: float, theta: float, solver: SolverParameters
     ) -> None:
-        self._field, self._theta, self._flavours = field, theta, 2 * power
-        self._operator = operator = DiracOperator(field.layout, quark)
-        self._force, self._max_iterations = QuarkForce(operator, field.momenta), solver.max_iterations
-        self.pairs = Pairs(operator, self._force, int(power), solver) if power >= 1 else None
-        self.single = OneFlavour(operator, self._force, solver) if power % 1 else None
-        self._parts = [part for part in (self.pairs, self.single) if part]
+        self._field, self._theta, self._power = field, theta, power
+        self._operator = operator = quark.operator(field.layout)
+        self._force, self._max_iterations = operator.force(field.momenta), solver.max_iterations
+        self.whole = Determinants(operator, self._force, int(power), solver) if power >= 1 else None
+        self.root = Root(operator, self._force, solver) if power % 1 else None
+        self._parts = [part for part in (self.whole, self.root) if part]
 
     @property
     def iterations(self) -> int:
@@ -54,9 +51,9 @@ class QuarkAction:
         return self._operator.hazard()
 
     def lowest_eigenvalue(self, stream: Stream) -> float:
-        """The least eigenvalue of M̂†M̂ on the present links."""
-        eta = self._operator.spinors()
-        eta[:, 0] = stream.z2(self._field.layout.global_sites[EVEN])
+        """The least eigenvalue of A on the present links."""
+        eta = self._operator.vectors()
+        eta[:, 0] = self._operator.z2(stream)
         self._operator.load(self._field.links, self._theta)
         return Lanczos(self._operator, self._max_iterations).spectrum(eta)[0]
 
@@ -73,7 +70,7 @@ class QuarkAction:
         self._operator.load(self._field.links, self._theta)
         for part in self._parts:
             part.kick(step)
-        self._force.finish(self._flavours * step)
+        self._force.finish(self._power * step)
 
     def _exact(self) -> float:
-        return -self._flavours * self._operator.log_odd_determinant()
+        return -self._power * self._operator.log_local_determinant()

@@ -35,7 +35,8 @@ def log_centre_factor(polyakov: complex, centre: float) -> float:
     """ln g, where g = w(P) / Σ_j w(P e^{2πij/3}) and w(P) = e^{2c Re P}.
 
     det M†M[0] prefers one Z(3) sector by about w(P), and R_B takes that preference back at a cost in
-    acceptance. g restores it. Its three images sum to 1, so centre-invariant averages are unchanged.
+    acceptance. g restores it. Its three images sum to 1, and the analysis makes up for those that a
+    chain does not visit.
     """
     exponents = 2 * centre * (polyakov * CENTRE).real
     return float(exponents[0] - np.logaddexp.reduce(exponents))

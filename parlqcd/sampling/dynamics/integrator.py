@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from parlqcd.gauge.field import GaugeField
 from parlqcd.sampling.dynamics.actions import Action
@@ -57,7 +58,7 @@ def integrate(field: GaugeField, levels: Sequence[Level], length: float, pause: 
     """
     # Kicks commute, so all that an action gives between two moves cost one force.
     kicks: dict[Action, float] = {}
-    for action, step in (*_operations(levels, length), (None, 0.0)):
+    for action, step in chain(_operations(levels, length), [(None, 0.0)]):
         if action is not None:
             kicks[action] = kicks.get(action, 0.0) + step
             continue

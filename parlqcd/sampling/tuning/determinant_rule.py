@@ -46,7 +46,7 @@ class DeterminantRule(Rule):
         y = x - tuned.beta_shift * action
         shift = float(y[len(y) // 2 :].mean()) if given.shift is None else given.shift
         tuned, noise = replace(tuned, shift=shift), float(np.mean(variance))
-        if not self.determinant.lanczos:
+        if not self.determinant.noisy:
             return tuned
         if given.pilots and not given.flavours:
             return replace(tuned, series=_long_series(noise, given.pilots))

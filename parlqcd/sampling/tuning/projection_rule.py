@@ -15,6 +15,7 @@ from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
 from parlqcd.sampling.tuning.window_weights import fit_window, next_slopes
 from parlqcd.sampling.weights.projection import BaryonProjection, Projected
+from parlqcd.trlog.bilinears import BATCH
 
 #: What the guide's fit expects beforehand: of the scatter of ln |R̂_B| about it, of its `blocking` over the
 #: fugacity, and of the change of β.
@@ -35,14 +36,14 @@ class ProjectionRule(Rule):
     def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
         if not Schedule(self.chain.thermalization).retunes(step):
             return tuned
-        if noisy := self.projection.noisy:
+        if noisy := self.projection.estimator:
             calibration = noisy.calibrate(configuration.links, step, tuned.calibration)
             surveyed = self.projection.surveyed(configuration.polyakov, tuned)
             typical = noisy.prepare(configuration.links, calibration, surveyed).settings()
             tuned = replace(tuned, calibration=calibration, typical=typical or tuned.typical)
         rows, sizes = notes["weights"], notes["window"]
         if not rows:
-            first = self.projection(configuration, replace(tuned, centre=0.0), 0)
+            first = self.projection.on(configuration, replace(tuned, centre=0.0))(0)
             rows, sizes = [_row(first, configuration)], [[*first.log_sizes, *np.ones_like(first.shares)]]
         model = self._bessel_model(later := rows[len(rows) // 3 :])
         if self.projection.parameters.up_to:
@@ -95,8 +96,8 @@ class ProjectionRule(Rule):
             values |= {f"guide.{name}": getattr(tuned.guide, name) for name in names}
         if tuned.weights:
             values["projection.slopes"] = np.diff(tuned.weights).tolist()
-        if projection.noisy:
-            values["estimator.batch"] = projection.noisy.bilinears.batch
+        if projection.estimator:
+            values["estimator.batch"] = BATCH
         if calibration := tuned.calibration:
             values |= {"spectrum.lowest": calibration.lowest, "spectrum.highest": calibration.highest}
         return values

@@ -21,7 +21,7 @@ _FIRST_LINKS, _FEWEST_LINKS = 200, 4
 
 @dataclass(frozen=True)
 class RangeRule(Rule):
-    """The range covers the spectrum of every single flavour on every field of the thermalization."""
+    """The range covers the spectrum of every root on every field of the thermalization."""
 
     hmc: HybridMonteCarlo
     given: float | None
@@ -30,7 +30,7 @@ class RangeRule(Rule):
     def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
         self.hmc.field.links[...] = configuration.links
         stream = Stream(self.seed, Purpose.SPECTRUM, step)
-        wanted = min(quark.lowest_eigenvalue(stream) for quark in self.hmc.quarks if quark.single) / _MARGIN
+        wanted = min(quark.lowest_eigenvalue(stream) for quark in self.hmc.quarks if quark.root) / _MARGIN
         return replace(tuned, lowest=min(tuned.lowest or 1.0, 2.0 ** floor(log2(max(wanted, _SINGULAR)))))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:

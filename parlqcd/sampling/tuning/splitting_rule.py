@@ -6,13 +6,13 @@ from typing import Any
 
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.dynamics.determinants import Splitting
 from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo
-from parlqcd.sampling.dynamics.pairs import Splitting
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
 
-#: Splitting pays if M̂†M̂ has an eigenvalue below this. The best shift is about a multiple of its fourth root.
+#: Splitting pays if A has an eigenvalue below this. The best shift is about a multiple of its fourth root.
 _PAYS, _SHIFT, _LARGEST_SHIFT = 0.03, 1.0, 0.4
 #: The time of an iteration of BiCGStab over one of CG.
 _DEARER = 1.2
@@ -45,14 +45,14 @@ class SplittingRule(Rule):
         return replace(tuned, splitting=Splitting(shift, light, heavy))
 
     def _look(self, configuration: Configuration, step: int, shift: float) -> list[float]:
-        """The lowest eigenvalue, and the iterations of CG and BiCGStab for Q and for W."""
+        """The lowest eigenvalue, and the iterations of CG and BiCGStab for it and for the heavier quark."""
         quark, stream = self.hmc.quarks[0], Stream(self.chain.seed, Purpose.SPECTRUM, step)
-        assert quark.pairs
+        assert quark.whole
         self.hmc.field.links[...] = configuration.links
         lowest, shifts = quark.lowest_eigenvalue(stream), (0.0, shift or _LARGEST_SHIFT)
         return [
             lowest,
-            *(quark.pairs.trial(stream, one, bicgstab) for one in shifts for bicgstab in (False, True)),
+            *(quark.whole.trial(stream, one, bicgstab) for one in shifts for bicgstab in (False, True)),
         ]
 
     def report(self, tuned: Tuned) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The weight e^x with x = Σ_f power_f Tr ln M_f†M_f: the whole determinant, or R_ud = |det M_u / det M_d|.
+"""The weight e^x with x = Σ power·ln det A: the whole determinant, or R_ud = |det M_u / det M_d|.
 
 x is extensive, and three tricks of Kentucky Noisy Monte Carlo (Joó, Horváth and Liu) keep its series short:
 
@@ -11,7 +11,9 @@ is taken out too, and e^{y − ȳ} comes from one long series. Fractional flavou
 whenever the pilots are far off.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import copysign, log, nan
 from typing import Any
 
@@ -26,7 +28,7 @@ from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Tuned
 from parlqcd.trlog.absolute.chain_estimates import WholeTrace
-from parlqcd.trlog.exact.dense import dense_trlog
+from parlqcd.trlog.exact import dense_trlog
 from parlqcd.trlog.stochastic_series import Series, series_lengths, signed_exponential
 
 
@@ -55,9 +57,19 @@ class Determinant:
         if not chain.exact_determinant:
             limits = self.parameters.tolerance, chain.solver.max_iterations
             self._trace = WholeTrace(layout, self.quarks, self._theta, *limits)
-        self.lanczos = self._trace.lanczos if self._trace else None
+        self.noisy = bool(self._trace)
 
-    def __call__(self, configuration: Configuration, tuned: Tuned, noise: int) -> Exponentiated:
+    @property
+    def iterations(self) -> int:
+        return self._trace.iterations if self._trace else 0
+
+    def on(self, configuration: Configuration, tuned: Tuned) -> Callable[[int], Exponentiated]:
+        if self.noisy:
+            return partial(self._estimate, configuration, tuned)
+        exact = self._estimate(configuration, tuned, 0)
+        return lambda _: exact
+
+    def _estimate(self, configuration: Configuration, tuned: Tuned, noise: int) -> Exponentiated:
         assert tuned.shift is not None
         shift = tuned.shift + 6 * self.layout.lattice.volume * tuned.beta_shift * configuration.plaquette
         lengths = Stream(self._seed, Purpose.DETERMINANT_LENGTH, noise)
@@ -102,5 +114,10 @@ class Determinant:
             links = natural_links(self.layout, configuration.links)
             links[..., TIME, :, :] *= np.exp(1j * self._theta / lattice.size[TIME])
             return np.array(
-                [sum(2 * power * dense_trlog(lattice, links, quark) for quark, power in self.quarks)]
+                [
+                    sum(
+                        quark.determinants * power * dense_trlog(lattice, links, quark)
+                        for quark, power in self.quarks
+                    )
+                ]
             )

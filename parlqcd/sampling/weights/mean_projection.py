@@ -11,7 +11,7 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.weights.projection import BaryonProjection
-from parlqcd.trlog.exact.reduced import NEGLIGIBLE
+from parlqcd.trlog.exact import NEGLIGIBLE
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,11 @@ def project_field(lattice: Lattice, links: np.ndarray, chain: ChainParameters, s
     """The mean of `samples` estimates, or the exact value, for links in natural order. Collective."""
     layout = Layout(lattice)
     projection, folded = BaryonProjection(layout, chain), fold_links(layout, links)
-    calibration = projection.noisy.calibrate(folded, 0) if projection.noisy else None
+    calibration = projection.estimator.calibrate(folded, 0) if projection.estimator else None
     baryons, rows = projection.parameters.baryon_number, []
     n = 3 * baryons
-    for noise in range(samples if calibration else 1):
-        sectors, modes, _ = projection.project(folded, calibration, noise, baryons)
+    estimate, modes, _ = projection.project(folded, calibration, baryons)
+    for sectors in map(estimate, range(samples if calibration else 1)):
         rows.append((sectors.log_size(n), sectors.ratio(n, n), sectors.floor(n, n)))
     scales, values, floors = map(np.array, zip(*rows, strict=True))
     values, floors = (column * np.exp(scales - scales.max()) for column in (values, floors))

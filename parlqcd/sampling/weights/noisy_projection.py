@@ -20,14 +20,12 @@ from parlqcd.sampling.tuned import Calibration
 from parlqcd.sampling.weights.recipes import (
     boundary_tolerance,
     choose_recipe,
-    exact_work,
     noisy_work,
     pilot_solve,
 )
 from parlqcd.sampling.weights.survey import Survey
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
 from parlqcd.trlog.estimator import Recipe
-from parlqcd.trlog.exact.reduced import exact_bytes
 from parlqcd.trlog.exponential import Exponential
 from parlqcd.trlog.harmonics import angles, harmonics_of
 from parlqcd.trlog.modes.boundary import BoundaryMatrix
@@ -82,30 +80,22 @@ class Preparation:
 
 
 class NoisyProjection:
-    """The solvers of the noisy estimator, and what it has found out about the last two fields."""
+    """The solvers of the noisy estimator."""
 
     def __init__(self, layout: Layout, chain: ChainParameters, peers: Communicator | None) -> None:
         assert chain.projection
         self._layout, self._chain, self._given = layout, chain, chain.projection
-        self.bilinears = Bilinears(
-            layout,
-            chain.action.quark,
-            chain.solver.max_iterations,
-            self._given.subtraction,
-            peers,
-            self._given.dilution,
-        )
+        quarks, most = chain.action.quarks, chain.solver.max_iterations
+        self.bilinears = Bilinears(layout, most, self._given.subtraction, peers, self._given.dilution)
         self._single = chain.single_estimator(layout.lattice.volume)
-        tolerance = boundary_tolerance(chain.action.quarks, layout.lattice, self._given.accuracy)
-        real = np.float32 if self._single and tolerance > 5e-6 else np.float64
-        self._matrix = BoundaryMatrix(
-            layout, chain.action.quark, tolerance, chain.solver.max_iterations, real
-        )
-        self._recent: list[tuple[np.ndarray, tuple[Calibration, int], Preparation]] = []
+        tolerance = boundary_tolerance(quarks, layout.lattice, self._given.accuracy)
+        single = self._single and tolerance > 5e-6
+        matrices = {quark: BoundaryMatrix(layout, quark, tolerance, most, single) for quark, _ in quarks}
+        self._runs = BoundaryNoises(matrices, self.bilinears.peers)
 
     def follow(self) -> None:
         """On a group that only shares the solves: make those that the leader orders."""
-        follow(self.bilinears.peers, self.bilinears, BoundaryNoises(self._matrix, self.bilinears.peers))
+        follow(self.bilinears.peers, self.bilinears, self._runs)
 
     def calibrate(self, links: np.ndarray, step: int, earlier: Calibration | None = None) -> Calibration:
         """From a field, and half from an `earlier` calibration."""
@@ -121,32 +111,25 @@ class NoisyProjection:
         lowest, highest = sqrt(spectrum[0] * earlier.lowest), max(spectrum[1], earlier.highest)
         return Calibration(lowest, highest, 2 / (1 / variance + 1 / earlier.variance))
 
-    def prepare(self, links: np.ndarray, calibration: Calibration, baryons: int) -> Preparation:
-        """For folded links that no longer change. A step comes back to its old field or to its new one."""
-        known = [entry for entry in self._recent if entry[0] is links and entry[1] == (calibration, baryons)]
-        if not known:
-            del self._recent[:-1]
-            known = [(links, (calibration, baryons), self._prepare(links, calibration, baryons))]
-        self._recent = [entry for entry in self._recent if entry is not known[0]] + known
-        return known[0][2]
-
     def _loosest(self, spectrum: tuple[float, float]) -> Quadrature:
         return pilot_solve(spectrum, self._chain.action.quarks, self._layout.lattice, self._single)
 
-    def _prepare(self, links: np.ndarray, calibration: Calibration, baryons: int) -> Preparation:
-        given, lattice = self._given, self._layout.lattice
+    def prepare(self, links: np.ndarray, calibration: Calibration, baryons: int) -> Preparation:
+        """For folded links that no longer change."""
+        given, lattice, quark = self._given, self._layout.lattice, self._chain.action.quark
+        costs = quark.work(lattice.size, calibration.lowest)
         loosest = self._loosest((calibration.lowest, calibration.highest))
         trace = NoisyTrace(self.bilinears, links, self._chain.action.quarks)
-        survey = Survey(trace, self._matrix, 3 * baryons, loosest, calibration.variance, self._chain.seed)
+        survey = Survey(trace, self._runs, 3 * baryons, loosest, calibration.variance, self._chain.seed)
         survey.add_pilots(given.pilots or 0)
         survey.take_modes(given.accuracy, min(_MOST_MODES, max(8, lattice.spatial_volume * 2 // 3)))
 
-        small = exact_bytes(lattice.size) <= _SMALL_BOX
+        small = quark.reduced_bytes(lattice.size) <= _SMALL_BOX
         # The paper's series is asked for to see how it fares, so it is not given up as early.
-        most = max(_GRANTED, _OVER_EXACT * exact_work(lattice)) if small and not given.flavours else _MOST
+        most = max(_GRANTED, _OVER_EXACT * costs.exact) if small and not given.flavours else _MOST
         while True:
-            recipe = lattice.comm.on_root(choose_recipe, survey, loosest, given, lattice)
-            work = noisy_work(recipe, lattice) if recipe else inf
+            recipe = lattice.comm.on_root(choose_recipe, survey, loosest, given, costs, lattice)
+            work = noisy_work(recipe, costs, lattice) if recipe else inf
             if not recipe or work > most:
                 break
             pilots = lattice.comm.broadcast(_pilots(survey, recipe) if given.pilots is None else given.pilots)

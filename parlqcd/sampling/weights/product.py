@@ -1,14 +1,13 @@
 """A weight as a product of factors. Each has its own noise, so the product of the estimates is unbiased."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any, Protocol
 
 from parlqcd.columns import WINDOW
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.tuned import Tuned
-from parlqcd.solvers.lanczos import Lanczos
 
 #: The columns that are a value of the weight over |R̂|, and so take the phases of all factors.
 SIGNED = ("phase", "ratio_up", "ratio_down", "static_quark", "static_antiquark")
@@ -28,11 +27,16 @@ class FactorEstimate(Protocol):
 class Factor(Protocol):
     """A part of the target distribution that the proposal lacks."""
 
-    #: The solver of its noises, or None if it is exact.
-    lanczos: Lanczos | None
+    @property
+    def noisy(self) -> bool:
+        """False if it is exact."""
 
-    def __call__(self, configuration: Configuration, tuned: Tuned, noise: int) -> FactorEstimate:
-        """An unbiased estimate, which depends on these arguments alone."""
+    @property
+    def iterations(self) -> int:
+        """The Lanczos iterations so far."""
+
+    def on(self, configuration: Configuration, tuned: Tuned) -> Callable[[int], FactorEstimate]:
+        """An unbiased estimate as a function of ξ, which depends on nothing else but these arguments."""
 
     def blank_columns(self) -> dict[str, Any]:
         """The columns for the steps of thermalization before the weight acts."""
@@ -42,9 +46,17 @@ class Factor(Protocol):
 class Product:
     """R̂(U, ξ)."""
 
+    #: Each factor on this U, and its value at this ξ.
+    functions: Mapping[Factor, Callable[[int], FactorEstimate]]
     estimates: Mapping[Factor, FactorEstimate]
     #: ln m, the part of the weight that the proposal has sampled already.
     log_guide: float = 0.0
+
+    def with_noise(self, noise: int) -> "Product":
+        """At the same U and another ξ."""
+        return replace(
+            self, estimates={factor: estimate(noise) for factor, estimate in self.functions.items()}
+        )
 
     @property
     def log_weight(self) -> float:
@@ -71,18 +83,18 @@ class ProductWeight:
     @property
     def noisy(self) -> bool:
         """False if R̂ does not depend on ξ."""
-        return any(factor.lanczos for factor in self.factors)
+        return any(factor.noisy for factor in self.factors)
 
     @property
     def iterations(self) -> int:
         """The Lanczos iterations so far."""
-        return sum(factor.lanczos.iterations for factor in self.factors if factor.lanczos)
+        return sum(factor.iterations for factor in self.factors)
 
     def __call__(self, configuration: Configuration, noise: int) -> Product:
-        estimates = {factor: factor(configuration, self.tuned, noise) for factor in self.factors}
-        if guide := self.tuned.guide:
-            return Product(estimates, guide.log_weight(configuration.polyakov, configuration.plaquette))
-        return Product(estimates)
+        functions = {factor: factor.on(configuration, self.tuned) for factor in self.factors}
+        guide = self.tuned.guide
+        log_guide = guide.log_weight(configuration.polyakov, configuration.plaquette) if guide else 0.0
+        return Product(functions, {}, log_guide).with_noise(noise)
 
     def columns(self, estimate: Product | None) -> dict[str, Any]:
         """The history's columns, which are blank without an estimate."""

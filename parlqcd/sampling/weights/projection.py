@@ -24,7 +24,6 @@ from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Calibration, Tuned
 from parlqcd.sampling.weights.noisy_projection import NoisyProjection
 from parlqcd.sampling.weights.product import SIGNED
-from parlqcd.sampling.weights.recipes import exact_work
 from parlqcd.sampling.weights.sectors import Sectors, default_sectors
 from parlqcd.trlog.exponential import Exponential, exact_exponential
 
@@ -118,21 +117,29 @@ class BaryonProjection:
         self.sectors = given.sectors or unmixed
         # Another circle would mix the sectors in other proportions.
         self._any_circle = self.sectors >= unmixed
-        self.noisy = NoisyProjection(layout, chain, peers) if given.estimator == "noisy" else None
-        self._last_exact: tuple[np.ndarray, Exponential] | None = None
-        self.lanczos = self.noisy.bilinears.lanczos if self.noisy else None
+        self.estimator = NoisyProjection(layout, chain, peers) if given.estimator == "noisy" else None
+        self.noisy = bool(self.estimator)
 
-    def __call__(self, configuration: Configuration, tuned: Tuned, noise: int) -> Projected:
+    @property
+    def iterations(self) -> int:
+        return self.estimator.bilinears.iterations if self.estimator else 0
+
+    def on(self, configuration: Configuration, tuned: Tuned) -> Callable[[int], Projected]:
         assert tuned.centre is not None
         numbers, polyakov = self.parameters.baryon_numbers, configuration.polyakov
-        surveyed = self.surveyed(polyakov, tuned)
-        sectors, modes, work = self.project(configuration.links, tuned.calibration, noise, surveyed)
-        log_sizes = np.array([sectors.log_size(3 * baryons) for baryons in numbers])
-        terms = log_sizes + (tuned.weights or 0.0)
-        log_weight = float(np.logaddexp.reduce(terms)) + log_centre_factor(polyakov, tuned.centre)
-        return Projected(
-            sectors, numbers, surveyed, polyakov, log_weight, log_sizes, shares_of(terms), modes, work
-        )
+        surveyed, log_centre = self.surveyed(polyakov, tuned), log_centre_factor(polyakov, tuned.centre)
+        sectors_for, modes, work = self.project(configuration.links, tuned.calibration, surveyed)
+
+        def estimate(noise: int) -> Projected:
+            sectors = sectors_for(noise)
+            log_sizes = np.array([sectors.log_size(3 * baryons) for baryons in numbers])
+            terms = log_sizes + (tuned.weights or 0.0)
+            log_weight = float(np.logaddexp.reduce(terms)) + log_centre
+            return Projected(
+                sectors, numbers, surveyed, polyakov, log_weight, log_sizes, shares_of(terms), modes, work
+            )
+
+        return estimate
 
     def surveyed(self, polyakov: complex, tuned: Tuned) -> int:
         """The B for which a field with this Polyakov loop is estimated. The same on all ranks."""
@@ -148,30 +155,30 @@ class BaryonProjection:
         return whole | _joined([row] * len(self.parameters.baryon_numbers))
 
     def project(
-        self, links: np.ndarray, calibration: Calibration | None, noise: int, baryons: int
-    ) -> tuple[Sectors, int, float]:
-        """The estimates of R_n up to n = 3·baryons + 3, and their `modes` and `work`, for folded links."""
-        lattice, count = self.layout.lattice, 3 * self.sectors
-        with self.layout.clock.remainder(Part.ESTIMATOR):
-            prepared = self.noisy.prepare(links, calibration, baryons) if self.noisy and calibration else None
-            if prepared and prepared.recipe:
-                exponential = prepared.estimate(count, noise)
-                modes, work = prepared.survey.modes, 2 * prepared.work
-            else:
-                exponential = self._exact(links)
-                modes, work = 6 * lattice.spatial_volume, exact_work(lattice)
-            sectors = Sectors(exponential)
-            if self._any_circle:
-                for sharpened in reversed(self.parameters.baryon_numbers):
-                    sectors.sharpen(3 * sharpened, self.parameters.accuracy / 10)
-            return sectors, modes, work
+        self, links: np.ndarray, calibration: Calibration | None, baryons: int
+    ) -> tuple[Callable[[int], Sectors], int, float]:
+        """For folded links: R̂_n up to n = 3·baryons + 3 as a function of ξ, and its `modes` and `work`."""
+        lattice, count, clock = self.layout.lattice, 3 * self.sectors, self.layout.clock
+        with clock.remainder(Part.ESTIMATOR):
+            noisy = self.estimator and calibration and self.estimator.prepare(links, calibration, baryons)
+            if not (noisy and noisy.recipe):
+                exact = self._sectors(exact_exponential(self.layout, links, self.quarks, count))
+                quark = self.quarks[0][0]
+                return (
+                    lambda _: exact,
+                    quark.modes * lattice.spatial_volume,
+                    quark.work(lattice.size, 1).exact,
+                )
 
-    def _exact(self, links: np.ndarray) -> Exponential:
-        """The noise step asks again for the field that a noisy chain has just taken exactly."""
-        if not self._last_exact or self._last_exact[0] is not links:
-            self._last_exact = None
-            exponential = exact_exponential(self.layout, links, self.quarks, 3 * self.sectors)
-            if not self.noisy:
-                return exponential
-            self._last_exact = links, exponential
-        return self._last_exact[1]
+        def estimate(noise: int) -> Sectors:
+            with clock.remainder(Part.ESTIMATOR):
+                return self._sectors(noisy.estimate(count, noise))
+
+        return estimate, noisy.survey.modes, 2 * noisy.work
+
+    def _sectors(self, exponential: Exponential) -> Sectors:
+        sectors = Sectors(exponential)
+        if self._any_circle:
+            for baryons in reversed(self.parameters.baryon_numbers):
+                sectors.sharpen(3 * baryons, self.parameters.accuracy / 10)
+        return sectors

@@ -5,7 +5,7 @@ from math import ceil, e, floor, log10, sqrt
 
 import numpy as np
 
-from parlqcd.dirac.quark import Quarks, polyakov_coupling
+from parlqcd.dirac.quark import Quarks, Work
 from parlqcd.lattice.geometry import TIME, Lattice
 from parlqcd.sampling.parameters import ProjectionParameters
 from parlqcd.sampling.weights.survey import Survey, mode_residual
@@ -29,27 +29,31 @@ _LOOSEST, _SINGLE = 1e-3, 1e-5
 _ROUNDING = 6e-15
 #: What 2w Arnoldi steps still lack of the w-th harmonic, and the fastest that the chance to go on may fall.
 _UNRESOLVED, _FALL = 0.3, 0.2
-#: Solver iterations for one coarse solve, fine solve and boundary solve, and what single precision leaves.
-_COARSE, _FINE, _BOUNDARY, _IN_SINGLE = 16, 25, 26, 0.5
+#: What single precision leaves of the work of a solve.
+_IN_SINGLE = 0.5
 #: What Python adds to a boundary solve, in iterations times sites.
 _OVERHEAD = 3000
 
 
 def total_power(quarks: Quarks) -> float:
-    """Half the number of flavours. Every numerical error enters x this many times."""
+    """The sum of the powers of det A. Every numerical error enters x this many times."""
     return sum(power for _, power in quarks)
 
 
 def _least_lambda(quarks: Quarks, lattice: Lattice) -> float:
     """|λ| of static quarks, which others exceed. It falls fast with the mass and N_t, as errors must."""
-    coupling = polyakov_coupling(quarks, lattice.spatial_volume, lattice.size[TIME])
-    return coupling / (12 * lattice.spatial_volume * total_power(quarks))
+    return sum(power * quark.static_mode(lattice.size[TIME]) for quark, power in quarks) / total_power(quarks)
+
+
+def _slice_norm(quarks: Quarks, lattice: Lattice) -> int:
+    """|η|² for one time slice of a noise."""
+    return quarks[0][0].components * lattice.spatial_volume // 2
 
 
 def pilot_solve(spectrum: tuple[float, float], quarks: Quarks, lattice: Lattice, single: bool) -> Quadrature:
     """The loosest kind of solve."""
-    norm = 6 * lattice.spatial_volume
-    resolving = 6 * _least_lambda(quarks, lattice) * sqrt(lattice.spatial_volume)
+    norm = _slice_norm(quarks, lattice)
+    resolving = norm * _least_lambda(quarks, lattice) / sqrt(lattice.spatial_volume)
     tolerance = max(_TOLERANCE[0], min(_LOOSEST * norm, resolving))
     return Quadrature(*spectrum, tolerance, None, single and tolerance >= _SINGLE * norm)
 
@@ -60,7 +64,7 @@ def boundary_tolerance(quarks: Quarks, lattice: Lattice, accuracy: float) -> flo
 
 
 def choose_recipe(
-    survey: Survey, loosest: Quadrature, given: ProjectionParameters, lattice: Lattice
+    survey: Survey, loosest: Quadrature, given: ProjectionParameters, costs: Work, lattice: Lattice
 ) -> Recipe | None:
     """The user's settings, or else those that the field needs. None if the harmonics do not converge."""
     sensitivity = survey.sensitivity
@@ -73,7 +77,9 @@ def choose_recipe(
 
     power = total_power(quarks := survey.estimator.trace.quarks)
     fine, solved, error = _fine_solve(survey, replace(loosest, single=False), given, lattice)
-    coarse, correction = _coarse_solve(power * sensitivity.noise[0], loosest, fine, lattice)
+    coarse, correction = _coarse_solve(
+        power * sensitivity.noise[0], loosest, fine, _slice_norm(quarks, lattice)
+    )
     # An error in S changes each harmonic by about that much of the one before it.
     residual = boundary_tolerance(quarks, lattice, given.accuracy)
     inexact = residual / 3 * np.append(power, misses[: last - 1])
@@ -94,7 +100,9 @@ def choose_recipe(
 
     # The leading modes stay in the noise of Padé-Z₂ solves, and boundary noises are then often quieter.
     free = survey.modes and given.coarse_noises is None and not (given.flavours or given.harmonics)
-    return min(map(recipe, (solved, 0) if free else (solved,)), key=lambda one: noisy_work(one, lattice))
+    return min(
+        map(recipe, (solved, 0) if free else (solved,)), key=lambda one: noisy_work(one, costs, lattice)
+    )
 
 
 def _terms(needed: float, boundary_noises: float, given: ProjectionParameters) -> tuple[int, int]:
@@ -122,13 +130,11 @@ def _fine_solve(
     return Solve(harmonics, quadrature), kept, error
 
 
-def _coarse_solve(
-    sensitivity: float, loosest: Quadrature, fine: Solve, lattice: Lattice
-) -> tuple[Solve, float]:
+def _coarse_solve(sensitivity: float, loosest: Quadrature, fine: Solve, norm: int) -> tuple[Solve, float]:
     """The solve, and about how much a fine solve corrects in ln R̂_B."""
     wanted, tightest = _COARSE_ERROR / _TRUE_ERROR / sensitivity, fine.quadrature.tolerance
     tolerance = _rounded(np.clip(wanted, tightest, max(tightest, loosest.tolerance)))
-    single = loosest.single and tolerance >= _SINGLE * 6 * lattice.spatial_volume
+    single = loosest.single and tolerance >= _SINGLE * norm
     solve = Solve(fine.harmonics, replace(loosest, tolerance=tolerance, single=single))
     return solve, max(_COARSE_ERROR / 4, _TRUE_ERROR * tolerance * sensitivity)
 
@@ -152,15 +158,12 @@ def _rounded(tolerance: float) -> float:
     return 10 ** (floor(4 * log10(tolerance) + 1e-9) / 4)
 
 
-def noisy_work(recipe: Recipe, lattice: Lattice) -> float:
+def noisy_work(recipe: Recipe, costs: Work, lattice: Lattice) -> float:
     """Roughly, the work of one estimate in solver iterations. Unlike a time, it is reproducible."""
-    coarse = recipe.noises * _COARSE * (_IN_SINGLE if recipe.coarse.quadrature.single else 1)
-    fine = (recipe.fine_share if recipe.noises else 1) * _FINE
+    coarse = recipe.noises * costs.coarse * (_IN_SINGLE if recipe.coarse.quadrature.single else 1)
+    fine = (recipe.fine_share if recipe.noises else 1) * costs.fine
     pade = bool(recipe.kept) * lattice.size[TIME] * (2 * recipe.fine.harmonics + 1) * (coarse + fine)
-    solve = _BOUNDARY * (_IN_SINGLE if recipe.coarse.quadrature.single else 1) + _OVERHEAD / lattice.volume
+    solve = (
+        costs.boundary * (_IN_SINGLE if recipe.coarse.quadrature.single else 1) + _OVERHEAD / lattice.volume
+    )
     return float(recipe.mean_terms * (pade + recipe.boundary_noises * 2 * recipe.reach.sum() * solve))
-
-
-def exact_work(lattice: Lattice) -> float:
-    """The same for an exact determinant."""
-    return 32 * lattice.spatial_volume**2 / lattice.size[TIME]

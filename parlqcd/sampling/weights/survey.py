@@ -16,8 +16,7 @@ from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.estimator import Estimator
 from parlqcd.trlog.exponential import Exponential, Scaled, scaled
 from parlqcd.trlog.harmonics import angles, difference_from
-from parlqcd.trlog.modes.boundary import BoundaryMatrix
-from parlqcd.trlog.modes.leading import ModeSearch
+from parlqcd.trlog.modes.leading import BoundaryNoises, ModeSearch
 from parlqcd.trlog.modes.ritz import lambdas
 from parlqcd.trlog.noisy_trace import STREAMS_EACH, NoisyTrace
 
@@ -28,8 +27,8 @@ _LARGEST, _LOAD = 0.55, 1.3
 _SMALLEST = 0.3
 #: The sector beyond B enters only μ_B, and may have this many times the standard deviation of R_B.
 _OUTER_NOISE = 3.0
-#: About what a mode and its antiquark each add to the variance of a Padé-Z₂ noise, over |λ|³.
-_MODE_NOISE = 0.35
+#: About what a mode and its antiquark each add to the variance of a Padé-Z₂ noise of det M, over |λ|³.
+_MODE_NOISE = 0.0875
 _FEWEST_PILOTS, _MOST_HARMONICS = 2, 100
 
 
@@ -55,19 +54,20 @@ class Survey:
     def __init__(
         self,
         trace: NoisyTrace,
-        matrix: BoundaryMatrix,
+        runs: BoundaryNoises,
         quarks: int,
         pilot_solve: Quadrature,
         variance: float,
         seed: int,
     ) -> None:
-        self._trace, self._matrix, self._quarks, self._seed = trace, matrix, abs(quarks), seed
+        self._trace, self._runs, self._quarks, self._seed = trace, runs, abs(quarks), seed
+        self._lattice = trace.bilinears.layout.lattice
         self._pilot_solve, self._variance, self._samples = pilot_solve, variance, np.zeros((0, 3))
         self._searches = []
         for flavour, (quark, _) in enumerate(trace.quarks):
-            matrix.load(trace.links, quark)
+            runs.matrices[quark].load(trace.links)
             noise = Stream(seed, Purpose.SURVEY_NOISE, index=flavour * STREAMS_EACH)
-            self._searches.append(ModeSearch(matrix, noise))
+            self._searches.append(ModeSearch(runs.matrices[quark], noise))
         self.estimator = self._estimator()
         #: About the size of c_1 by chance alone.
         self._chance = float(self.misses(1)[0])
@@ -103,10 +103,11 @@ class Survey:
 
     def take_modes(self, accuracy: float, most: int) -> None:
         """Find the modes that this field needs, up to `most` for each flavour, and end the search."""
-        comm = self._matrix.layout.lattice.comm
+        comm = self._lattice.comm
         for (quark, power), search in zip(self._trace.quarks, self._searches, strict=True):
-            while comm.broadcast(search.modes.count < most and self._needs_more(search, power)):
-                self._matrix.load(self._trace.links, quark)
+            while comm.broadcast(
+                search.modes.count < most and self._needs_more(search, power * quark.determinants)
+            ):
                 fugacity = self.sensitivity.fugacity
                 if not search.deepen(_SMALLEST / fugacity, mode_residual(accuracy / power, fugacity), most):
                     break
@@ -120,12 +121,12 @@ class Survey:
         return search.modes.largest * sensitivity.fugacity > _LARGEST and load > _LOAD
 
     def _estimator(self) -> Estimator:
-        return Estimator(self._trace, self._matrix, [search.modes for search in self._searches], self._seed)
+        return Estimator(self._trace, self._runs, [search.modes for search in self._searches], self._seed)
 
     def _assess(self) -> None:
         #: c_1 of the rest, from the pilots.
         self.pilot = complex(self.estimator.rest(self._samples.mean(axis=0)[None], angles(3)[None], 1)[0, 0])
-        self.sensitivity: Sensitivity = self._matrix.layout.lattice.comm.on_root(self._sensitivity)
+        self.sensitivity: Sensitivity = self._lattice.comm.on_root(self._sensitivity)
 
     def _sensitivity(self) -> Sensitivity:
         # A c_1 that is small by chance makes the next sector tiny, and of no interest. So it is widened more.
@@ -148,7 +149,7 @@ class Survey:
         def at(theta: np.ndarray) -> Scaled:
             return scaled(self.estimator.exact_part(theta) + difference_from(first, theta))
 
-        count = 3 * default_sectors(self._quarks // 3, self._matrix.layout.lattice.spatial_volume)
+        count = 3 * default_sectors(self._quarks // 3, self._lattice.spatial_volume)
         sectors = Sectors(Exponential(at(angles(count)), at, first, np.zeros(0)))
         sectors.sharpen(quarks, 1e-3)
         return sectors

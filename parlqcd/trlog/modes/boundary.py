@@ -1,67 +1,62 @@
-"""The matrix S, of order 12V₃, that holds all the dependence of the determinant on the fugacity z = e^{iθ}.
+"""The matrix S that holds all the dependence of the determinant on the fugacity z = e^{iθ}.
 
-Only the hops across the time boundary carry z. With their matrices A and B from `dirac.boundary`, and with
-G = −B M[1]⁻¹ A,
+Only the hops across the time boundary carry z. With their matrices A and B from `dirac.boundary`, with
+G = −B M[1]⁻¹ A, and with n quark modes,
 
-    det M[z] / det M[1] = z^{−6V₃} det(1 + (z − 1) S),        S = [[G₁₁, G₁₂], [−G₂₁, 1 − G₂₂]].
+    det M[z] / det M[1] = z^{−n} det(1 + (z − 1) S),        S = [[G₁₁, G₁₂], [−G₂₁, 1 − G₂₂]].
 
-So applying S is one solve at θ = 0.
+So S has the order 2n, and applying it is one solve at θ = 0.
 """
 
 from math import sqrt
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from parlqcd.dirac.boundary import BoundaryHops
-from parlqcd.dirac.operator import DiracOperator
 from parlqcd.dirac.quark import Quark
-from parlqcd.gauge.field import fold_links, natural_links
 from parlqcd.lattice.layout import Layout
+from parlqcd.lattice.precision import Precisions
 from parlqcd.lattice.random import Stream
 from parlqcd.solvers.arnoldi import Arnoldi
-from parlqcd.solvers.propagator import Propagator
 
 
 class BoundaryMatrix:
-    """S for the links and the quark that were loaded last, with solves of the relative residual `tolerance`.
+    """S for the links that were loaded last, with solves of the relative residual `tolerance`.
 
-    The solves have the precision `real`. Links come in double precision, and so do all vectors.
+    The solves may be in `single` precision. Links come in double precision, and so do all vectors.
     """
 
     def __init__(
-        self, layout: Layout, quark: Quark, tolerance: float, max_iterations: int, real: DTypeLike = float
+        self, layout: Layout, quark: Quark, tolerance: float, max_iterations: int, single: bool = False
     ) -> None:
-        self._double, self._links = layout, np.zeros(0)
-        layout = layout if layout.real == real else Layout(layout.lattice, real, layout.clock)
-        self.layout, self.tolerance, self.order = layout, tolerance, 12 * layout.lattice.spatial_volume
-        self.propagator = Propagator(DiracOperator(layout, quark), max_iterations)
-        self._hops = BoundaryHops(self.propagator.operator, self.propagator.field)
-        #: γ_t for each entry of a vector.
-        self.gamma_t = self._hops.gamma_t
+        self.quark, self.tolerance, self.comm = quark, tolerance, layout.lattice.comm
+        self.order = 2 * quark.modes * layout.lattice.spatial_volume
+        self._precisions = Precisions(layout) if single else None
+        self.operator = quark.operator(self._precisions.single if self._precisions else layout)
+        self.propagator = self.operator.propagator(max_iterations)
+        self._hops = self.operator.boundary_hops(self.propagator.field)
+        #: For each entry of a vector, −1 on the first time slice and +1 on the last.
+        self.sides = self._hops.sides
 
-    def load(self, links: np.ndarray, quark: Quark) -> None:
-        """Take folded links that no longer change, and a quark."""
-        self.propagator.operator.quark = quark
-        if links is not self._links:
-            self._links = links
-            if self.layout is not self._double:
-                links = fold_links(self.layout, natural_links(self._double, links))
-            self._hops.load(links)
-            self.propagator.operator.load(links)
+    def load(self, links: np.ndarray) -> None:
+        """Take folded links."""
+        links = self._precisions.narrow_links(links) if self._precisions else links
+        self._hops.load(links)
+        self.operator.load(links)
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         """S·vector. It leaves M⁻¹A·vector in the propagator's field."""
         self._hops.spread(vector)
         self.propagator.solve(self.tolerance)
-        return self.pick() + (self.gamma_t > 0) * vector
+        return self.pick() + (self.sides > 0) * vector
 
     def pick(self) -> np.ndarray:
-        """γ_t B times the propagator's field."""
-        return self.gamma_t * self._hops.pick()
+        """B times the propagator's field, with the signs of the `sides`."""
+        return self.sides * self._hops.pick()
 
     def arnoldi(self, noise: Stream, excluded: np.ndarray) -> Arnoldi:
         """The Krylov space of a Z₂ noise, in the complement of the rows of `excluded`."""
-        bits = noise.words(self._hops.sites, 1)[:, 0, :1] >> np.arange(12, dtype=np.uint32) & 1
+        bits = (
+            noise.words(self._hops.sites, 1)[:, 0, :1] >> np.arange(2 * self.quark.modes, dtype=np.uint32) & 1
+        )
         eta = ((bits - 0.5) * sqrt(2)).ravel().view(complex)
-        return Arnoldi(self, self.layout.lattice.comm, eta, excluded)
+        return Arnoldi(self, self.comm, eta, excluded)

@@ -5,7 +5,7 @@ modes of largest |λ| are found by Arnoldi's iteration. They span an invariant s
 matrix S. The determinant is therefore their factors, times that of S in the orthogonal complement.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,7 +25,7 @@ _STEPS_A_MODE = 5
 
 @dataclass(frozen=True)
 class Modes:
-    """The modes that are taken exactly, and what is known of the rest. All harmonics are of two flavours."""
+    """The modes that are taken exactly, and what is known of the rest. All harmonics are of one det M."""
 
     #: Orthonormal rows that span the modes, and their eigenvalues of S: two for each quark mode.
     basis: np.ndarray
@@ -42,15 +42,15 @@ class Modes:
         return len(self.eigenvalues) // 2
 
     def difference(self, theta: np.ndarray) -> np.ndarray:
-        """The modes' part of x(θ), up to multiples of 4πi. θ may be complex."""
+        """The modes' part of x(θ), up to multiples of 2πi. θ may be complex."""
         factors = 1 + np.outer(np.exp(1j * theta) - 1, self.eigenvalues)
-        return 2 * (np.log(factors).sum(axis=1) - 1j * self.count * theta)
+        return np.log(factors).sum(axis=1) - 1j * self.count * theta
 
     def harmonics(self, count: int) -> np.ndarray:
         """The modes' part of c_1 ... c_count."""
         values, w = lambdas(self.eigenvalues), np.arange(1, count + 1)
         values = np.where(self.eigenvalues.real < 0.5, values, values.conj())
-        return -np.sum((-values[:, None]) ** w, axis=0) / w
+        return -np.sum((-values[:, None]) ** w, axis=0) / (2 * w)
 
     def misses(self, count: int) -> np.ndarray:
         """About how far one noise's c_1 ... c_count of the rest lie from the `guess`."""
@@ -66,8 +66,8 @@ class ModeSearch:
     """
 
     def __init__(self, matrix: BoundaryMatrix, noise: Stream) -> None:
-        self._matrix, self._noise, self._comm = matrix, noise, matrix.layout.lattice.comm
-        self.modes = self._look(np.zeros((0, len(matrix.gamma_t)), complex), np.zeros(0, complex))
+        self._matrix, self._noise, self._comm = matrix, noise, matrix.comm
+        self.modes = self._look(np.zeros((0, len(matrix.sides)), complex), np.zeros(0, complex))
 
     def deepen(self, smallest: float, residual: float, most: int) -> bool:
         """Take the modes with |λ| above `smallest`, up to about `most` in all. Returns whether it found any.
@@ -127,7 +127,7 @@ def _converged(
 class BoundaryNoises:
     """The runs of `sample_rest`, which are shared out among `peers` in other groups."""
 
-    matrix: BoundaryMatrix
+    matrices: Mapping[Quark, BoundaryMatrix]
     peers: Communicator
 
     def sample_rests(
@@ -136,9 +136,9 @@ class BoundaryNoises:
         """[noise, w]."""
         samples = np.zeros((len(noises), len(reach)), complex)
         with self.peers.together():
-            self.matrix.load(links, quark)
+            self.matrices[quark].load(links)
             for i in range(self.peers.rank, len(noises), self.peers.size):
-                samples[i] = sample_rest(self.matrix, modes, noises[i], reach)
+                samples[i] = sample_rest(self.matrices[quark], modes, noises[i], reach)
         return self.peers.sum(samples)
 
 

@@ -1,7 +1,7 @@
 """What a short Arnoldi run on the boundary matrix S says about the harmonics of x(θ).
 
 The eigenvalues of S come in pairs, λ/(1 + λ) for a quark mode with |λ| < 1, and 1/(1 + λ*) for its
-antiquark. For two flavours, c_w = −(2/w) Σ (−λ)^w. Started from a Z₂ noise, Arnoldi's iteration gives a
+antiquark. For one det M, c_w = −(1/w) Σ (−λ)^w. Started from a Z₂ noise, Arnoldi's iteration gives a
 quadrature for this sum, with the Ritz values as its nodes. After 2w steps it resolves the w-th harmonic.
 The quark modes and the antiquark modes each give an estimate, and the two are averaged.
 """
@@ -28,10 +28,10 @@ class Ritz:
         return np.linalg.norm(self._powers(count) @ self.vectors.T, axis=(0, 2)) / 2
 
     def _powers(self, count: int) -> np.ndarray:
-        """The start's components times −(2/w)(−λ)^w, as [quark or antiquark, w, Ritz value]."""
+        """The start's components times −(1/w)(−λ)^w, as [quark or antiquark, w, Ritz value]."""
         start = self._norm * np.linalg.solve(self.vectors, np.eye(len(self.values))[0])
         w, quark = np.arange(1, count + 1)[:, None], self.values.real < 0.5
-        terms = -2 / w * (-lambdas(self.values)) ** w * start
+        terms = -1 / w * (-lambdas(self.values)) ** w * start
         return np.array([terms * quark, terms * ~quark])
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import expm
 
 import parlqcd
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.action import GaugeAction
 from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import natural_links
@@ -14,8 +14,8 @@ from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.dynamics.actions import QuarkAction
+from parlqcd.sampling.dynamics.determinants import Splitting
 from parlqcd.sampling.dynamics.guide import Guide, GuideAction
-from parlqcd.sampling.dynamics.pairs import Splitting
 from parlqcd.sampling.parameters import SolverParameters
 from tests import oracle
 
@@ -30,8 +30,8 @@ def guide_action(field, offsets=(0.0,)):
 
 
 def quark_action(field, csw=0.0, power=1.0, mass_shift=0.0, solver=TIGHT):
-    action = QuarkAction(field, Quark(0.15, csw), power, 0.4, solver)
-    action.pairs.splitting = Splitting(mass_shift, bool(csw), bool(mass_shift))
+    action = QuarkAction(field, WilsonQuark(0.15, csw), power, 0.4, solver)
+    action.whole.splitting = Splitting(mass_shift, bool(csw), bool(mass_shift))
     return action
 
 
@@ -131,7 +131,7 @@ def test_pseudofermion_action_starts_as_a_gaussian_norm(comm, power, mass_shift,
     drawn = action.refresh(Stream(1, Purpose.PSEUDOFERMION))
     assert action.value() == pytest.approx(drawn, rel=1e-12)
     assert abs(drawn - components) < 4 * components**0.5
-    assert len({phi.tobytes() for phi in action.pairs._fields}) == fields
+    assert len({one.phi.tobytes() for one in action.whole.pseudofermions}) == fields
 
 
 @pytest.mark.parametrize("precision", ["double", "mixed"])
@@ -143,10 +143,10 @@ def test_split_clover_flavours_have_the_dense_action(precision):
     assert action.refresh(Stream(1, Purpose.PSEUDOFERMION)) == pytest.approx(action.value(), abs=1e-9)
     field.links[...] = oracle.field_of(lattice, other).links
     heavy, light = (
-        field.layout.unfold(phi[:, 0], EVEN, np.zeros((*lattice.shape, 4, 3), complex))[
+        field.layout.unfold(one.phi[:, 0], EVEN, np.zeros((*lattice.shape, 4, 3), complex))[
             oracle.parity_mask(lattice.shape, EVEN)
         ].ravel()
-        for phi in action.pairs._fields
+        for one in action.whole.pseudofermions
     )
     m = oracle.dense_schur(other, 0.15, 1.7, 0.4)
     w = oracle.dense_schur(other, 0.15 * 0.7**0.5, 1.7 / 0.7**0.5, 0.4)

@@ -5,8 +5,8 @@ from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
+from parlqcd.sampling.dynamics.determinants import Splitting
 from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo, Trajectory
-from parlqcd.sampling.dynamics.pairs import Splitting
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, HmcParameters, SolverParameters
 from tests import oracle
 
@@ -28,8 +28,8 @@ def dynamics(lattice, integrator="omelyan2", action=WILSON, **solver):
     )
     hmc = HybridMonteCarlo(Layout(lattice), LINKS[lattice.block()], parameters)
     if action == IMPROVED:
-        hmc.quarks[0].single.approximate(0.01, 1e-6)
-        hmc.quarks[0].pairs.splitting = Splitting(0.4, False, True)
+        hmc.quarks[0].root.approximate(0.01, 1e-6)
+        hmc.quarks[0].whole.splitting = Splitting(0.4, False, True)
     return hmc
 
 

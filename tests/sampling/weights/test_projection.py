@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import iv
 
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import fold_links
 from parlqcd.gauge.observables import polyakov_loop
 from parlqcd.lattice.geometry import Lattice
@@ -41,7 +41,7 @@ def weigh(links, baryon_number, noise=0, estimator="exact", **keys):
     )
     layout = Layout(Lattice(links.shape[3::-1], Communicator()))
     field = HybridMonteCarlo(layout, links, chain).configuration()
-    return BaryonProjection(layout, chain)(field, Tuned(centre=0.0, calibration=CALIBRATION), noise)
+    return BaryonProjection(layout, chain).on(field, Tuned(centre=0.0, calibration=CALIBRATION))(noise)
 
 
 def value(estimate):
@@ -98,7 +98,7 @@ def test_a_field_near_a_zero_of_the_weight_gets_more_noises():
         Layout(Lattice(SIZE, Communicator())),
         ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1)),
     )
-    noisy = BaryonProjection(layout, chain).noisy
+    noisy = BaryonProjection(layout, chain).estimator
     large, small = (oracle.random_links(SIZE, roughness=roughness) for roughness in (0.3, 5))
     loops = [abs(polyakov_loop(layout.lattice, links)) for links in (large, small)]
     noises = [
@@ -172,7 +172,7 @@ def test_the_condensate_is_projected_with_the_determinant(baryon_number, radius,
     expected = np.mean(weights * traces) / abs(weights.mean())
     estimate, noisy, folded = (
         weigh(links, baryon_number),
-        InverseTrace(layout, Quark(KAPPA), 1000),
+        InverseTrace(layout, WilsonQuark(KAPPA), 1000),
         fold_links(layout, links),
     )
     noises = (Stream(1, Purpose.MEASUREMENT, i) for i in range(200 // baryon_number))
@@ -190,16 +190,14 @@ def test_noisy_weight_is_a_function_of_links_and_noise(comm, precision):
     chain = ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1), solver=solver)
     lattice = Lattice(SIZE, comm)
     layout = Layout(lattice)
-    weight = partial(BaryonProjection(layout, chain), tuned=Tuned(centre=0.0, calibration=CALIBRATION))
+    weight = partial(BaryonProjection(layout, chain).on, tuned=Tuned(centre=0.0, calibration=CALIBRATION))
     here, *others = (
         HybridMonteCarlo(layout, links[lattice.block()], chain).configuration()
         for links in (LINKS, oracle.random_links(SIZE, seed=2), oracle.random_links(SIZE, seed=3))
     )
-    first = value(weight(here, noise=4))
-    assert value(weight(others[0], noise=4)) != first != value(weight(here, noise=5))
-    assert value(weight(here, noise=4)) == first
-    for other in others:  # The survey of the first field is then forgotten.
-        weight(other, noise=4)
-    assert value(weight(here, noise=4)) == first
+    first = value((estimate := weight(here))(4))
+    assert value(weight(others[0])(4)) != first != value(estimate(5))
+    weight(others[1])(4)  # The solvers then hold another field.
+    assert value(estimate(4)) == value(weight(here)(4)) == first
     expected = value(weigh(LINKS, 1, 4, "noisy"))
     assert first == pytest.approx(expected, rel=1e-2 if precision == "mixed" else 1e-9)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import cold_links, fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
@@ -18,7 +18,7 @@ NOISES = [Stream(1, Purpose.DETERMINANT_NOISE, 0, i) for i in range(1000)]
 
 def sample(comm, links, quarks, theta, count):
     layout = Layout(Lattice(SIZE, comm))
-    trace = WholeTrace(layout, [(Quark(kappa), power) for kappa, power in quarks], theta, 1e-8, 1000)
+    trace = WholeTrace(layout, [(WilsonQuark(kappa), power) for kappa, power in quarks], theta, 1e-8, 1000)
     return trace.sample(fold_links(layout, links[layout.lattice.block()]), NOISES[:count])
 
 
@@ -47,7 +47,7 @@ def test_an_eigenvalue_below_the_first_range_is_noticed(comm):
     d = k.conj().T
     series = -2 * (k + k @ k / 2 + k @ k @ k / 3) + (d @ k - k @ d) / 2
     series += (d @ k @ k - 2 * k @ k @ d + k @ d @ k) / 3
-    eta = NOISES[0].z2(np.flatnonzero(oracle.parity_mask(SIZE[::-1], 0))[:, None]).ravel().view(complex)
+    eta = NOISES[0].z2(np.flatnonzero(oracle.parity_mask(SIZE[::-1], 0))[:, None], 12).ravel().view(complex)
     expected = np.log(spectrum) @ abs(vectors.conj().T @ eta) ** 2 + (
         series.trace() - eta.conj() @ series @ eta
     )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import parlqcd
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
@@ -79,7 +79,7 @@ def _traces(run: Path, kappa: float, noises: int) -> tuple[np.ndarray, np.ndarra
         file = parlqcd.read_configuration(path)
         if trace is None:
             layout = Layout(file.lattice)
-            trace = WholeTrace(layout, [(Quark(kappa), 1.0)], 0.0, 1e-3, 10_000)
+            trace = WholeTrace(layout, [(WilsonQuark(kappa), 1.0)], 0.0, 1e-3, 10_000)
         seed, step = file.metadata["seed"], file.metadata["step"]
         streams = [Stream(seed, Purpose.MEASUREMENT, step, i) for i in range(noises)]
         plaquettes.append(6 * file.lattice.volume * file.plaquette)

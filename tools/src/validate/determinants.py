@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from parlqcd import read_configuration, trlog_difference
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
@@ -69,7 +69,9 @@ def far_sectors() -> Iterator[Row]:
     errors, floors = [], []
     for baryon_number in range(-32, 33):
         count, n = 3 * default_sectors(baryon_number, 8), 3 * baryon_number
-        found, floor = precise.far_sector(exact_exponential(layout, links, [(Quark(kappa), 1.0)], count), n)
+        found, floor = precise.far_sector(
+            exact_exponential(layout, links, [(WilsonQuark(kappa), 1.0)], count), n
+        )
         errors.append(abs(found / expected[n] - 1))
         floors.append(abs(floor / found))
     what = f"Exact R_B on 2³×2 for all |B| ≤ 32, down to {abs(expected[96]):.0e}, against 120 digits"

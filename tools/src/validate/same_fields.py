@@ -72,7 +72,8 @@ def _weights(run: Run, paths: list[Path], noises: int) -> np.ndarray:
         step = chain.thermalization + file.metadata["step"] - 1
         held = run.history["log_weight"][step] - log_centre_factor(file.polyakov, tuned.centre)
         log_unit = max(held, exact.log_size(quarks))
-        fresh = [projection(field, tuned, unused + number * noises + k).sectors for k in range(noises)]
+        estimate = projection.on(field, tuned)
+        fresh = [estimate(unused + number * noises + k).sectors for k in range(noises)]
         pairs = [
             np.exp(s.log_size(quarks) - log_unit) * np.array([s.ratio(quarks + n, quarks) for n in (0, 3)])
             for s in (exact, *fresh)

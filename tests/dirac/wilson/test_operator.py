@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.operator import DiracOperator
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.operator import WilsonOperator
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import fold_links
 from parlqcd.gauge.su3 import unitarize
 from parlqcd.kernels.compiler.traffic import Traffic
@@ -18,15 +18,15 @@ class Applied:
 
     def __init__(self, lattice, links, real=np.float64):
         self.lattice, self.layout = lattice, Layout(lattice, real)
-        self.operator = DiracOperator(self.layout, Quark(KAPPA), BATCH)
+        self.operator = WilsonOperator(self.layout, WilsonQuark(KAPPA), BATCH)
         self.operator.load(fold_links(self.layout, links[lattice.block()]), 2.0)
         self.operator.turn(THETA)
 
     def fold(self, psi, parity):
-        return self.layout.fold(psi[self.lattice.block()], parity, self.operator.spinors())
+        return self.layout.fold(psi[self.lattice.block()], parity, self.operator.vectors())
 
     def hop(self, psi):
-        result, out = np.zeros((*self.lattice.shape, BATCH, 4, 3), complex), self.operator.spinors()
+        result, out = np.zeros((*self.lattice.shape, BATCH, 4, 3), complex), self.operator.vectors()
         for parity in (EVEN, ODD):
             self.operator.run(self.operator.hop(out, self.fold(psi, 1 - parity), parity))
             self.layout.unfold(out, parity, result)
@@ -78,7 +78,7 @@ def test_fused_update_and_its_norm(comm):
     expected = 0.3 * q_psi - 1.7 * old
     applied = Applied(Lattice(size, comm), links)
     out = applied.fold(old, EVEN)
-    norms = applied.operator.run(applied.operator.hermitian(out, applied.fold(psi, EVEN)), 0.3, -1.7)
+    norms = applied.operator.run(applied.operator.root(out, applied.fold(psi, EVEN)), 0.3, -1.7)
     np.testing.assert_allclose(out, applied.fold(expected, EVEN), atol=1e-13)
     np.testing.assert_allclose(
         norms, (abs(expected[oracle.parity_mask(size, EVEN)]) ** 2).sum(axis=(0, 2, 3)), 1e-13

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from parlqcd.dirac.clover import Clover
-from parlqcd.dirac.operator import DiracOperator
+from parlqcd.dirac.wilson.clover import Clover
+from parlqcd.dirac.wilson.matrix import WilsonMatrix
 from parlqcd.gauge.leaves import leaf_force, plane_fields
 from parlqcd.kernels.clover import insert_blocks, insert_pair
 from parlqcd.kernels.compiler.program import Program
@@ -13,7 +13,7 @@ from parlqcd.kernels.wilson import hopping_force
 from parlqcd.lattice.layout import EVEN, ODD
 
 
-class QuarkForce:
+class WilsonForce:
     """For S = φ†(Q² + σ)⁻¹φ, with X = (Q² + σ)⁻¹φ and Y = QX.
 
     With X and Y each continued to the odd sites by A⁻¹H,
@@ -24,10 +24,9 @@ class QuarkForce:
     pseudofermions, and acts in `finish`.
     """
 
-    def __init__(self, operator: DiracOperator, momenta: np.ndarray) -> None:
-        self._operator, self._layout, hopping = operator, operator.layout, operator.hopping
-        both = DiracOperator(self._layout, operator.quark, 2, operator)
-        pairs = both.spinors(), both.odd
+    def __init__(self, operator: WilsonMatrix, momenta: np.ndarray) -> None:
+        self._layout, hopping, both = operator.layout, operator.hopping, operator.variant(batch=2)
+        pairs = both.vectors(), both.odd
         self._pair, self._scale = pairs[EVEN], np.zeros(1)
         self._kick = both.hop(pairs[ODD], pairs[EVEN], ODD)
         for parity in (EVEN, ODD):
@@ -42,28 +41,26 @@ class QuarkForce:
                 sites=self._layout.sites,
                 scale=self._scale,
             )
-            self._kick += both.halos[parity].sweep(hopping.pack(pairs[1 - parity], parity), force)
+            self._kick += both.halos[parity].sweep(both.pack(pairs[1 - parity], parity), force)
         self._clover = operator.clover and _CloverForce(operator, operator.clover, pairs, momenta)
 
-    def kick(self, x: np.ndarray, y: np.ndarray, step: float) -> None:
-        """π ← π − step·∂S, once `finish` has followed."""
+    def kick(self, matrix: WilsonMatrix, x: np.ndarray, y: np.ndarray, step: float) -> None:
         self._pair[:, :1], self._pair[:, 1:] = x, y
-        self._scale[0] = step * self._operator.kappa**2 / 2
+        self._scale[0] = step * matrix.kappa**2 / 2
         self._kick.run(self._layout.clock)
         if self._clover:
-            self._clover.collect(step)
+            self._clover.collect(matrix.kappa, step)
 
     def finish(self, step: float) -> None:
-        """Complete the kicks so far, and add that of S = −`operator.log_odd_determinant()`."""
         if self._clover:
-            self._clover.act(step)
+            self._clover.act(2 * step)
 
 
 class _CloverForce:
     """For δS = −Tr Z δA, which is (κ c_sw/4) Σ Re Tr Λ_μν δQ_μν with Λ_μν = Tr_spin γ_μ γ_ν Z."""
 
     def __init__(
-        self, operator: DiracOperator, clover: Clover, pairs: tuple[np.ndarray, ...], momenta: np.ndarray
+        self, operator: WilsonMatrix, clover: Clover, pairs: tuple[np.ndarray, ...], momenta: np.ndarray
     ) -> None:
         layout, hopping = operator.layout, operator.hopping
         self._operator, self._insertions, self._scales = operator, plane_fields(layout), np.zeros((2, 1))
@@ -78,8 +75,8 @@ class _CloverForce:
         )
         self._act += leaf_force(layout, hopping.stencils, hopping.links, self._insertions, momenta)
 
-    def collect(self, step: float) -> None:
-        self._scales[:, 0] = step * self._operator.quark.clover / 4 * np.array([1, self._operator.kappa**2])
+    def collect(self, kappa: float, step: float) -> None:
+        self._scales[:, 0] = step * self._operator.quark.clover / 4 * np.array([1, kappa**2])
         self._collect.run(self._operator.layout.clock)
 
     def act(self, step: float) -> None:

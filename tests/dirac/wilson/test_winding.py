@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.clover_loops import loop_traces
-from parlqcd.dirac.operator import DiracOperator
-from parlqcd.dirac.quark import Quark
-from parlqcd.dirac.winding import winding_powers, winding_traces
+from parlqcd.dirac.wilson.operator import WilsonOperator
+from parlqcd.dirac.wilson.quark import WilsonQuark
+from parlqcd.dirac.wilson.traces.clover_loops import loop_traces
+from parlqcd.dirac.wilson.traces.winding import winding_powers, winding_traces
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
@@ -14,7 +14,7 @@ from tests import oracle
 
 
 def traces(lattice, links, csw):
-    operator, links = DiracOperator(Layout(lattice), Quark(0.2, csw)), links[lattice.block()]
+    operator, links = WilsonOperator(Layout(lattice), WilsonQuark(0.2, csw)), links[lattice.block()]
     if not csw:
         return winding_traces(lattice, links, operator.quark)
     operator.load(fold_links(operator.layout, links))

@@ -1,14 +1,16 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
-from parlqcd.dirac.operator import DiracOperator
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.operator import WilsonOperator
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.solvers.bicgstab import BiCGStab
+from parlqcd.solvers.shifted_bicgstab import ShiftedBiCGStab
 from tests import oracle
 
 SIZE, THETA = (2, 2, 2, 4), 2.5
@@ -18,13 +20,15 @@ SOURCES, PROBES = oracle.gaussian(4, 192, 3) * [1, 0, 1e-3], oracle.gaussian(5, 
 
 def solver_for(comm, parity, max_iterations, kappa=0.13):
     layout = Layout(Lattice(SIZE, comm))
-    operator, block = DiracOperator(layout, Quark(kappa), batch=3), layout.lattice.block()
+    operator, block = WilsonOperator(layout, WilsonQuark(kappa), batch=3), layout.lattice.block()
     operator.load(fold_links(layout, LINKS[block]), THETA)
-    solver = BiCGStab(operator, parity, max_iterations)
+    solver = ShiftedBiCGStab(operator, partial(operator.two_hops, parity=parity), kappa**2, max_iterations)
     for columns, out in ((SOURCES, solver.source), (PROBES, solver.probe)):
         field = np.zeros((*SIZE[::-1], 3, 4, 3), complex)
         field[oracle.parity_mask(SIZE[::-1], parity)] = columns.reshape(-1, 4, 3, 3).transpose(0, 3, 1, 2)
         layout.fold(field[block], parity, out)
+    operator.adjoint_hop(solver.witness, solver.source, 1 - parity)
+    operator.adjoint_hop(solver.witness, solver.witness, parity)
     return solver
 
 

@@ -8,8 +8,8 @@ from math import sqrt
 
 import numpy as np
 
-from parlqcd.dirac.force import QuarkForce
-from parlqcd.dirac.operator import DiracOperator, fill_gaussian
+from parlqcd.dirac.inverse import Force
+from parlqcd.dirac.operator import Operator
 from parlqcd.errors import NumericalError
 from parlqcd.lattice.random import Stream
 from parlqcd.sampling.parameters import SolverParameters
@@ -21,17 +21,17 @@ from parlqcd.solvers.rational import Rational, inverse_root
 _FORCE_ERROR = 0.01
 
 
-class OneFlavour:
+class Root:
     """A flavour of the quark that `operator` has, on the links that it has. It needs `approximate` first."""
 
-    def __init__(self, operator: DiracOperator, force: QuarkForce, solver: SolverParameters) -> None:
+    def __init__(self, operator: Operator, force: Force, solver: SolverParameters) -> None:
         self._operator, self._force, self._tolerances = operator, force, solver
-        self._eigenvalues = 6 * operator.layout.lattice.volume
+        self._eigenvalues = operator.order
         self._lanczos = Lanczos(operator, solver.max_iterations)
         self._lowest = 0.0
         self.iterations = 0
-        self._phi, self._x, self._y = (operator.spinors() for _ in range(3))
-        self._y_from_x = operator.hermitian(self._y, self._x)
+        self._phi, self._x, self._y = (operator.vectors() for _ in range(3))
+        self._y_from_x = operator.root(self._y, self._x)
         self._phi_norm = operator.products(self._phi, self._phi)
 
     def approximate(self, lowest: float, accuracy: float, binding: bool = True) -> None:
@@ -50,7 +50,7 @@ class OneFlavour:
         # With R = scale·Π (Q² + ν²)/(Q² + μ²), φ = Π (Q + iμ)/(Q + iν) η/√scale has S = η†η exactly. In
         # partial fractions the product is 1 + Σ σ (ν + iQ)/(Q² + ν²).
         fine, phi = self._fine(), self._phi
-        fill_gaussian(self._operator.layout, phi, stream)
+        self._operator.fill_gaussian(phi, stream)
         action = float(self._operator.run(self._phi_norm)[0])
         root = Rational(1.0, np.sqrt(fine.shifts), np.sqrt(fine.zeros))
         solutions = self._solve(self._solver_for(fine.zeros), self._tolerances.action_tolerance)
@@ -75,7 +75,7 @@ class OneFlavour:
             raise NumericalError(
                 f"at {self._operator.quark}, M†M has the eigenvalue {found:.3g}, below the range of the "
                 f"rational approximation, which starts at {self._least:.3g}. Resume with a smaller "
-                "rhmc.lowest; if that recurs, κ is too near its critical value for a single flavour"
+                "rhmc.lowest; if that recurs, the quark is too light for a single flavour"
             )
         return float(fine.scale * self._operator.run(self._phi_norm)[0] + poles[0])
 
@@ -84,7 +84,7 @@ class OneFlavour:
         for residue, x in zip(self._coarse.residues, solutions, strict=True):
             self._x[...] = x
             self._operator.run(self._y_from_x)
-            self._force.kick(x, self._y, residue * step)
+            self._force.kick(self._operator, x, self._y, residue * step)
 
     def _solver_for(self, shifts: np.ndarray) -> ConjugateGradient:
         return ConjugateGradient(self._operator, self._tolerances.max_iterations, list(shifts))

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parlqcd.dirac.clover import as_matrices
-from parlqcd.dirac.operator import DiracOperator
+from parlqcd.dirac.wilson.clover import as_matrices
+from parlqcd.dirac.wilson.matrix import WilsonMatrix
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.paths import extend_paths
 from parlqcd.lattice.geometry import Extents
@@ -37,13 +37,13 @@ class _Reach(NamedTuple):
 class HoppingTraces:
     """The fields and programs for Tr K^n with n = 1 ... powers, of the `operator` as it is then."""
 
-    def __init__(self, operator: DiracOperator, powers: int) -> None:
+    def __init__(self, operator: WilsonMatrix, powers: int) -> None:
         self._operator, self._layout = operator, operator.layout
         layout = operator.layout
         self._chiralities, self._steps = np.zeros((powers, 1)), Program()
-        self._source = paths = layout.spinors(1)
+        self._source = paths = layout.zeros(layout.sites, 1, 4, 3)
         for n, reach in enumerate(_reaches(layout.lattice.size, powers), start=1):
-            longer = layout.spinors(len(reach.parents) if n < powers else 0)
+            longer = layout.zeros(layout.sites, len(reach.parents) if n < powers else 0, 4, 3)
             self._steps += _step(operator, longer, paths, n % 2, reach, self._chiralities[n - 1])
             paths = longer
 
@@ -93,7 +93,7 @@ def _reaches(size: Extents, steps: int) -> list[_Reach]:
 
 
 def _step(
-    operator: DiracOperator,
+    operator: WilsonMatrix,
     out: np.ndarray,
     paths: np.ndarray,
     parity: int,
@@ -126,4 +126,4 @@ def _step(
             clover=bool(clover),
         )
 
-    return hopping.halos(batch)[parity].sweep(hopping.pack(paths, parity), work)
+    return operator.halos_for(batch)[parity].sweep(operator.pack(paths, parity), work)

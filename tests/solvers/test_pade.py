@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from parlqcd.trlog.pade import Pade, order_for
+from parlqcd.solvers.pade import Pade, order_for
 
 
 def test_order_one_is_the_textbook_approximant():

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.closed_paths import HoppingTraces
-from parlqcd.dirac.operator import DiracOperator
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.operator import WilsonOperator
+from parlqcd.dirac.wilson.quark import WilsonQuark
+from parlqcd.dirac.wilson.traces.closed_paths import HoppingTraces
 from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
@@ -14,7 +14,7 @@ KAPPA = 0.2
 
 
 def traces(lattice, links, powers, theta=0.0, csw=0.0):
-    operator = DiracOperator(Layout(lattice), Quark(KAPPA, csw))
+    operator = WilsonOperator(Layout(lattice), WilsonQuark(KAPPA, csw))
     operator.load(fold_links(operator.layout, links[lattice.block()]), theta)
     return HoppingTraces(operator, powers)()
 

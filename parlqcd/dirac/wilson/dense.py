@@ -7,8 +7,8 @@ from math import prod
 import numpy as np
 from scipy import linalg, sparse
 
-from parlqcd.dirac.clover import require_regular
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.clover import require_regular
+from parlqcd.dirac.wilson.couplings import Couplings
 from parlqcd.gauge.su3 import dagger
 from parlqcd.kernels.clover import GAMMAS, PAULI, PLANES
 from parlqcd.lattice.geometry import TIME
@@ -17,7 +17,16 @@ from parlqcd.lattice.geometry import TIME
 _SLICE_GAMMAS = np.array([*(np.kron(PAULI[0], sigma) for sigma in PAULI), np.kron(PAULI[2], np.eye(2))])
 
 
-def even_odd_matrix(links: np.ndarray, quark: Quark) -> tuple[np.ndarray, float]:
+def log_determinant(links: np.ndarray, quark: Couplings) -> float:
+    """ln|det M|, from the LU factors of M̂. The work grows as V³."""
+    matrix, rest = _even_odd_matrix(links, quark)
+    factors, _, singular = linalg.lapack.zgetrf(matrix.T, overwrite_a=True)  # transposed, it needs no copy
+    if singular:
+        raise linalg.LinAlgError
+    return float(np.log(np.abs(factors.diagonal())).sum()) + rest
+
+
+def _even_odd_matrix(links: np.ndarray, quark: Couplings) -> tuple[np.ndarray, float]:
     """M̂, which has the order 6V, and ln|det M / det M̂|."""
     h, even = _hopping_matrix(links), np.indices(links.shape[:4]).sum(axis=0).ravel() % 2 == 0
     rows, diagonal, rest = np.repeat(even, 12), sparse.identity(6 * even.size), 0.0
@@ -34,7 +43,7 @@ def _block_diagonal(blocks: np.ndarray) -> sparse.csr_array:
     return sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))).tocsr()
 
 
-def _clover(links: np.ndarray, quark: Quark, gammas: np.ndarray) -> np.ndarray:
+def _clover(links: np.ndarray, quark: Couplings, gammas: np.ndarray) -> np.ndarray:
     """A − 1 as [t, z, y, x, spin, colour, spin, colour], in the basis of `gammas`."""
     leaves = []
     for mu, nu in PLANES:
@@ -63,7 +72,7 @@ def _hopping_matrix(links: np.ndarray) -> sparse.csr_array:
     return matrix
 
 
-def slice_maps(links: np.ndarray, quark: Quark) -> list[Callable[[np.ndarray], np.ndarray]]:
+def slice_maps(links: np.ndarray, quark: Couplings) -> list[Callable[[np.ndarray], np.ndarray]]:
     """For each time slice, the function that carries columns of order 12V₃ through it."""
     clovers = _clover(links, quark, _SLICE_GAMMAS) if quark.csw else [None] * len(links)
     return [partial(_next_slice, *both, quark.kappa) for both in zip(links, clovers, strict=True)]

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.operator import DiracOperator
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.operator import WilsonOperator
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.field import fold_links
 from parlqcd.gauge.su3 import unitarize
@@ -13,25 +13,23 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.solvers.propagator import Propagator
 from parlqcd.trlog.absolute.chain_estimates import WholeTrace
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exact.dense import dense_trlog
-from parlqcd.trlog.exact.reduced import exact_difference
+from parlqcd.trlog.exact import dense_trlog, exact_difference
 from parlqcd.trlog.harmonics import angles, harmonics_of
 from parlqcd.trlog.inverse_trace import InverseTrace
 from parlqcd.trlog.noisy_trace import NoisyTrace
 from tests import oracle
 
-QUARK, THETA, SIZE, SMALL = Quark(0.14, 1.8), 0.7, (4, 4, 4, 4), (2, 2, 2, 4)
+QUARK, THETA, SIZE, SMALL = WilsonQuark(0.14, 1.8), 0.7, (4, 4, 4, 4), (2, 2, 2, 4)
 #: The terms that are subtracted have most of its noise.
-HEAVY = Quark(0.08, 2.5)
+HEAVY = WilsonQuark(0.08, 2.5)
 LINKS = oracle.random_links(SMALL, roughness=0.3)
 NOISES = [Stream(1, Purpose.SERIES_NOISE, index=i) for i in range(200)]
 
 
 def loaded(lattice, links, quark=QUARK, batch=2, real=float):
-    operator = DiracOperator(Layout(lattice, real), quark, batch)
+    operator = WilsonOperator(Layout(lattice, real), quark, batch)
     operator.load(fold_links(operator.layout, links[lattice.block()]), THETA)
     return operator
 
@@ -54,9 +52,9 @@ def q_by_numpy(links, psi, quark=QUARK):
 
 
 def q(operator, psi):
-    layout, out = operator.layout, operator.spinors()
+    layout, out = operator.layout, operator.vectors()
     block = layout.lattice.block()
-    operator.run(operator.hermitian(out, layout.fold(psi[block], EVEN, operator.spinors())))
+    operator.run(operator.root(out, layout.fold(psi[block], EVEN, operator.vectors())))
     return layout.unfold(out, EVEN, np.zeros_like(psi[block]))
 
 
@@ -89,15 +87,14 @@ def test_gauge_covariance_and_hermiticity(comm):
 
 
 # With the second quark, A has negative eigenvalues.
-@pytest.mark.parametrize("quark", [Quark(0.12, 1.0), Quark(0.2, 4.0)], ids=str)
-def test_the_operator_follows_its_quark_and_bounds_its_spectrum(comm, quark):
+@pytest.mark.parametrize("quark", [WilsonQuark(0.12, 1.0), WilsonQuark(0.2, 4.0)], ids=str)
+def test_the_operator_has_the_local_determinant_and_bounds_its_spectrum(comm, quark):
     lattice, psi = Lattice(SMALL, comm), spinor(SMALL)
-    operator = loaded(lattice, LINKS)
-    operator.quark = quark
+    operator = loaded(lattice, LINKS, quark)
     np.testing.assert_allclose(q(operator, psi), q_by_numpy(LINKS, psi, quark)[lattice.block()], atol=1e-9)
     schur = oracle.dense_schur(LINKS, quark.kappa, quark.csw, THETA)
     whole = oracle.dense_matrix(LINKS, quark.kappa, quark.csw, THETA)
-    assert operator.log_odd_determinant() == pytest.approx(
+    assert operator.log_local_determinant() / 2 == pytest.approx(
         np.linalg.slogdet(whole)[1] - np.linalg.slogdet(schur)[1]
     )
     assert np.linalg.norm(schur, 2) ** 2 < operator.spectral_bound()
@@ -105,7 +102,7 @@ def test_the_operator_follows_its_quark_and_bounds_its_spectrum(comm, quark):
 
 def test_a_singular_block_is_an_error_on_all_ranks(comm):
     lowest = np.linalg.eigvalsh(oracle.clover(LINKS, 0.2, 1.0)[oracle.parity_mask(SMALL[::-1], ODD)]).min()
-    lattice, quark = Lattice(SMALL, comm), Quark(0.2, 1 / (1 - lowest))
+    lattice, quark = Lattice(SMALL, comm), WilsonQuark(0.2, 1 / (1 - lowest))
     with pytest.raises(NumericalError, match=r"clover term is singular at κ = 0\.2, c_sw"):
         loaded(lattice, LINKS, quark)
     with pytest.raises(NumericalError, match="clover term is singular"):
@@ -114,8 +111,8 @@ def test_a_singular_block_is_an_error_on_all_ranks(comm):
 
 def test_the_propagator_inverts_the_dense_matrix(comm):
     lattice, source = Lattice(SMALL, comm), oracle.gaussian(4, *SMALL[::-1], 1, 4, 3)
-    propagator = Propagator(loaded(lattice, LINKS, batch=1), 1000)
-    layout, found = propagator.operator.layout, np.zeros_like(source[lattice.block()])
+    propagator = (operator := loaded(lattice, LINKS, batch=1)).propagator(1000)
+    layout, found = operator.layout, np.zeros_like(source[lattice.block()])
     for parity in (EVEN, ODD):
         layout.fold(source[lattice.block()], parity, propagator.field[parity])
     propagator.solve(1e-12)
@@ -126,7 +123,7 @@ def test_the_propagator_inverts_the_dense_matrix(comm):
 
 
 @pytest.mark.parametrize("size", [SMALL, (4, 2, 2, 2), (2, 2, 2, 12)], ids=str)
-@pytest.mark.parametrize("quark", [QUARK, Quark(0.2, 4.0)], ids=str)
+@pytest.mark.parametrize("quark", [QUARK, WilsonQuark(0.2, 4.0)], ids=str)
 def test_exact_determinants(size, quark):
     lattice, links = Lattice(size, Communicator()), oracle.random_links(size, roughness=0.3)
     expected = np.linalg.slogdet(oracle.dense_matrix(links, quark.kappa, quark.csw))[1]
@@ -145,7 +142,7 @@ def test_the_winding_terms_take_out_noise_and_leave_no_bias():
     layout, theta, spreads = Layout(Lattice(SMALL, Communicator())), angles(7), []
     expected = harmonics_of(oracle.difference(LINKS, HEAVY.kappa, theta, HEAVY.csw))[0]
     for subtraction in (False, True):
-        trace = NoisyTrace(Bilinears(layout, HEAVY, 1000, subtraction), fold_links(layout, LINKS))
+        trace = NoisyTrace(Bilinears(layout, 1000, subtraction), fold_links(layout, LINKS), [(HEAVY, 1)])
         first = harmonics_of(trace.sample(NOISES[:40], theta, Quadrature(*trace.spectrum(NOISES[0]), 1e-8)))[
             :, 0
         ]
@@ -157,7 +154,7 @@ def test_the_winding_terms_take_out_noise_and_leave_no_bias():
 def test_noisy_determinants_of_several_flavours():
     layout, quarks = (
         Layout(Lattice(SMALL, Communicator())),
-        [(Quark(0.11, 1.8), 1.5), (Quark(0.09, 1.8), -0.5)],
+        [(WilsonQuark(0.11, 1.8), 1.5), (WilsonQuark(0.09, 1.8), -0.5)],
     )
     samples = WholeTrace(layout, quarks, THETA, 1e-8, 1000).sample(fold_links(layout, LINKS), NOISES)
     logs = (

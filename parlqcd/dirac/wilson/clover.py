@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from parlqcd.dirac.hopping import Hopping
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.couplings import Couplings
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.leaves import plane_fields, sum_leaves
 from parlqcd.kernels import clover as kernels
@@ -19,7 +19,7 @@ _SINGULAR = 1e-7
 _ROWS, _COLUMNS = np.transpose(kernels.UPPER)
 
 
-def require_regular(eigenvalues: np.ndarray, quark: Quark) -> None:
+def require_regular(eigenvalues: np.ndarray, quark: Couplings) -> None:
     """Raise if any of these eigenvalues of A is zero."""
     if not (least := np.abs(eigenvalues).min(initial=1.0)) > _SINGULAR:
         raise NumericalError(
@@ -49,15 +49,15 @@ def _as_blocks(matrices: np.ndarray) -> np.ndarray:
 class Clover:
     """A for the links of `hopping`, whose boundary phase cancels in every leaf. All is collective."""
 
-    def __init__(self, hopping: Hopping, quark: Quark) -> None:
+    def __init__(self, hopping: Hopping, quark: Couplings) -> None:
         self.layout, self._hopping, self._quark = hopping.layout, hopping, quark
         #: A and A⁻¹, [parity, site, chirality, ...].
         self.blocks, self.inverses = self.layout.zeros(2, 2, self.layout.sites, 2, kernels.BLOCK)
-        self._factor, self._loaded = np.zeros(1), False
+        self._factor = np.array([-quark.clover / 8])
 
     @cached_property
-    def _programs(self) -> tuple[Program, Program, np.ndarray]:
-        """What sums the leaves, what makes the blocks of them, and the pivots. A mere copy needs none."""
+    def _programs(self) -> tuple[Program, np.ndarray]:
+        """What sums the leaves and makes the blocks of them, and the pivots. A mere copy needs none."""
         layout, hopping = self.layout, self._hopping
         leaves, pivots, build = plane_fields(layout), layout.zeros(2, layout.sites, 2, 3), Program()
         for parity in (EVEN, ODD):
@@ -68,23 +68,11 @@ class Clover:
             build += kernels.invert(
                 layout.shape, self.inverses[parity], pivots[parity], blocks, 2 * layout.sites
             )
-        return sum_leaves(layout, hopping.stencils, hopping.links, leaves), build, pivots
+        return sum_leaves(layout, hopping.stencils, hopping.links, leaves) + build, pivots
 
     def load(self) -> None:
         """Follow the links."""
-        self._programs[0].run(self.layout.clock)
-        self._loaded = True
-        self._build()
-
-    def take(self, quark: Quark) -> None:
-        """Follow another quark."""
-        changed, self._quark = quark.clover != self._quark.clover, quark
-        if changed and self._loaded:
-            self._build()
-
-    def _build(self) -> None:
-        (_, build, pivots), comm = self._programs, self.layout.lattice.comm
-        self._factor[0] = -self._quark.clover / 8
+        (build, pivots), comm = self._programs, self.layout.lattice.comm
         build.run(self.layout.clock)
         if comm.sum(float(not pivots.min() > _SAFE_PIVOT)):
             with comm.together():
@@ -99,7 +87,7 @@ class Clover:
 
     def log_determinant(self, parity: int) -> float:
         """ln|det A| on the sites of one parity."""
-        return self.layout.lattice.comm.sum(float(np.log(np.abs(self._programs[2][parity])).sum(dtype=float)))
+        return self.layout.lattice.comm.sum(float(np.log(np.abs(self._programs[1][parity])).sum(dtype=float)))
 
     def least_eigenvalue(self) -> float:
         """That of A on this rank's sites alone."""

@@ -9,7 +9,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from parlqcd.dirac.clover import Clover, as_matrices
+from parlqcd.dirac.wilson.clover import Clover, as_matrices
 from parlqcd.gauge.su3 import dagger, trace_product
 from parlqcd.kernels.clover import OFF_DIAGONALS
 from parlqcd.lattice.geometry import TIME

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from parlqcd.dirac.operator import DiracOperator
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.operator import WilsonOperator
+from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.errors import NumericalError
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.random import Purpose, Stream
@@ -17,8 +17,8 @@ STREAM = Stream(1, Purpose.PSEUDOFERMION)
 
 def action_on(comm, links, *approximation, csw=0.0, power=0.5):
     field = oracle.field_of(Lattice(SIZE, comm), links)
-    action = QuarkAction(field, Quark(KAPPA, csw), power, THETA, TIGHT)
-    action.single.approximate(*approximation)
+    action = QuarkAction(field, WilsonQuark(KAPPA, csw), power, THETA, TIGHT)
+    action.root.approximate(*approximation)
     return field, action
 
 
@@ -33,7 +33,7 @@ def test_the_action_is_the_dense_inverse_root(comm, csw):
     field, action = action_on(comm, LINKS, 1e-3 if csw < 2 else 1e-7, 1e-8, csw=csw)
     assert action.refresh(STREAM) == pytest.approx(action.value(), abs=1e-9)
     lattice = field.layout.lattice
-    phi = field.layout.unfold(action.single._phi[:, 0], 0, np.zeros((*lattice.shape, 4, 3), complex))
+    phi = field.layout.unfold(action.root._phi[:, 0], 0, np.zeros((*lattice.shape, 4, 3), complex))
     phi = comm.broadcast(lattice.assemble(phi))[oracle.parity_mask(SIZE[::-1], 0)].ravel()
     field.links[...] = oracle.field_of(lattice, OTHER).links
     _, singular, rows = np.linalg.svd(oracle.dense_schur(OTHER, KAPPA, csw, THETA))
@@ -45,7 +45,7 @@ def test_the_action_is_the_dense_inverse_root(comm, csw):
 
 @pytest.mark.parametrize(("csw", "power"), [(0.0, 0.5), (1.7, 0.5), (1.7, 1.5)])
 def test_force_is_the_derivative_of_the_action(comm, monkeypatch, csw, power):
-    monkeypatch.setattr(DiracOperator, "spectral_bound", lambda self: self.quark.spectral_bound())
+    monkeypatch.setattr(WilsonOperator, "spectral_bound", lambda self: self.quark.spectral_bound())
     # At this accuracy and with that bound, the action has the force's coarser approximation.
     check_force(comm, *action_on(comm, LINKS, 1e-3, 0.01 * 192**0.5, csw=csw, power=power))
 
@@ -54,6 +54,6 @@ def test_leaving_the_range_is_an_error(comm):
     least = np.linalg.eigvalsh(dense_normal_operator(LINKS))[0]
     _, action = action_on(comm, LINKS, 0.99 * least, 1e-6)
     assert action.refresh(STREAM) == pytest.approx(action.value(), abs=1e-9)
-    action.single.approximate(1.01 * least, 1e-6)
+    action.root.approximate(1.01 * least, 1e-6)
     with pytest.raises(NumericalError, match=r"below the range.*rhmc\.lowest"):
         action.value()

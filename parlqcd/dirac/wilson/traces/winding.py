@@ -1,6 +1,6 @@
 """The first two terms of ln M̂†M̂ = −Σ_k (K^k + K†^k)/k + ... that wind round the time direction.
 
-An estimator takes their noise out with `WindingTerms`, and puts their exact value back.
+An estimator takes their noise out with `ShortestWindings`, and puts their exact value back.
 
 With K = κ² H_eo H_oe, Tr K^k = κ^{2k}/2 · Tr H^{2k} is a sum over closed paths of 2k steps. Only paths
 that wind depend on θ. The shortest, at 2k = N_t, are Polyakov loops. At 2k = N_t + 2 they take two spatial
@@ -10,22 +10,22 @@ Under a clover term the same lengths wind, and `clover_loops` has their traces.
 
 import numpy as np
 
-from parlqcd.dirac.clover_loops import loop_traces
-from parlqcd.dirac.operator import DiracOperator, times_gamma5
-from parlqcd.dirac.quark import Quark
+from parlqcd.dirac.wilson.couplings import Couplings
+from parlqcd.dirac.wilson.matrix import WilsonMatrix, times_gamma5
+from parlqcd.dirac.wilson.traces.clover_loops import loop_traces
 from parlqcd.gauge.field import natural_links
 from parlqcd.gauge.su3 import dagger, trace_product
 from parlqcd.lattice.geometry import TIME, Lattice
 
 
-class WindingTerms:
-    """Σ_k (2/k) Re η†K^k η for the batch `eta`, and the operator's links, θ and quark at the time.
+class ShortestWindings:
+    """Σ_k (2/k) Re η†K^k η for the batch `eta`, and the operator's gauge field at the time.
 
     If η is `diluted` in time, only the `winding_powers` depend on θ. In a whole noise the lower ones do too,
     though their traces do not. Each call overwrites `scratch`.
     """
 
-    def __init__(self, operator: DiracOperator, eta: np.ndarray, scratch: np.ndarray, diluted: bool) -> None:
+    def __init__(self, operator: WilsonMatrix, eta: np.ndarray, scratch: np.ndarray, diluted: bool) -> None:
         shortest, longest = winding_powers(operator.layout.lattice)
         self._operator, self._eta, lowest = operator, eta, shortest if diluted else 1
         first, again = operator.two_hops(scratch, eta), operator.two_hops(scratch, scratch)
@@ -57,7 +57,7 @@ def winding_powers(lattice: Lattice) -> tuple[int, int]:
     return lattice.size[TIME] // 2, lattice.size[TIME] // 2 + 1
 
 
-def winding_traces(lattice: Lattice, links: np.ndarray, quark: Quark) -> np.ndarray:
+def winding_traces(lattice: Lattice, links: np.ndarray, quark: Couplings) -> np.ndarray:
     """The harmonics of Tr K^k, [k in `winding_powers`, winding 1 or 2], for links in natural order."""
     kappa, n_t, upward = quark.kappa, lattice.size[TIME], links[..., TIME, :, :]
     detours = 0j

@@ -1,0 +1,1 @@
+"""Wilson quarks, with or without a clover term. `couplings` defines their matrices."""

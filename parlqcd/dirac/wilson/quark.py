@@ -1,0 +1,55 @@
+"""Wilson quarks as a `Quark`."""
+
+from collections.abc import Sequence
+from math import prod
+from typing import TYPE_CHECKING
+
+from parlqcd.dirac.quark import Footprint, Reduced, Work
+from parlqcd.dirac.wilson.couplings import Couplings
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from parlqcd.dirac.operator import Operator
+    from parlqcd.lattice.layout import Layout
+
+_MATRICES_HELD, _SPARSE_BYTES_PER_SITE = 8, 200_000
+
+
+class WilsonQuark(Couplings):
+    """See `Quark` for the methods."""
+
+    @property
+    def footprint(self) -> Footprint:
+        if self.csw:
+            return Footprint(4900, 2100, 600, 7000, 20_500, 11_500, 6000)
+        return Footprint(0, 2100, 600, 7000, 8500, 8600, 6000)
+
+    def work(self, size: Sequence[int], lowest: float) -> Work:
+        return Work(16, 25, 26, 32 * prod(size[:3]) ** 2 / size[3])
+
+    def operator(self, layout: "Layout", batch: int = 1) -> "Operator":
+        from parlqcd.dirac.wilson.operator import WilsonOperator
+
+        return WilsonOperator(layout, self, batch)
+
+    def reduced(self, links: "np.ndarray") -> Reduced:
+        from parlqcd.dirac.wilson.reduced import ReducedMatrix
+
+        return ReducedMatrix(links, self)
+
+    def log_determinant(self, links: "np.ndarray") -> float:
+        from parlqcd.dirac.wilson.dense import log_determinant
+
+        return log_determinant(links, self)
+
+    def reduced_bytes(self, size: Sequence[int]) -> int:
+        return _MATRICES_HELD * 16 * (12 * prod(size[:3])) ** 2 + 2 * 576 * prod(size)
+
+    def determinant_bytes(self, size: Sequence[int]) -> int:
+        return 16 * (6 * prod(size)) ** 2 + _SPARSE_BYTES_PER_SITE * prod(size)
+
+    def path_bytes(self, size: Sequence[int], powers: int) -> int:
+        from parlqcd.dirac.wilson.traces.closed_paths import path_bytes_per_site
+
+        return path_bytes_per_site(tuple(size), powers)

@@ -1,0 +1,58 @@
+"""The determinant reduced to one time slice.
+
+Mψ = 0 carries a quark field from one time slice to the next (`dense.slice_maps`). With T the product over
+all slices, of order 12V₃, |det M[θ]| ∝ |det(T + e^{iθ})| (Alexandru and Wenger, arXiv:1009.2197; Nagata and
+Nakamura, arXiv:1009.2149). So
+
+    det M[θ] / det M[0] = e^{−6V₃·iθ} det(1 + (e^{iθ} − 1) W),        W = (1 + T)⁻¹,
+
+which holds for complex θ too.
+"""
+
+from math import prod
+
+import numpy as np
+from scipy import linalg
+
+from parlqcd.dirac.wilson.couplings import Couplings
+from parlqcd.dirac.wilson.dense import slice_maps
+from parlqcd.gauge.su3 import dagger
+from parlqcd.solvers.determinants import ShiftedDeterminants
+
+#: A product of slices is used as it is until it has grown by this much; rounding grows with it.
+_GROWTH = 2e3
+
+
+class ReducedMatrix:
+    """W for the links of the whole lattice, as a `Reduced`."""
+
+    def __init__(self, links: np.ndarray, quark: Couplings) -> None:
+        self._modes = quark.modes * prod(links.shape[1:4])
+        self._determinants = ShiftedDeterminants(_boundary_propagator(links, quark))
+
+    def __call__(self, theta: np.ndarray) -> np.ndarray:
+        return self._determinants(np.exp(1j * theta) - 1) - 1j * self._modes * theta
+
+
+def _boundary_propagator(links: np.ndarray, quark: Couplings) -> np.ndarray:
+    """W = (1 + T)⁻¹.
+
+    The singular values of T spread exponentially with N_t, and a plain product would lose the small ones.
+    So T is kept as basis·diag(scales)·rest, with a unitary basis and a well-conditioned rest.
+    """
+    n = 12 * prod(links.shape[1:4])
+    basis, scales, rest = np.eye(n, dtype=complex), np.ones(n), None
+    for t, carry in enumerate(slice_maps(links, quark), start=1):
+        basis = carry(basis)
+        grown = np.abs(basis).max() > _GROWTH
+        if t == len(links) and rest is None and not grown:
+            basis[np.diag_indices(n)] += 1
+            return linalg.inv(basis, overwrite_a=True, check_finite=False)
+        if grown or t == len(links):
+            basis, triangle, order = linalg.qr(basis * scales, pivoting=True, check_finite=False)
+            scales = np.abs(np.diag(triangle))
+            triangle = (triangle / scales[:, None])[:, np.argsort(order)]
+            rest = triangle if rest is None else triangle @ rest
+            scales = np.clip(scales, 1e-100, 1e100)  # beyond this they are zero or infinite to W
+    left = dagger(basis) / np.maximum(scales, 1)[:, None]
+    return linalg.solve(left + np.minimum(scales, 1)[:, None] * rest, left, check_finite=False)

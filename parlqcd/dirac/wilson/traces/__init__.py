@@ -1,0 +1,1 @@
+"""The hopping expansion: the terms that estimators subtract, and their exact traces."""

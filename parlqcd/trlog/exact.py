@@ -1,0 +1,49 @@
+"""Determinants without noise. Rank 0 holds the whole lattice, and does all the work with dense matrices."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from parlqcd.dirac.quark import Quark
+from parlqcd.errors import NumericalError
+from parlqcd.lattice.geometry import Lattice
+
+T = TypeVar("T")
+
+#: The rounding error of one harmonic of x.
+EXACT_ERROR = 1e-13
+#: An exact result states its rounding error only if that exceeds this share of it.
+NEGLIGIBLE = 1e-6
+
+
+def dense_trlog(lattice: Lattice, links: np.ndarray, quark: Quark) -> float:
+    """Re Tr ln M[0] on all ranks, for links in natural order."""
+    return lattice.comm.on_root(_regular, quark.log_determinant, lattice.assemble(links), quark)
+
+
+def exact_difference(lattice: Lattice, links: np.ndarray, quark: Quark, theta: np.ndarray) -> np.ndarray:
+    """ln(det A[θ] / det A[0]) at real angles on all ranks, for links in natural order."""
+    return ReducedDeterminant(lattice, links, quark).difference(theta).real
+
+
+class ReducedDeterminant:
+    """The determinant reduced to one time slice, for links in natural order. All methods are collective."""
+
+    def __init__(self, lattice: Lattice, links: np.ndarray, quark: Quark) -> None:
+        self._comm, self._quark = lattice.comm, quark
+        self._comm.on_root(self._reduce, lattice.assemble(links))
+
+    def difference(self, theta: np.ndarray) -> np.ndarray:
+        """ln(det A[θ] / det A[0]) at complex angles. Each det M in it is right up to multiples of 2πi."""
+        return self._quark.determinants * self._comm.on_root(lambda: self._reduced(theta))
+
+    def _reduce(self, links: np.ndarray) -> None:
+        self._reduced = _regular(self._quark.reduced, links, self._quark)
+
+
+def _regular(method: Callable[[np.ndarray], T], links: np.ndarray, quark: Quark) -> T:
+    try:
+        return method(links)
+    except np.linalg.LinAlgError as error:
+        raise NumericalError(f"the exact determinant is singular at {quark}") from error

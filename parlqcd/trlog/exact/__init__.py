@@ -1,1 +1,0 @@
-"""Determinants without noise, from dense matrices on one rank."""
