@@ -5,16 +5,18 @@ a Gaussian distribution, and 1 for two sharp peaks of equal weight. All averages
 """
 
 from collections.abc import Sequence
-from math import comb, prod
+from math import comb, isfinite, prod
 from typing import NamedTuple
 
 import numpy as np
 
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.phase_averages import SIGNAL, History
+from parlqcd.analysis.phase_averages import CLEAR_SIGNAL, SIGNAL, History
 
 _LOST = "on some steps its power of the condensate was not measured, or was lost in rounding errors"
+#: Two sharp peaks of equal weight give the least cumulant, 1, but for rounding.
+_LEAST_CUMULANT = 1 - 1e-9
 
 
 class Linearised(NamedTuple):
@@ -45,17 +47,38 @@ def fluctuations(history: History, size: Sequence[int], withheld: dict[str, str]
             withheld[chi] = _LOST
             continue
         volume, (_, _, second, *higher) = prod(size[:3] if name == "polyakov_abs" else size), central
-        found[chi] = Linearised(volume * second.value, volume * second.fluctuations)
+        spread = Linearised(volume * second.value, volume * second.fluctuations)
+        # The trace of M⁻¹ is complex, and fixing B can make its disconnected part negative.
+        if why := _doubt(spread.estimate, signed=name == "condensate"):
+            withheld[chi] = why
+        else:
+            found[chi] = spread
         if len(higher) < 2:
             withheld[binder] = _LOST if len(rows) > 4 else "it needs measure.condensate_noises = 4 or more"
-        elif not second.estimate.exceeds(0, SIGNAL):
-            withheld[binder] = "the susceptibility has no signal"
+        elif why or not second.estimate.exceeds(0, CLEAR_SIGNAL):
+            withheld[binder] = "it needs a susceptibility with a clear signal"
+        elif why := _doubt((cumulant := _cumulant(second, higher[1])).estimate):
+            withheld[binder] = why
+        elif cumulant.value < _LEAST_CUMULANT:
+            withheld[binder] = "noise has put it below 1, which no distribution allows"
         else:
-            ratio, fourth = higher[1].value / second.value**2, higher[1].fluctuations
-            found[binder] = Linearised(
-                ratio, fourth / second.value**2 - 2 * ratio * second.fluctuations / second.value
-            )
+            found[binder] = cumulant
     return found
+
+
+def _cumulant(second: Linearised, fourth: Linearised) -> Linearised:
+    ratio = fourth.value / second.value / second.value
+    change = fourth.fluctuations / second.value - 2 * ratio * second.fluctuations
+    return Linearised(ratio, change / second.value)
+
+
+def _doubt(result: Estimate, signed: bool = False) -> str:
+    """Why it means nothing, if that is so. Unless it is `signed`, its true value is positive."""
+    if not (isfinite(result.value) and isfinite(result.error)):
+        return "it or its error is not a finite number"
+    return (
+        "" if (abs(result.value) if signed else result.value) > SIGNAL * result.error else "it has no signal"
+    )
 
 
 def recentred(powers: np.ndarray, shift: float) -> np.ndarray:

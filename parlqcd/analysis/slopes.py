@@ -4,6 +4,7 @@ The chain at B gives Z_{B+1}/Z_B, and the one at B + 1 gives its inverse. The tw
 chain serves two slopes, μ_{B−1} and μ_B, which are therefore correlated.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -14,12 +15,18 @@ import numpy as np
 
 from parlqcd.analysis import gamma, health
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.phase_averages import IMPRECISE, History, floor_down, sector_below
+from parlqcd.analysis.phase_averages import CLEAR_SIGNAL, IMPRECISE, History, floor_down, sector_below
 from parlqcd.analysis.summary import Summary
 
 #: A numerical floor rivals a statistical error from this share of it.
 FLOOR_RIVAL = 0.5
-STUCK, FLOORED = "is stuck", "has a numerical error that rivals its statistical one"
+#: Why a run's errors cannot be believed. Each goes on from "the run at B = 2".
+STUCK = "is stuck"
+SPLIT = "has replicas that disagree"
+FLOORED = "has a numerical error that rivals its statistical one"
+HELD = "is held in the wrong centre sector"
+WEAK = "has only a weak signal"
+NEGLECTED = "rests on a B that its uneven window neglects"
 
 
 @dataclass(frozen=True)
@@ -42,20 +49,23 @@ class Part(NamedTuple):
 
 
 def sides_of(
-    chain: int, measured: History, summary: Summary, stuck: bool, below: bool, warnings: list[str]
+    chain: int, measured: History, summary: Summary, chain_flaw: str, below: bool, warnings: list[str]
 ) -> Iterator[Side]:
     """What a chain gives: μ_B, and if `below` is asked for μ_{B−1}. `warnings` has the chain's, and gains."""
     if not (summary.phase and summary.plaquette):
         return
+    clear = summary.phase.exceeds(0, CLEAR_SIGNAL)
     phase = measured["phase"].real
 
     def side(baryons: int, mu: Estimate, column: str, floors: np.ndarray, sector: str) -> Side:
         ratio = measured[column].real
         change = phase / phase.mean() - ratio / ratio.mean()
         floor = floors.mean() / ratio.mean() + np.mean(measured.get("floor", 0)) / phase.mean()
-        sinks = any(text.startswith((f"R_B {IMPRECISE}", f"{sector} {IMPRECISE}")) for text in warnings)
-        flaw = STUCK if stuck or not mu.error >= 0 else ""
+        sinks = any(text.startswith(f"{sector} {IMPRECISE}") for text in warnings)
+        flaw = chain_flaw if mu.error >= 0 else STUCK
         flaw = flaw or (FLOORED if sinks or not floor < FLOOR_RIVAL * mu.error else "")
+        # Where a ratio passes for a signal by chance, μ_B/T is far too low, and would feign an S.
+        flaw = flaw or ("" if clear and mu.error < 1 / CLEAR_SIGNAL else WEAK)
         return Side(baryons, chain, mu, change if baryons == chain else -change, flaw)
 
     if below and "ratio_down" in measured:
@@ -152,9 +162,12 @@ class Slope:
 def correlation(results: Sequence[Sequence[Part]], one_chain: bool = False) -> np.ndarray:
     """The matrix of correlation coefficients. In a window, `one_chain` has served all baryon numbers."""
     matrix = np.eye(len(results))
-    parts = [(i, part) for i, result in enumerate(results) for part in result]
-    for (i, first), (j, second) in combinations(parts, 2):
-        if one_chain or first.chain == second.chain:
+    chains = defaultdict(list)
+    for i, result in enumerate(results):
+        for part in result:
+            chains[None if one_chain else part.chain].append((i, part))
+    for parts in chains.values():
+        for (i, first), (j, second) in combinations(parts, 2):
             shared = first.share * second.share * _coefficient(first.fluctuations, second.fluctuations)
             matrix[i, j] = matrix[j, i] = matrix[i, j] + shared
     return matrix

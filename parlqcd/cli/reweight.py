@@ -93,7 +93,8 @@ def execute(arguments: argparse.Namespace) -> Report:
         found = comm.on_root(
             reweighted, paths, arguments.method, mus, arguments.beta, outputs, arguments.skip
         )
-    return Report(found.as_json(), str(found), notes=[*notes, *found.remarks])
+    fields, text = comm.on_root(lambda: (found.as_json(), str(found)))  # Only one rank asks for the commit.
+    return Report(fields, text, notes=[*notes, *found.remarks])
 
 
 def _measure(comm: "Communicator", files: list[Path], store: Path, arguments: argparse.Namespace) -> None:

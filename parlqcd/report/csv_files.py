@@ -1,7 +1,11 @@
-"""Results as CSV, with every number in full. What is withheld or unknown is an empty cell."""
+"""Results as CSV, with every number in full. What is withheld or unknown is an empty cell.
+
+The last columns state the version, since readers stumble over a line of comment.
+"""
 
 import csv
 import io
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, repeat
 from math import isfinite
@@ -11,20 +15,36 @@ import numpy as np
 
 from parlqcd.analysis.curves import Curve, Point, Study
 from parlqcd.analysis.estimate import Estimate
+from parlqcd.analysis.labels import kept_apart
+from parlqcd.version import provenance, signature
+
+_ENDINGS, _PARTS = ("", "_error", "_tau_int"), ("_re", "_im")
+#: One of our columns by its name, or that of a user's observable by its name and its ending.
+Column = str | tuple[str, str]
 
 
 def study_csv(study: Study) -> bytes:
     """A row for each point."""
-    results = [*study.result_names, *study.derived_names]
-    rows = [_record(results, curve, point) for curve in study.curves for point in curve.points]
+    points = [(curve, point) for curve in study.curves for point in curve.points]
+    withheld = (name for _, point in points for name in point.summary.withheld)
+    results = list(dict.fromkeys([*study.result_names, *study.derived_names, *withheld]))
+    rows = [_record(results, study.own_names, curve, point) for curve, point in points]
     physics = [name for curve in study.curves for name in curve.physics]
-    names = [*physics, *(name for row in rows for name in row)]
+    names: list[Column] = [*physics, *(name for row in rows for name in row)]
     columns = sorted(dict.fromkeys(names), key=lambda name: name in ("runs", "warnings"))
-    short = [column.rpartition(".")[2] for column in columns]
-    if "determinant.flavours" in columns:  # It had the short heading first, and keeps it.
-        short[columns.index("action.flavours")] = "action.flavours"
-    headings = [key if short.count(key) == 1 else full for key, full in zip(short, columns, strict=True)]
-    return _written(headings, ([row.get(column) for column in columns] for row in rows))
+    ours = _shortened([column for column in columns if isinstance(column, str)])
+    own = kept_apart(study.own_names, [*ours.values(), *provenance()], _ENDINGS)
+    headings = [ours[column] if isinstance(column, str) else own[column[0]] + column[1] for column in columns]
+    return _written(headings, ([row.get(column) for column in columns] for row in rows), provenance())
+
+
+def _shortened(columns: Sequence[str]) -> dict[str, str]:
+    """Headings without the section of a key, unless they would then be the same."""
+    short = {column: column.rpartition(".")[2] for column in columns}
+    if "determinant.flavours" in short:  # It had the short heading first, and keeps it.
+        short["action.flavours"] = "action.flavours"
+    counts = Counter(short.values())
+    return {column: heading if counts[heading] == 1 else column for column, heading in short.items()}
 
 
 def records_csv(records: Sequence[Mapping[str, Any]]) -> bytes:
@@ -33,26 +53,34 @@ def records_csv(records: Sequence[Mapping[str, Any]]) -> bytes:
         dict(cell for name, entry in record.items() for cell in _cells(name, entry)) for record in records
     ]
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    return _written(columns, ([row.get(column) for column in columns] for row in rows))
+    return _written(columns, ([row.get(column) for column in columns] for row in rows), provenance())
 
 
 def steps_csv(runs: Mapping[str, Mapping[str, np.ndarray]]) -> bytes:
     """A row for each step of the named runs. A complex column becomes two, ending in _re and _im."""
+    kinds = {(name, np.iscomplexobj(values)) for run in runs.values() for name, values in run.items()}
+    # None of our real columns has one of these names, so only a user's can move.
+    taken = [*(name + part for name, is_complex in kinds if is_complex for part in _PARTS), signature()]
+    real = kept_apart((name for name, is_complex in kinds if not is_complex), taken)
     tables = [
-        ({"run": [name] * len(columns["step"])} if len(runs) > 1 else {}) | dict(_real_columns(columns))
+        ({"run": [name] * len(columns["step"])} if len(runs) > 1 else {}) | dict(_real_columns(columns, real))
         for name, columns in runs.items()
     ]
     headings = list(dict.fromkeys(name for columns in tables for name in columns))
     parts = (zip(*(part.get(name, repeat(None)) for name in headings), strict=False) for part in tables)
-    return _written(headings, chain.from_iterable(parts))
+    # The version is a heading over ones, because readers take every cell of this table for a number.
+    return _written(headings, chain.from_iterable(parts), {signature(): 1})
 
 
-def _real_columns(columns: Mapping[str, np.ndarray]) -> Iterator[tuple[str, list[Any]]]:
+def _real_columns(
+    columns: Mapping[str, np.ndarray], headings: Mapping[str, str]
+) -> Iterator[tuple[str, list[Any]]]:
     for name, values in columns.items():
         if np.iscomplexobj(values):
-            yield from ((f"{name}_re", values.real.tolist()), (f"{name}_im", values.imag.tolist()))
+            for ending, part in zip(_PARTS, (values.real, values.imag), strict=True):
+                yield name + ending, part.tolist()
         else:
-            yield name, values.tolist()
+            yield headings[name], values.tolist()
 
 
 def _cells(name: str, entry: Any) -> list[tuple[str, Any]]:
@@ -63,15 +91,16 @@ def _cells(name: str, entry: Any) -> list[tuple[str, Any]]:
     )
 
 
-def _written(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
-    file = io.StringIO()
-    csv.writer(file).writerows([headings, *(map(_cell, row) for row in rows)])
+def _written(headings: Sequence[str], rows: Iterable[Iterable[Any]], maker: Mapping[str, Any]) -> bytes:
+    writer = csv.writer(file := io.StringIO())
+    writer.writerow(map(_cell, [*headings, *maker]))
+    writer.writerows(map(_cell, [*row, *maker.values()]) for row in rows)
     return file.getvalue().encode(errors="backslashreplace")  # A folder's name need not be valid Unicode.
 
 
-def _record(names: Sequence[str], curve: Curve, point: Point) -> dict[str, Any]:
+def _record(names: Sequence[str], own: set[str], curve: Curve, point: Point) -> dict[Column, Any]:
     summary = point.summary
-    record = {**curve.physics, "baryon_number": point.baryon_number, **curve.densities(point)}
+    record: dict[Any, Any] = {**curve.physics, "baryon_number": point.baryon_number, **curve.densities(point)}
     record["lattice.size"] = "x".join(map(str, record["lattice.size"]))
     if window := curve.window:
         record["projection.window"] = f"{window[0]}..{window[-1]}"
@@ -79,7 +108,8 @@ def _record(names: Sequence[str], curve: Curve, point: Point) -> dict[str, Any]:
     for name in names:
         result = estimates.get(name)
         numbers = (result.value, result.error, result.tau_int) if result else (None,) * 3
-        record |= dict(zip((name, f"{name}_error", f"{name}_tau_int"), numbers, strict=True))
+        for ending, number in zip(_ENDINGS, numbers, strict=True):
+            record[(name, ending) if name in own else name + ending] = number
     record |= {f"acceptance_{name}": share for name, share in summary.acceptance.items()}
     record |= {"replicas": len(point.replicas), "steps": summary.steps}
     record["seconds_per_step"] = summary.seconds_per_step
@@ -97,7 +127,7 @@ def _record(names: Sequence[str], curve: Curve, point: Point) -> dict[str, Any]:
 def _slope_columns(curve: Curve, baryons: int) -> dict[str, Any]:
     """Whether μ_B/T is sound, and what the point's own chain gives for μ_B/T and μ_{B−1}/T."""
     record: dict[str, Any] = {"mu_baryon_sound": baryons in curve.slopes and curve.slopes[baryons].sound}
-    sides = (side for slope in curve.slopes.values() for side in slope.sides)
+    sides = (side for b in (baryons - 1, baryons) if b in curve.slopes for side in curve.slopes[b].sides)
     own = {side.baryon_number: side.mu for side in sides if side.chain == baryons}
     for name, mu in (("mu_up", own.get(baryons)), ("mu_down", own.get(baryons - 1))):
         record |= {name: mu and mu.value, f"{name}_error": mu and mu.error}

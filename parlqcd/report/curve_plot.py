@@ -4,14 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from itertools import cycle
+from math import isfinite
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from parlqcd.analysis.curves import PEAKED, Curve, Mark, Study, Trust
+from parlqcd.analysis.curves import PEAKED, Curve, Mark, Study, Trust, position_of
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.report.drawing import GREY, Panel, compose
-from parlqcd.report.symbols import symbol, typeset
+from parlqcd.analysis.labels import kept_apart
+from parlqcd.report.drawing import GREY, MOST_PANELS, Panel, compose, in_units, per, unit_of
+from parlqcd.report.symbols import own_symbol, symbol, typeset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 MARKERS = "osD^v<>"
 _KEYS = "beta", "kappa", "theta", "csw", "kappa_u", "kappa_s"
 #: These are drawn only if they are asked for, like the Binder cumulants.
-_MINOR = ("z_ratio", "exp_minus_dh", "rectangle")
+_MINOR = ("z_ratio", "mu_down", "exp_minus_dh", "rectangle")
 _DOUBTS = {Trust.DOUBTFUL: "has a warning", Trust.UNSOUND: "error not reliable"}
 
 
@@ -32,27 +34,34 @@ class _Line(NamedTuple):
 def study_figure(study: Study, only: str | None = None) -> "Figure":
     """Results against density, or against a key of the action if no curve has more than one baryon number."""
     names = [*study.result_names, *study.derived_names] or ["plaquette"]
-    panels: dict[str, Panel] = {name: partial(_draw_result, study, name) for name in names}
+    own = kept_apart(study.own_names, (".", "boundary", "boundary_density"))
+    panels: dict[str, Panel] = {own.get(name, name): partial(_draw_result, study, name) for name in names}
     if sum(bool(curve.maxwell or curve.peak) for curve in study.curves) > 1:
         panels["boundary"] = partial(_draw_boundary, study, "mu_baryon")
         panels["boundary_density"] = partial(_draw_boundary, study, "density")
     first, *others = [name for name in panels if name not in _MINOR and not name.endswith("_binder")]
+    title = study.title
+    if len(others) >= MOST_PANELS:
+        title += f", the first {MOST_PANELS} of {len(others) + 1} panels"
+        del others[MOST_PANELS - 1 :]
     others += ["."] * (-len(others) % 3)
     layout = [[first] * 3, *(others[i : i + 3] for i in range(0, len(others), 3))]
-    return compose(panels, layout, study.title, only, height_ratios=[1.6] + [1] * (len(layout) - 1))
+    return compose(panels, layout, title, only, height_ratios=[1.6] + [1] * (len(layout) - 1))
 
 
 def _draw_result(study: Study, name: str, axes: "Axes") -> None:
     by_density, key = any(len(curve.points) > 1 for curve in study.curves), _varied_key(study)
     lines = list(_against_density(study, name) if by_density else _against_key(study, name, key))
+    unit = unit_of([(m.result.value, m.result.error) for line in lines for m in line.marks if m.result])
     for number, line in enumerate(lines):
-        _draw_line(axes, line, f"C{number % 10}", MARKERS[number % len(MARKERS)])
+        _draw_line(axes, line, unit, f"C{number % 10}", MARKERS[number % len(MARKERS)])
         if by_density and name == "mu_baryon":
             _draw_coexistence(axes, study.curves[number], f"C{number % 10}")
     trusts = {mark.trust for line in lines for mark in line.marks if mark.result}
     for trust in (trust for trust in _DOUBTS if trust in trusts):
         axes.plot([], [], label=_DOUBTS[trust], **_style(trust, GREY, MARKERS[0]))
-    axes.set(xlabel=symbol("density" if by_density else key), ylabel=symbol(name))
+    words = own_symbol(name) if name in study.own_names else symbol(name)
+    axes.set(xlabel=symbol("density" if by_density else key), ylabel=per(words, unit))
 
 
 def _draw_boundary(study: Study, name: str, axes: "Axes") -> None:
@@ -67,6 +76,7 @@ def _draw_boundary(study: Study, name: str, axes: "Axes") -> None:
                 for curve in curves
                 if peaked == ("" if curve.maxwell else curve.peaked)
                 for found in _transition(curve, name)
+                if isfinite(found.value)
             ]
             if rows:
                 value, error, at = np.array(rows).T
@@ -95,14 +105,11 @@ def _family(curve: Curve, *keys: str) -> str:
 
 
 def _against_density(study: Study, name: str) -> Iterator[_Line]:
+    # The axis shows the range of a window, so the legend need not.
+    distinct = len({_family(curve) for curve in study.curves}) == len(study.curves)
     for curve in study.curves:
         marks = curve.marks(name) if curve.points[0].baryon_number is not None else []
-        # The axis shows the range of a window, so the legend need not.
-        label = (
-            _family(curve)
-            if len({_family(one) for one in study.curves}) == len(study.curves)
-            else curve.label
-        )
+        label = _family(curve) if distinct else curve.label
         yield _Line(label, [m._replace(position=m.position * curve.density_unit) for m in marks])
 
 
@@ -118,17 +125,18 @@ def _against_key(study: Study, name: str, key: str) -> Iterator[_Line]:
         (point,) = curve.points
         words = [_family(curve, key), "" if point.baryon_number is None else f"B = {point.baryon_number}"]
         value = curve.physics[f"action.{key}"]
-        families[", ".join(filter(None, words))] += [
-            m._replace(position=value) for m in curve.marks(name)[-1:]
-        ]
+        place = position_of(name, point.baryon_number or 0)
+        marks = [mark._replace(position=value) for mark in curve.marks(name) if mark.position == place]
+        families[", ".join(filter(None, words))] += marks
     for label, marks in families.items():
         yield _Line(label, sorted(marks, key=lambda mark: mark.position))
 
 
-def _draw_line(axes: "Axes", line: _Line, colour: str, marker: str) -> None:
+def _draw_line(axes: "Axes", line: _Line, unit: float, colour: str, marker: str) -> None:
     """The marks in the style of their trust. NaN breaks the line where one is withheld or unsound."""
     rows = [(x, found.value, found.error) if found else (x, np.nan, np.nan) for x, found, _ in line.marks]
     x, value, error = np.array(rows).reshape(-1, 3).T
+    value, error = in_units([value, error], unit)
     if np.isnan(value).all():
         return
     trusts = np.array([mark.trust for mark in line.marks])
@@ -154,7 +162,7 @@ def _draw_coexistence(axes: "Axes", curve: Curve, colour: str) -> None:
     """The level μ*, its error, and the two equal areas."""
     if not (found := curve.maxwell):
         return
-    position, mu, _ = curve.polygon()
+    position, mu, _ = curve.outline()
     unit, level = curve.density_unit, found.mu.value
     between = np.linspace(found.lower.value, found.upper.value, 400)
     axes.fill_between(between * unit, np.interp(between, position, mu), level, color=colour, alpha=0.15, lw=0)

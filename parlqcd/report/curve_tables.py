@@ -3,10 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from math import inf, isnan
 
-from parlqcd.analysis.curves import Curve, Point, Study, position_of
-from parlqcd.analysis.labels import flagged, label
+from parlqcd.analysis.curves import Curve, Point, Study, listed, position_of
+from parlqcd.analysis.labels import flagged, kept_apart, label, own_label
 from parlqcd.report.text import Rows, aligned, narrowed
+from parlqcd.version import signature
 
 MAXWELL_LABELS = {
     "mu_baryon": "mu_B/T at coexistence",
@@ -15,8 +17,9 @@ MAXWELL_LABELS = {
     "lower_density": "n_B/T^3 of the dilute phase",
     "upper_density": "n_B/T^3 of the dense phase",
 }
-#: Left to the CSV and the JSON, like the Binder cumulants.
-_MINOR = ("z_ratio", "exp_minus_dh")
+#: Left to the CSV and the JSON, like the Binder cumulants. μ_{B−1} stands in the row of B − 1.
+_MINOR = ("z_ratio", "mu_down", "exp_minus_dh")
+_FIRST, _LAST = ("B", "(B+1/2)/VT^3"), ("runs", "steps")
 
 
 def as_text(study: Study) -> str:
@@ -26,7 +29,7 @@ def as_text(study: Study) -> str:
         first, *others = map(aligned, curve_tables(study, curve))
         paragraphs += [f"{curve.label}\n{first}".lstrip("\n"), *others, "\n".join(findings(curve))]
     notes = flagged("withheld", withheld_of(study)), flagged("warning", warnings_of(study))
-    return "\n\n".join(filter(None, [*paragraphs, *notes]))
+    return "\n\n".join(filter(None, [*paragraphs, *notes, signature()]))
 
 
 def curve_tables(study: Study, curve: Curve) -> list[Rows]:
@@ -42,21 +45,35 @@ def findings(curve: Curve) -> Iterator[str]:
     """What the curve says about a transition."""
     if fall := curve.fall:
         where = f"{fall.sigmas:.1f} errors from B = {fall.start - 0.5:g} to {fall.end - 0.5:g}"
+        chance = f"by at most {where}, which can be chance" if fall.sigmas > 0 else ""
         if fall.significant:
             yield f"S shape: mu_B/T falls by {where}."
-        elif fall.sigmas > 0:
-            yield f"No S shape: mu_B/T falls by at most {where}, which can be chance."
-        elif curve.peak:
-            yield "No S shape: mu_B/T never falls."
+        elif chance or curve.peak:
+            yield f"No S shape: mu_B/T {f'falls {chance}' if chance else 'never falls'}."
+            if gaps := curve.gaps(-inf, inf):
+                yield f"One could hide at B = {listed(gaps)}, where there is no sound mu_B/T."
     if peak := curve.peak:
-        yield f"The {label(curve.peaked)} peaks at B = {peak[0]}, where mu_B/T = {peak[1]}."
+        mu = "is not known" if isnan(peak.mu_baryon.value) else f"= {peak.mu_baryon}"
+        yield f"The {label(curve.peaked)} peaks at B = {peak.baryon_number}, where mu_B/T {mu}."
+    # A run that is too short, or drifts, has sound slopes, but their errors may be too small.
+    warned = [point.baryon_number or 0 for point in curve.points if point.doubtful and not point.flaw]
+    if warned and (peak or (fall and fall.significant)):
+        yield f"This may be less certain than stated, since there are warnings at B = {listed(warned)}."
+
+
+def headings_of(study: Study) -> dict[str, str]:
+    """What each result is called, and no two alike."""
+    own = {name: own_label(name) for name in study.own_names}
+    apart = kept_apart(own.values(), (*_FIRST, *_LAST))
+    names = *study.result_names, *study.derived_names
+    return {name: apart[own[name]] if name in own else label(name) for name in names}
 
 
 def _point_rows(study: Study, curve: Curve) -> Rows:
-    """A row of headings, one for each point, and one for each μ_B/T in a gap between them."""
-    names = [name for name in study.result_names if name not in _MINOR]
-    names += [name for name in study.derived_names if not name.endswith("_binder")]
-    rows = [["B", "(B+1/2)/VT^3", *map(label, names), "runs", "steps"]]
+    """A row of headings, one for each point, and one for each μ_B/T below a point that has no run."""
+    headings = headings_of(study)
+    names = [name for name in headings if name not in _MINOR and not name.endswith("_binder")]
+    rows = [[*_FIRST, *(headings[name] for name in names), *_LAST]]
     runs = {point.baryon_number for point in curve.points}
     for point in curve.points:
         if (below := (point.baryon_number or 0) - 1) in curve.slopes and below not in runs:
@@ -100,14 +117,20 @@ def withheld_of(study: Study) -> Iterator[str]:
 
 
 def _grouped(study: Study, texts_of: Callable[[Point], list[str]]) -> Iterator[str]:
-    """Texts that differ only in their figures, or in the replica that they name, are said once."""
-    groups: dict[str, list[tuple[Curve, Point, str]]] = defaultdict(list)
+    """Texts that differ only in their figures, or in the replica that they name, are said once.
+
+    The digits in the name of a user's observable are no figures.
+    """
+    groups: dict[tuple[bool | str, ...], list[tuple[Curve, Point, str]]] = defaultdict(list)
     for curve in study.curves:
         for point in curve.points:
+            runs, names = {replica.name for replica in point.replicas}, sorted(point.own_names)
             for text in texts_of(point):
-                prefix = next((p for r in point.replicas if text.startswith(p := f"{r.name}: ")), "")
-                kind = re.sub(r"\([^)]*\)|[-+.\d]", "", text.removeprefix(prefix))
-                groups["replica " * bool(prefix) + kind].append((curve, point, text))
+                named = (colon for colon in re.finditer(": ", text) if text[: colon.start()] in runs)
+                start = next((colon.end() for colon in named), 0)
+                kind = re.sub(r"\([^)]*\)|[-+.\d]", "", text[start:])
+                own = [name for name in names if name in text and re.search(_word(name), text[start:])]
+                groups[bool(start), kind, *own].append((curve, point, text))
     for members in groups.values():
         numbers: dict[str, dict[str, None]] = defaultdict(dict)
         for curve, point, _ in members:
@@ -120,3 +143,7 @@ def _grouped(study: Study, texts_of: Callable[[Point], list[str]]) -> Iterator[s
         if len({text for *_, text in members}) > 1:
             text += f" (these are the first figures of {len(members)}, and --json has all)"
         yield f"{places}: {text}" if places else text
+
+
+def _word(name: str) -> str:
+    return rf"(?<![\w.(]){re.escape(name)}(?![\w.(])"

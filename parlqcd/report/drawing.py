@@ -3,16 +3,19 @@
 import io
 import re
 from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from parlqcd.analysis import gamma
 from parlqcd.errors import InputError
 from parlqcd.io.atomic import write_file
 from parlqcd.io.paths import unwritable
 from parlqcd.report.symbols import typeset
+from parlqcd.version import signature
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +27,11 @@ BLUE, ORANGE, GREEN, GREY = "#2a6fb0", "#d9701a", "#2e8b57", "#8a8a8a"
 _SUFFIXES = ".png", ".pdf", ".svg"
 #: More points than this only cost time, and hide each other.
 _MOST_POINTS = 4000
+#: The time that a figure's layout takes grows faster than its panels, and than its legend.
+MOST_PANELS, _MOST_ENTRIES = 40, 60
+#: matplotlib's limits and ticks overflow well before a float does.
+_LARGEST = 1e100
+_EXIF_SOFTWARE = 0x0131
 
 
 def new_figure(width: float, height: float, title: str = "") -> "Figure":
@@ -54,6 +62,10 @@ def compose(
         panels[name](axes)
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
+    if len(entries) > _MOST_ENTRIES:
+        (blank,) = axes.plot([], [], linestyle="none")
+        more = f"and {len(entries) - _MOST_ENTRIES} more"
+        entries = dict(islice(entries.items(), _MOST_ENTRIES)) | {more: blank}
     if entries:
         columns = max(1, min(len(entries), (60 if only else 130) // (8 + max(map(_width, entries)))))
         figure.legend(
@@ -102,12 +114,43 @@ def require_outputs(plot: Path | None, panel: str | None, *others: Path | None) 
 
 def save_figure(figure: "Figure", path: Path) -> None:
     """Write it in the format of the path's suffix, or else as PNG. A failure spares an earlier file."""
-    picture = io.BytesIO()
     try:
-        unboxed(figure).savefig(picture, format=path.suffix[1:] or "png", dpi=150, bbox_inches="tight")
-    except ValueError as error:
+        picture = rendered(figure, path.suffix[1:].lower() or "png", dpi=150, bbox_inches="tight")
+    except (ValueError, RuntimeError) as error:  # The second if the format needs LaTeX, and there is none.
         raise InputError(f"cannot write the plot {path}: {error}") from error
-    write_file(path, picture.getvalue())
+    write_file(path, picture)
+
+
+def rendered(figure: "Figure", kind: str, **options: Any) -> bytes:
+    """The file in the format `kind`, with our version in its metadata if the format has any."""
+    if kind in ("png", "pdf", "svg", "svgz", "ps", "eps"):
+        options["metadata"] = {"Software" if kind == "png" else "Creator": signature()}
+    elif kind in ("jpg", "jpeg", "tif", "tiff", "webp", "avif"):
+        from PIL.Image import Exif  # matplotlib writes these with it.
+
+        exif = Exif()
+        exif[_EXIF_SOFTWARE] = signature()
+        options["pil_kwargs"] = {"exif": exif}
+    picture = io.BytesIO()
+    unboxed(figure).savefig(picture, format=kind, **options)
+    return picture.getvalue()
+
+
+def unit_of(*numbers: ArrayLike) -> float:
+    """The power of ten in whose units they can be drawn, which is 1 unless they are enormous."""
+    sizes = np.abs(np.concatenate([np.ravel(part) for part in (0, *numbers)]))
+    largest = sizes[np.isfinite(sizes)].max()
+    return 10.0 ** int(np.log10(largest)) if largest > _LARGEST else 1.0
+
+
+def in_units(values: ArrayLike, unit: float) -> np.ndarray:
+    """Ready to draw. NaN leaves out what is not finite."""
+    return np.where(np.isfinite(values), values, np.nan) / unit
+
+
+def per(label: str, unit: float) -> str:
+    """The label of an axis with this unit."""
+    return label if unit == 1 else f"{label} / {unit:.0e}"
 
 
 def thinned(values: np.ndarray) -> np.ndarray:
@@ -142,5 +185,9 @@ def draw_autocorrelation(
 
 def draw_histogram(axes: "Axes", values: np.ndarray, label: str, limits: tuple[float, float] | None) -> None:
     """How many steps have each value."""
-    axes.hist(values[np.isfinite(values)], bins=31, range=limits, color=BLUE, rwidth=0.9)
-    axes.set(xlabel=label, ylabel="steps")
+    unit = unit_of(values)
+    shown = values[np.isfinite(values)] / unit
+    if not limits and len(shown) and np.ptp(shown) < 1e-9 * (size := np.abs(shown).max()):
+        limits = shown[0] - size / 2, shown[0] + size / 2  # Narrower bins would be lost in rounding.
+    axes.hist(shown, bins=31, range=limits, color=BLUE, rwidth=0.9)
+    axes.set(xlabel=per(label, unit), ylabel="steps")

@@ -8,7 +8,7 @@ import numpy as np
 
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.grand.point import Row
-from parlqcd.report.drawing import BLUE, GREY, ORANGE, Panel, compose
+from parlqcd.report.drawing import BLUE, GREY, ORANGE, Panel, compose, in_units, per, unit_of
 from parlqcd.report.reweight_tables import Reweighted
 from parlqcd.report.symbols import symbol
 
@@ -53,20 +53,24 @@ def reweighting_figure(found: Reweighted, only: str | None = None) -> "Figure":
 
 def _panel(table: Sequence[Row], x: str, y: str, samples: int, axes: "Axes") -> None:
     rows = [row for row in table if row.get("order") != 0]
-    doubtful = [row for row in rows if row.get("doubtful") or row.get("poor_overlap")]
-    _draw(axes, [row for row in rows if row not in doubtful], x, y, BLUE)
-    _draw(axes, doubtful, x, y, GREY, "has a warning")
-    _draw(axes, rows, x, f"{y}_fit", ORANGE, r"fit at imaginary $\mu$")
-    axes.set(
-        xlabel=symbol(x), ylabel=_LABELS.get(y) or symbol(y), yscale="log" if y in _LOGARITHMIC else "linear"
-    )
+    doubtful = [row for row in rows if _is_doubtful(row)]
+    unit = unit_of(*(number[1:] for name in (y, f"{y}_fit") for number in _numbers(rows, x, name)))
+    _draw(axes, _numbers([row for row in rows if not _is_doubtful(row)], x, y), unit, BLUE)
+    _draw(axes, _numbers(doubtful, x, y), unit, GREY, "has a warning")
+    _draw(axes, _numbers(rows, x, f"{y}_fit"), unit, ORANGE, r"fit at imaginary $\mu$")
+    axes.set(xlabel=symbol(x), ylabel=per(_LABELS.get(y) or symbol(y), unit))
+    axes.set_yscale("log" if y in _LOGARITHMIC else "linear")
     if y == "effective_samples":
         axes.set_ylim(0.5, 2 * samples)
     if x in ("baryon_number", "order"):
         axes.set_xlabel("$B$" if x == "baryon_number" else "order")
         axes.locator_params(axis="x", integer=True)
     if x == "order" and y == "plaquette":
-        axes.set_ylabel("coefficient of the plaquette")
+        axes.set_ylabel(per("coefficient of the plaquette", unit))
+
+
+def _is_doubtful(row: Row) -> bool:
+    return bool(row.get("doubtful") or row.get("poor_overlap"))
 
 
 def _points(found: Reweighted) -> list[Row]:
@@ -77,16 +81,22 @@ def _numbers(rows: Sequence[Row], x: str, y: str) -> list[tuple[Any, float, floa
     """The position, value and error of each entry that can be shown."""
     entries = [(row[x], row[y]) for row in rows if y in row]
     numbers = [(at, e.value, e.error) if isinstance(e, Estimate) else (at, e, 0) for at, e in entries]
-    return [number for number in numbers if number[1] > (0 if y in _LOGARITHMIC else -np.inf)]
+    return [number for number in numbers if (0 if y in _LOGARITHMIC else -np.inf) < number[1] < np.inf]
 
 
-def _draw(axes: "Axes", rows: Sequence[Row], x: str, y: str, colour: str, label: str | None = None) -> None:
-    if numbers := _numbers(rows, x, y):
+def _draw(
+    axes: "Axes",
+    numbers: Sequence[tuple[Any, float, float]],
+    unit: float,
+    colour: str,
+    label: str | None = None,
+) -> None:
+    if numbers:
         at, value, error = np.array(numbers).T
         axes.errorbar(
             at,
-            value,
-            error,
+            value / unit,
+            in_units(error, unit),
             fmt="x" if colour == ORANGE else "o",
             color=colour,
             markersize=4,

@@ -10,6 +10,7 @@ from parlqcd.analysis.grand.point import Fault, Point, Row
 from parlqcd.analysis.labels import flagged, label
 from parlqcd.report.csv_files import records_csv
 from parlqcd.report.text import aligned, narrowed
+from parlqcd.version import provenance, signature
 
 #: These are in the JSON of every point, as null if they are withheld. The rectangle needs an action with one.
 _ALWAYS = ("baryon_number", "plaquette", "rectangle", "polyakov_abs", "phase")
@@ -67,14 +68,16 @@ class Reweighted:
         head = {"beta": self.beta, "samples": self.samples, "z_ratio": self.z_ratio}
         tables = {name: [_plain(row) for row in rows] for name, rows in self.tables.items()}
         fields = {"method": self.method} | _plain(head) | (points[0] if len(points) == 1 else {})
-        return fields | {"points": points} | tables | {"warnings": self.warnings}
+        return fields | {"points": points} | tables | {"warnings": self.warnings} | provenance()
 
     def as_csv(self) -> bytes:
-        """A row for each μ_B/T, with the headings of the warnings that hold there."""
-        faults = [{"warnings": " | ".join(fault.value[0] for fault in point.faults)} for point in self.points]
+        """A row for each μ_B/T, with the headings of its own warnings, and those that hold for all."""
         return records_csv(
-            [{**self._row(point), **one} for point, one in zip(self.points, faults, strict=True)]
+            [{**self._row(point), "warnings": self._warnings_at(point)} for point in self.points]
         )
+
+    def _warnings_at(self, point: Point) -> str:
+        return " | ".join([*(fault.value[0] for fault in point.faults), *self.doubts])
 
     def __str__(self) -> str:
         paragraphs = [
@@ -82,6 +85,7 @@ class Reweighted:
             _table([self._row(point) for point in self.points]),
             *(f"{name}\n{_table(rows)}" for name, rows in self.tables.items()),
             flagged("warning", self.warnings),
+            signature(),
         ]
         return "\n\n".join(filter(None, paragraphs))
 
@@ -104,7 +108,7 @@ def _cell(entry: Estimate | float) -> str:
         return str(entry) if isfinite(entry.value) else "-"
     if isinstance(entry, bool):
         return "yes" if entry else "no"
-    return "-" if not isfinite(entry) else f"{entry:.0f}" if entry >= 1000 else f"{entry:.4g}"
+    return "-" if not isfinite(entry) else f"{entry:.0f}" if 1000 <= entry < 1e9 else f"{entry:.4g}"
 
 
 def _table(rows: Sequence[Row]) -> str:

@@ -19,7 +19,10 @@ from parlqcd.report.drawing import (
     draw_autocorrelation,
     draw_histogram,
     draw_history,
+    in_units,
+    per,
     thinned,
+    unit_of,
     zoom,
 )
 from parlqcd.report.symbols import symbol
@@ -65,18 +68,24 @@ def _series(history: History) -> dict[str, np.ndarray]:
 def _history(
     name: str, values: np.ndarray, thermalization: int, average: Estimate | None, axes: "Axes"
 ) -> None:
+    unit = unit_of(values)
+    values = in_units(values, unit)
     draw_history(axes, values, thermalization, BLUE)
     zoom(axes, values[thermalization:])
     if thermalization:
         axes.plot([], [], color=GREY, label="thermalization")
     if average:
-        span, value, error = [thermalization, len(values) + 1], average.value, average.error
+        span, (value, error) = (
+            [thermalization, len(values) + 1],
+            in_units([average.value, average.error], unit),
+        )
         axes.fill_between(span, value - error, value + error, color=ORANGE, alpha=0.35, linewidth=0, zorder=3)
         axes.plot(span, [value, value], color=ORANGE, linewidth=1.2, zorder=3, label="average")
-    axes.set(xlabel="step", ylabel=_LABELS.get(name) or symbol(name))
+    axes.set(xlabel="step", ylabel=per(_LABELS.get(name) or symbol(name), unit))
 
 
 def _autocorrelations(series: History, axes: "Axes") -> None:
+    series = {name: in_units(values, unit_of(values)) for name, values in series.items()}
     slowest = np.nanmax([1, *(gamma.mean(values).tau_int for values in series.values() if len(values))])
     for (name, values), colour in zip(series.items(), ("black", GREEN, "purple"), strict=False):
         if len(values) > 3 and 0 < np.ptp(values) < np.inf:
@@ -86,8 +95,9 @@ def _autocorrelations(series: History, axes: "Axes") -> None:
 
 def _complex_plane(polyakov: np.ndarray, axes: "Axes") -> None:
     shown = thinned(polyakov)
+    unit = unit_of(shown.real, shown.imag)
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.axvline(0, color=GREY, linewidth=0.6)
-    axes.scatter(shown.real, shown.imag, s=7, color=BLUE, alpha=0.5, linewidths=0)
+    axes.scatter(shown.real / unit, shown.imag / unit, s=7, color=BLUE, alpha=0.5, linewidths=0)
     axes.set_aspect("equal", adjustable="datalim")
-    axes.set(xlabel="Re $P$", ylabel="Im $P$")
+    axes.set(xlabel=per("Re $P$", unit), ylabel=per("Im $P$", unit))

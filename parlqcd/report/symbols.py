@@ -3,7 +3,7 @@
 import re
 from types import MappingProxyType
 
-from parlqcd.analysis.labels import label
+from parlqcd.analysis.labels import label, own_label
 
 _SYMBOLS = MappingProxyType(
     {
@@ -20,6 +20,7 @@ _SYMBOLS = MappingProxyType(
         "density": "n_B/T^3",
         "mu": r"\mu_B/T",
         "mu_baryon": r"\mu_B/T",
+        "mu_down": r"\mu_{B-1}/T",
         "z_ratio": "Z_{B+1}/Z_B",
         "free_energy": "(F(B)-F(0))/T",
         "polyakov_abs": "|P|",
@@ -39,7 +40,17 @@ def symbol(name: str) -> str:
     observable, _, kind = name.rpartition("_")
     if kind in _KINDS:
         return f"{_KINDS[kind]} of {symbol(observable)}"
-    return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else label(name).replace("$", r"\$")
+    return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else verbatim(label(name))
+
+
+def own_symbol(name: str) -> str:
+    """For a user's observable, which keeps its name even if that is "beta"."""
+    return verbatim(own_label(name))
+
+
+def verbatim(text: str) -> str:
+    """Text that is not to be read as mathematics."""
+    return text.replace("$", r"\$")
 
 
 def typeset(words: str) -> str:
@@ -50,8 +61,8 @@ def typeset(words: str) -> str:
 def _word(word: str) -> str:
     name, equals, value = word.partition(" = ")
     if equals:
-        return _NAMES[value] if name == "gauge" else f"{symbol(name)} = {value}"
+        return _NAMES[value] if name == "gauge" and value in _NAMES else f"{symbol(name)} = {verbatim(value)}"
     if re.fullmatch(r"\d+(x\d+){3}", word):
         x, y, z, t = word.split("x")
         return f"${x}^3{{\\times}}{t}$" if x == y == z else word.replace("x", "×")
-    return word.upper() if word in ("hnmc", "hmc", "knmc") else word.replace("$", r"\$")
+    return word.upper() if word in ("hnmc", "hmc", "knmc") else verbatim(word)

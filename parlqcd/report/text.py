@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from parlqcd.analysis.labels import printable
+
 Rows = list[list[str]]
 _LINE, _GAP = 100, 2
 
@@ -13,8 +15,8 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 
 def table(rows: Mapping[str, object]) -> str:
-    """Names and values in two columns."""
-    return aligned([(name, str(value)) for name, value in rows.items()]) if rows else ""
+    """Names and values in two columns. They may come from a file."""
+    return aligned([(printable(name), printable(str(value))) for name, value in rows.items()]) if rows else ""
 
 
 def narrowed(rows: Rows, repeated: int) -> list[Rows]:

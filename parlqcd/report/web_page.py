@@ -1,23 +1,28 @@
 """A study as one HTML page that needs no other file, no network and no script."""
 
 import base64
-import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from math import isfinite
 from typing import TYPE_CHECKING
 
 from parlqcd.analysis.curves import Point, Study
-from parlqcd.analysis.labels import label
 from parlqcd.analysis.replicas import Replica
 from parlqcd.inputs.schema import key_names
 from parlqcd.inputs.settings import SECTIONS
 from parlqcd.inputs.typed_values import show
 from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import curve_tables, findings, point_name, warnings_of, withheld_of
-from parlqcd.report.drawing import unboxed
+from parlqcd.report.curve_tables import (
+    curve_tables,
+    findings,
+    headings_of,
+    point_name,
+    warnings_of,
+    withheld_of,
+)
+from parlqcd.report.drawing import rendered
 from parlqcd.report.web_figures import point_figures
-from parlqcd.version import VERSION
+from parlqcd.version import signature
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,16 +64,17 @@ def as_html(study: Study) -> str:
     parts += [_tag("p", f"Withheld: {text}.") for text in withheld_of(study)]
     if len(points) > 1:
         parts += _curves(study)
+    headings = headings_of(study)
     for curve in study.curves:
         for point in () if curve.window else curve.points:
             parts += [
                 _tag("h2", point_name(curve, point) if len(points) > 1 else "Results"),
-                *_results(point),
+                *_results(point, headings),
             ]
             parts += _chains(point.replicas)
         if curve.window:
             parts += [_tag("h2", ", ".join(filter(None, [curve.label, "all B"]))), *_chains(curve.chains)]
-    footer = _tag("footer", f"Made by parlqcd {VERSION}. Errors are one standard deviation.")
+    footer = _tag("footer", f"Made by {signature()}. Errors are one standard deviation.")
     return "\n".join([_HEAD, *parts, footer, "</html>\n"])
 
 
@@ -90,10 +96,10 @@ def _curves(study: Study) -> Iterator[Markup]:
         yield from (_tag("p", text) for text in findings(curve))
 
 
-def _results(point: Point) -> Iterator[Markup]:
+def _results(point: Point, headings: Mapping[str, str]) -> Iterator[Markup]:
     summary = point.summary
     rows = [
-        (label(name), str(result), f"{result.tau_int:.1f}" if isfinite(result.tau_int) else "?")
+        (headings[name], str(result), f"{result.tau_int:.1f}" if isfinite(result.tau_int) else "?")
         for name, result in summary.estimates.items()
     ]
     if rows:
@@ -132,9 +138,7 @@ def _table(rows: Iterable[Sequence[str]]) -> Markup:
 
 
 def _figure(figure: "Figure", caption: str) -> Markup:
-    picture = io.BytesIO()
-    unboxed(figure).savefig(picture, format="png", dpi=130)
-    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    source = f"data:image/png;base64,{base64.b64encode(rendered(figure, 'png', dpi=130)).decode()}"
     return _tag(
         "figure", Markup(f'<img alt="{escape(caption)}" src="{source}">'), _tag("figcaption", caption)
     )

@@ -1,7 +1,7 @@
 """The results of runs, finished or not. Needs neither MPI nor numba."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,10 @@ from parlqcd.report.curve_tables import as_text
 from parlqcd.report.drawing import require_outputs, save_figure
 from parlqcd.report.run_plot import run_figure
 from parlqcd.report.web_page import as_html
-from parlqcd.results.find_runs import read_study, replica_of
+from parlqcd.results.find_runs import read_study
 from parlqcd.results.steps import columns_of
+from parlqcd.results.stored_run import replica_of
+from parlqcd.version import provenance, signature
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ def results_of(folders: list[Path], files: Files | None = None, skip: int = 0) -
             run.name: columns_of(run, curve.window, skip) for curve in study.curves for run in curve.chains
         }
         write_file(files.history, steps_csv(runs))
-    return _one_point(study) if alone else Results(study.as_json(), as_text(study))
+    return _one_point(study) if alone else Results(study.as_json() | provenance(), as_text(study))
 
 
 def summarize_folder(folder: Path) -> Summary:
@@ -103,7 +105,9 @@ def _one_point(study: Study) -> Results:
         "physics": {name: list(v) if isinstance(v, tuple) else v for name, v in curve.physics.items()}
     }
     baryons = {} if point.baryon_number is None else {"baryon_number": point.baryon_number}
-    return Results(simulated | baryons | point.summary.as_json(), f"{_title(study)}\n\n{point.summary}")
+    summary = replace(point.summary, warnings=[*study.warnings, *point.summary.warnings])
+    text = "\n\n".join([_title(study), str(summary), signature()])
+    return Results(simulated | baryons | summary.as_json() | provenance(), text)
 
 
 def _title(study: Study) -> str:

@@ -7,14 +7,16 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from parlqcd.analysis.curves import Curve, Physics, Point, Study
+from parlqcd.analysis.curves import MOST_POINTS, Curve, Physics, Point, Study
 from parlqcd.analysis.replicas import Replica, at_place, independent, merge
 from parlqcd.errors import InputError
 from parlqcd.inputs.improvements import UNIMPROVED, stated_action
 from parlqcd.inputs.schema import Tables
 from parlqcd.inputs.settings import SECTIONS
+from parlqcd.io.folders import hidden_runs
 from parlqcd.io.store import Run, is_run, read_run
 from parlqcd.lattice.geometry import spell
+from parlqcd.results.stored_run import replica_of
 from parlqcd.sampling.parameters import RhmcParameters
 
 #: The only keys of these sections that tell ensembles apart. In any other section, each fixed key does.
@@ -36,6 +38,11 @@ def read_study(folders: Sequence[Path], skip: int = 0) -> Study:
     if skip and (most := max(len(r.history.get("plaquette", ())) - r.thermalization for r in runs)) <= 0:
         raise InputError(f"skip = {skip} leaves no step, because at most {max(0, most + skip)} are measured")
 
+    if (longest := max(map(len, groups.values()))) > MOST_POINTS:
+        raise InputError(
+            f"a curve can have at most {MOST_POINTS} values of B, not {longest}: give fewer runs"
+        )
+
     warnings.sort()
     shared, usual = set.intersection(*map(set, groups)), _usual([dict(physics) for physics in groups])
     curves = []
@@ -52,21 +59,16 @@ def read_study(folders: Sequence[Path], skip: int = 0) -> Study:
     return Study(title, curves, warnings)
 
 
-def replica_of(folder: Path, run: Run, skip: int = 0) -> Replica:
-    """What the analysis needs of a run."""
-    seed, thermalization = run.input["run"]["seed"], run.input["run"]["thermalization"] + skip
-    size = run.input["lattice"]["size"]
-    return Replica(str(folder), seed, run.history, thermalization, run.notes, run.input_text, run.tuned, size)
-
-
 def _runs(folders: Sequence[Path], warnings: list[str]) -> Iterator[tuple[Path, Run]]:
     """Each run once. One that was named must be readable; one that was found may be left out."""
     seen: set[str] = set()
     for named in folders:
-        for folder in list(_below(named, set())) or [named]:
+        for folder in list(_below(named)) or [named]:
             if (real := os.path.realpath(folder)) in seen:
                 continue
             seen.add(real)
+            if is_run(folder) and (hidden := hidden_runs(folder)):
+                warnings.append(hidden)
             try:
                 yield folder, read_run(folder)
             except InputError as error:
@@ -75,16 +77,20 @@ def _runs(folders: Sequence[Path], warnings: list[str]) -> Iterator[tuple[Path, 
                 warnings.append(f"left out: {error}")
 
 
-def _below(folder: Path, visited: set[str]) -> Iterator[Path]:
-    """Links are followed, so `visited` guards against circles."""
-    broken = os.path.islink(folder) and not os.path.exists(folder)
-    closed = os.path.isdir(folder) and not os.access(folder, os.R_OK | os.X_OK)
-    if is_run(folder) or os.path.isfile(folder / "lock") or broken or closed:  # The last two get a warning.
-        yield folder
-    elif os.path.isdir(folder) and (real := os.path.realpath(folder)) not in visited:
-        visited.add(real)
-        for child in sorted(folder.glob("[!.]*")):
-            yield from _below(child, visited)
+def _below(top: Path) -> Iterator[Path]:
+    """Links are followed, so no folder is entered twice."""
+    visited, waiting = set(), [top]
+    while waiting:
+        folder = waiting.pop()
+        broken = os.path.islink(folder) and not os.path.exists(folder)
+        closed = os.path.isdir(folder) and not os.access(folder, os.R_OK | os.X_OK)
+        if (
+            is_run(folder) or os.path.isfile(folder / "lock") or broken or closed
+        ):  # The last two get a warning.
+            yield folder
+        elif os.path.isdir(folder) and (real := os.path.realpath(folder)) not in visited:
+            visited.add(real)
+            waiting += sorted(folder.glob("[!.]*"), reverse=True)
 
 
 def _physics(tables: Tables) -> Physics:

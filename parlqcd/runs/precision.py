@@ -20,7 +20,4 @@ def is_precise(run: RunParameters, steps_done: int, folder: Path) -> bool:
     """For the `steps_done` that the folder holds. An error that comes with a warning does not count."""
     if not (run.mu_error and is_judged(run, steps_done)):
         return False
-    summaries = [point.summary for point in read_study([folder]).curves[0].points]  # A window has several.
-    return all(
-        one.mu_baryon and one.mu_baryon.error <= run.mu_error and not one.warnings for one in summaries
-    )
+    return read_study([folder]).has_reached(run.mu_error)

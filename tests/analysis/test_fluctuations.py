@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from parlqcd.analysis.curves import Curve, Point, Study
+from parlqcd.analysis.fluctuations import fluctuations
 from parlqcd.analysis.replicas import Replica, at_place, merge
 from parlqcd.analysis.summary import summarize
 from parlqcd.report.curve_plot import study_figure
@@ -114,3 +115,27 @@ def test_the_boundary_has_a_point_for_each_curve():
     np.testing.assert_allclose(
         drawn[0].get_xydata().astype(float), [[2**0.5, 0.15], [(8 / 3) ** 0.5, 0.14]], rtol=0.06
     )
+
+
+def test_no_impossible_or_empty_number_is_given():
+    """Short chains with a sign problem, whose cumulants scatter far below 1 and whose variances below 0."""
+    reasons, given = set(), 0
+    for seed in range(200):
+        history, withheld = hmc_history(300, seed), {}
+        x = (history["plaquette"] - 0.5) / 0.01
+        found = fluctuations(history | {"phase": np.exp(1j * x * (0.4 + seed / 300))}, SIZE, withheld)
+        assert len(found) + len(withheld) == 4
+        for name, result in found.items():
+            assert result.value > max(2 * result.estimate.error, name.endswith("binder"))
+        reasons, given = reasons | set(withheld.values()), given + ("plaquette_binder" in found)
+    assert given > 20
+    assert reasons == {"it has no signal", "it needs a susceptibility with a clear signal"}
+
+
+def test_two_sharp_peaks_have_the_least_cumulant_and_less_is_withheld():
+    history = hmc_history(2000) | {"plaquette": 0.5 + 0.1 * (-1.0) ** np.arange(2000)}
+    assert fluctuations(history, SIZE, {})["plaquette_binder"].value == pytest.approx(1)
+    history["plaquette"][:2], withheld = (0.2, 0.8), {}
+    phase = np.where(np.arange(2000) < 2, -1 + 0j, 1)
+    assert "plaquette_binder" not in fluctuations(history | {"phase": phase}, SIZE, withheld)
+    assert "below 1" in withheld["plaquette_binder"]

@@ -67,7 +67,7 @@ def test_errors_and_correlations_are_those_of_many_scans():
 
 def test_gaps_negative_numbers_and_replicas():
     found = curve([-2, -1, 0, 1, 4], replicas=2)
-    assert chains(found) == {-2: [-2, -1], -1: [-1, 0], 0: [0, 1], 1: [1], 3: [4], 4: [4]}
+    assert chains(found) == {-3: [-2], -2: [-2, -1], -1: [-1, 0], 0: [0, 1], 1: [1], 3: [4], 4: [4]}
     fields = json.loads(json.dumps(found.as_json(), allow_nan=False))
     slopes = {slope["baryon_number"]: slope for slope in fields["slopes"]}
     for b, slope in slopes.items():
@@ -77,6 +77,7 @@ def test_gaps_negative_numbers_and_replicas():
         assert point["z_ratio"]["value"] == pytest.approx(np.exp(-point["mu_baryon"]["value"]))
     assert (slopes[3]["mu_density"], "from_lower_run" in slopes[3]) == (3.5, False)
     assert [row[0] for row in curve_tables(Study("", [found]), found)[0][1:]] == [
+        "-3",
         "-2",
         "-1",
         "0",

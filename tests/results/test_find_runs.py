@@ -161,6 +161,13 @@ def test_an_unreadable_run_is_left_out_unless_it_is_named(tmp_path, capsys):
     assert "png" in command(capsys, "analyze", tmp_path, "--plot", tmp_path / "a.doc", status=2)
 
 
+def test_a_run_that_hides_others_says_so(tmp_path):
+    outer = write_point(tmp_path / "outer", 1, 2, seed=1, steps=5)
+    write_point(tmp_path / "inner", 2, 3, seed=2, steps=5).rename(outer / "inner")
+    for folder in (outer, tmp_path):
+        assert f"hides others such as {outer / 'inner'}" in parlqcd.analyze(folder)["warnings"][0]
+
+
 def test_a_scan_in_beta_alone(tmp_path):
     for seed, beta in enumerate((5.1, 5.3)):
         write_run(tmp_path / str(beta), hmc_history(100, seed), {"run.algorithm": "hmc", "action.beta": beta})

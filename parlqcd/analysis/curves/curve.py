@@ -1,35 +1,28 @@
-"""Many runs as points, on curves along which only the baryon number changes (see docs/scans.md)."""
+"""The slopes of the free energy along a curve, and what they say about a transition."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
-from itertools import pairwise
-from math import exp, prod, sqrt
+from math import isnan, prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from parlqcd.analysis import health
 from parlqcd.analysis.crossover import Peak, find_peak
+from parlqcd.analysis.curves.point import Point, Trust
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.fluctuations import fluctuations
 from parlqcd.analysis.maxwell import Coexistence, Fall, clearest_fall, coexistence
-from parlqcd.analysis.phase_averages import IMPRECISE
 from parlqcd.analysis.replicas import Replica, pooled
-from parlqcd.analysis.slopes import Part, Slope, correlation, disagreement, sides_of
-from parlqcd.analysis.summary import Summary
+from parlqcd.analysis.slopes import NEGLECTED, Part, Slope, correlation, disagreement, sides_of
 
 #: Values by "section.key".
 Physics = Mapping[str, Any]
 #: The first of these that has a peak marks the transition.
 PEAKED = "plaquette_susceptibility", "polyakov_abs_susceptibility"
-
-
-class Trust(Enum):
-    """A result is clear, or comes from a run with a warning, or has an error that cannot be believed."""
-
-    CLEAR, DOUBTFUL, UNSOUND = auto(), auto(), auto()
+#: The correlations between the slopes of a curve take memory that is quadratic in its points.
+MOST_POINTS = 1000
 
 
 class Mark(NamedTuple):
@@ -40,33 +33,12 @@ class Mark(NamedTuple):
     trust: Trust
 
 
-@dataclass(frozen=True)
-class Point:
-    """The merged `replicas` of one ensemble. `baryon_number` is None without a projection."""
-
-    baryon_number: int | None
-    replicas: Sequence[Replica]
-    summary: Summary
-
-    @property
-    def stuck(self) -> bool:
-        """Whether any replica is."""
-        return any(health.is_stuck(replica.measured) for replica in self.replicas)
-
-    @property
-    def trust(self) -> Trust:
-        """In the averages at its own B."""
-        warnings = self.summary.warnings
-        if self.stuck or any(text.startswith(f"R_B {IMPRECISE}") for text in warnings):
-            return Trust.UNSOUND
-        return Trust.DOUBTFUL if warnings else Trust.CLEAR
-
-
 @dataclass
 class Curve:
     """Points in the order of B, which share their `physics`. `label` tells it from the other curves.
 
-    The points' μ_B/T is replaced by that of the `slopes`, which also draw on the chain at B + 1.
+    The points' μ_B/T is replaced by that of the `slopes`, which also draw on the chain at B + 1. The slopes
+    begin below the first point, unless that is B = 0, where μ_{−1} is just −μ_0.
     """
 
     label: str
@@ -84,19 +56,18 @@ class Curve:
     warnings: list[str] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
-        self._find_slopes()
+        neglected = self._check_window()
+        self._find_slopes(neglected)
         self.points = [self._with_slope(point) for point in self.points]
         for baryons, slope in self.slopes.items():
             self.warnings += disagreement(baryons, [side.mu for side in slope.sides])
         correlated = self._correlation([slope.parts for slope in self._sound])
         self._integrate(correlated)
-        if self.window:
-            self.warnings += health.uneven(self.window, pooled(self.chains))
         if len(self.points) > 1:
+            self.points = [self._explained(point) for point in self.points]
             self.warnings += self._exclusions()
             self._construct(correlated)
-            peaks = ((found, name) for name in PEAKED if (found := self._peak_of(name)))
-            self.peak, self.peaked = next(peaks, (None, ""))
+            self._find_peak()
 
     @property
     def window(self) -> range | None:
@@ -117,22 +88,54 @@ class Curve:
     def _correlation(self, results: Sequence[Sequence[Part]]) -> np.ndarray:
         return correlation(results, one_chain=bool(self.window))
 
+    def gaps(self, start: float, end: float) -> list[int]:
+        """The B without a sound slope that the polygon bridges between two positions."""
+        known = np.array([slope.baryon_number for slope in self._sound])
+        first = max(known[known + 0.5 <= start], default=known[0])
+        last = min(known[known + 0.5 >= end], default=known[-1])
+        return sorted(set(range(first, last + 1)) - set(known))
+
+    def _check_window(self) -> list[int]:
+        """The B that it neglects."""
+        if not self.window:
+            return []
+        measured = pooled(self.chains)
+        self.warnings += health.uneven(self.window, measured)
+        neglected = health.neglected(self.window, measured)
+        self.points = [replace(point, neglected=point.baryon_number in neglected) for point in self.points]
+        return neglected
+
     def _integrate(self, correlated: np.ndarray) -> None:
         """F(B) − F(0) is the sum of the slopes below B, as far as they are sound and have no gap."""
         places = {slope.baryon_number: place for place, slope in enumerate(self._sound)}
-        _, mu, error = self.polygon()
-        taken = np.zeros(len(places))
-        while (baryons := len(self.free_energy)) in places:
-            taken[places[baryons]] = 1
-            variance = max(0.0, (taken * error) @ correlated @ (taken * error))
-            self.free_energy[baryons + 1] = Estimate(float(taken @ mu), sqrt(variance))
-        if self.free_energy:
-            self.free_energy = {0: Estimate(0.0, 0.0), **self.free_energy}
+        taken: list[int] = []
+        while len(taken) in places:
+            taken.append(places[len(taken)])
+        if taken:
+            _, mu, error = self.polygon()
+            covariance = (np.outer(error, error) * correlated)[np.ix_(taken, taken)]
+            errors = np.sqrt(np.maximum(0, covariance.cumsum(0).cumsum(1).diagonal()))
+            sums = map(Estimate, mu[taken].cumsum().tolist(), errors.tolist())
+            self.free_energy = dict(enumerate([Estimate(0.0, 0.0), *sums]))
 
-    def _peak_of(self, name: str) -> Peak | None:
-        points = [p for p in self.points if name in p.summary.fluctuations and p.trust is not Trust.UNSOUND]
-        if len(points) < 3 or len(self._sound) < 2:
-            return None
+    def _explained(self, point: Point) -> Point:
+        """With the reason why the sum of the slopes does not reach it, if the runs begin low enough."""
+        reached, first = max(self.free_energy, default=0), self.points[0].baryon_number or 0
+        if first > 1 or (point.baryon_number or 0) <= reached:
+            return point
+        withheld = point.summary.withheld | {"free_energy": f"it needs a sound mu_B/T at B = {reached}"}
+        return replace(point, summary=replace(point.summary, withheld=withheld))
+
+    def _find_peak(self) -> None:
+        trusted = [point for point in self.points if not point.flaw]
+        for name in PEAKED:
+            points = [point for point in trusted if name in point.summary.fluctuations]
+            if len(points) >= 3 and (peak := self._peak_of(name, points)):
+                self.peak, self.peaked = peak, name
+                self.warnings += self._peak_gaps(peak, points)
+                return
+
+    def _peak_of(self, name: str, points: Sequence[Point]) -> Peak | None:
         chis, parts = [point.summary.fluctuations[name] for point in points], []
         for point, chi in zip(points, chis, strict=True):
             series = fluctuations(pooled(point.replicas), point.replicas[0].size, {})[name].fluctuations
@@ -146,19 +149,33 @@ class Curve:
             self._correlation([*parts, *(slope.parts for slope in self._sound)]),
         )
 
-    def _find_slopes(self) -> None:
-        """From the first B to the last. Each chain's warnings gain those about its sector below."""
-        sides, points = defaultdict(list), []
+    def _peak_gaps(self, peak: Peak, points: Sequence[Point]) -> Iterator[str]:
+        top = int(np.argmax([point.summary.fluctuations[self.peaked].value for point in points]))
+        near = [point.baryon_number or 0 for point in points[top - 1 : top + 2]]
+        if missing := sorted(set(range(near[0], near[-1])) - set(near)):
+            yield (
+                f"the place of the peak is interpolated across B = {listed(missing)}, where there is no "
+                "sound susceptibility; its error does not cover that"
+            )
+        place = peak.baryon_number
+        if isnan(peak.mu_baryon.value):
+            yield f"mu_B/T at the peak is withheld: it needs a sound mu_B/T on each side of B = {place}"
+        elif missing := self.gaps(place.value - place.error, place.value + place.error):
+            yield _bridged("mu_B/T at the peak", missing)
+
+    def _find_slopes(self, neglected: Sequence[int]) -> None:
+        """Each chain's warnings gain those about its sector below."""
+        sides, points = defaultdict(list), list[Point]()
         for point in self.points:
-            warnings, summary = list(point.summary.warnings), point.summary
-            if point.baryon_number is not None:
-                measured, below = pooled(point.replicas), point is not self.points[0]
-                with np.errstate(invalid="ignore", over="ignore"):
-                    for side in sides_of(
-                        point.baryon_number, measured, summary, point.stuck, below, warnings
-                    ):
-                        sides[side.baryon_number].append(side)
-            points.append(replace(point, summary=replace(summary, warnings=warnings)))
+            warnings, baryons = list(point.summary.warnings), point.baryon_number
+            if baryons is not None:
+                measured, below = pooled(point.replicas), bool(points or baryons)
+                with np.errstate(all="ignore"):
+                    for side in sides_of(baryons, measured, point.summary, point.flaw, below, warnings):
+                        # A ratio of two sectors needs the fields that matter in each of them.
+                        flaw = side.flaw or NEGLECTED * (side.baryon_number + 1 in neglected)
+                        sides[side.baryon_number].append(replace(side, flaw=flaw))
+            points.append(replace(point, summary=replace(point.summary, warnings=warnings)))
         self.points, self.slopes = points, {baryons: Slope(sides[baryons]) for baryons in sorted(sides)}
 
     def _with_slope(self, point: Point) -> Point:
@@ -173,8 +190,11 @@ class Curve:
                 *warnings,
                 f"mu_B/T and Z_{{B+1}}/Z_B come from the run at B = {chains[0]} alone{why}",
             ]
-        z = Estimate(exp(-mu.value), exp(-mu.value) * mu.error, mu.tau_int)
-        return replace(point, summary=replace(point.summary, mu_baryon=mu, z_ratio=z, warnings=warnings))
+        with np.errstate(over="ignore"):
+            z = float(np.exp(-mu.value))
+        summary = replace(point.summary, mu_baryon=mu, z_ratio=Estimate(z, z * mu.error, mu.tau_int))
+        withheld = {name: why for name, why in summary.withheld.items() if name not in summary.results}
+        return replace(point, summary=replace(summary, withheld=withheld, warnings=warnings))
 
     def _exclusions(self) -> Iterator[str]:
         for baryons, slope in self.slopes.items():
@@ -188,20 +208,18 @@ class Curve:
         self.fall = fall = clearest_fall(position, mu, error, correlated)
         if not (fall and fall.significant):
             return
-        if position[0] == position_of("mu_baryon", 0):  # F is even in B, so the curve starts at the origin.
-            position, mu, error = (np.append(0.0, values) for values in (position, mu, error))
-            correlated = np.pad(correlated, (1, 0))
-        self.maxwell = coexistence(position, mu, error, fall, correlated)
-        if not self.maxwell:
+        position, mu, error = self.outline()
+        correlated = np.pad(correlated, (len(position) - len(correlated), 0))
+        self.maxwell = found = coexistence(position, mu, error, fall, correlated)
+        if not found:
+            wider = "make a new run with a wider window" if self.window else "add runs at smaller or larger B"
             self.warnings.append(
                 f"no Maxwell construction: mu_B/T falls by {fall.sigmas:.1f} errors from B = "
-                f"{fall.start - 0.5:g} to {fall.end - 0.5:g}, but the points do not enclose both phase "
-                "boundaries; add smaller or larger B, or more steps"
+                f"{fall.start - 0.5:g} to {fall.end - 0.5:g}, but the sound points do not enclose both phase "
+                f"boundaries; {wider}, or raise run.steps"
             )
-        elif any(b - a > 1 for a, b in pairwise(position)):
-            self.warnings.append(
-                "the Maxwell construction interpolates across baryon numbers without a sound mu_B/T"
-            )
+        elif gaps := self.gaps(found.lower.value - found.lower.error, found.upper.value + found.upper.error):
+            self.warnings.append(_bridged("the Maxwell construction", gaps))
 
     @property
     def density_unit(self) -> float:
@@ -214,19 +232,28 @@ class Curve:
         rows = [(position_of("mu_baryon", s.baryon_number), s.mu.value, s.mu.error) for s in self._sound]
         return tuple(np.array(rows).reshape(-1, 3).T)
 
+    def outline(self) -> tuple[np.ndarray, ...]:
+        """The polygon, from the origin if it has μ_0: F is even in B, so its slope is 0 there."""
+        polygon = self.polygon()
+        begins = position_of("mu_baryon", 0) in polygon[0][:1]
+        return tuple(np.append(0.0, values) for values in polygon) if begins else polygon
+
     def marks(self, name: str) -> list[Mark]:
         """A result at each B where it was sought, whether it was found or not."""
         points = {point.baryon_number: point for point in self.points}
         if name == "free_energy":
-            trust = Trust.DOUBTFUL if any(point.summary.warnings for point in self.points) else Trust.CLEAR
+            trust = Trust.DOUBTFUL if any(point.doubtful for point in self.points) else Trust.CLEAR
             return [Mark(baryons, result, trust) for baryons, result in self.free_energy.items()]
         if name != "mu_baryon":
-            return [Mark(b or 0, p.summary.estimates.get(name), p.trust) for b, p in points.items()]
+            return [
+                Mark(position_of(name, b or 0), p.summary.estimates.get(name), p.trust)
+                for b, p in points.items()
+            ]
         runs, marks = [b for b in points if b is not None], []
-        for baryons in sorted({*runs, *(b - 1 for b in runs[1:])}):
+        for baryons in sorted({*self.slopes, *runs, *(b - 1 for b in runs[1:])}):
             slope, trust = self.slopes.get(baryons), Trust.UNSOUND
             if slope and slope.sound:
-                warned = any(points[side.chain].summary.warnings for side in slope.used)
+                warned = any(points[side.chain].doubtful for side in slope.used)
                 trust = Trust.DOUBTFUL if warned else Trust.CLEAR
             marks.append(Mark(position_of(name, baryons), slope.mu if slope else None, trust))
         return marks
@@ -268,42 +295,41 @@ class Curve:
             name: {"value": result.value, "error": result.error, "interpolation_error": shift}
             for name, (result, shift) in self.coexistence().items()
         }
-        fields = {"physics": dict(self.physics), "points": points, "warnings": self.warnings}
+        fields: dict[str, Any] = {"physics": dict(self.physics), "points": points, "warnings": self.warnings}
         slopes = [
             {"baryon_number": b, "mu_density": position_of("mu_baryon", b) * self.density_unit} | s.as_json()
             for b, s in self.slopes.items()
         ]
         peak = self.peak and {name: result.as_json() for name, result in self.peak._asdict().items()}
-        fall = self.fall and vars(self.fall)
-        parts = {"slopes": slopes, "maxwell": maxwell, "peak": peak, "peak_of": self.peaked, "fall": fall}
-        return fields | {name: part for name, part in parts.items() if part}
+        fall = (
+            vars(self.fall)
+            if self.fall
+            else dict.fromkeys(("start", "end", "sigmas")) | {"significant": False}
+        )
+        # Programs rely on `slopes` to begin at the first point.
+        below = slopes.pop(0) if (self.points[0].baryon_number or 0) - 1 in self.slopes else None
+        fields |= {"slopes": slopes, "slope_below": below, "fall": fall}
+        findings = {"maxwell": maxwell, "peak": peak, "peak_of": self.peaked}
+        return fields | {name: part for name, part in findings.items() if part}
 
 
-@dataclass(frozen=True)
-class Study:
-    """All curves, a `title` with what they have in common, and `warnings` about the set of runs."""
+def listed(numbers: Iterable[int]) -> str:
+    """Rising numbers, such as "1, 2, 4 to 9"."""
+    stretches: list[list[int]] = []
+    for number in numbers:
+        if not stretches or stretches[-1][-1] != number - 1:
+            stretches.append([])
+        stretches[-1].append(number)
+    return ", ".join(f"{s[0]} to {s[-1]}" if len(s) > 2 else ", ".join(map(str, s)) for s in stretches)
 
-    title: str
-    curves: Sequence[Curve]
-    warnings: Sequence[str] = ()
 
-    @property
-    def result_names(self) -> list[str]:
-        """The results that any point has, μ_B/T first."""
-        names = (name for curve in self.curves for point in curve.points for name in point.summary.results)
-        first = ["mu_baryon"] if any(curve.slopes for curve in self.curves) else []
-        return list(dict.fromkeys([*first, *names]))
-
-    @property
-    def derived_names(self) -> list[str]:
-        """The further results that any point has: fluctuations and the free energy."""
-        names = (name for curve in self.curves for point in curve.points for name in curve.estimates(point))
-        return [name for name in dict.fromkeys(names) if name not in self.result_names]
-
-    def as_json(self) -> dict[str, Any]:
-        return {"curves": [curve.as_json() for curve in self.curves], "warnings": list(self.warnings)}
+def _bridged(result: str, gaps: Sequence[int]) -> str:
+    return (
+        f"{result} interpolates across B = {listed(gaps)}, where there is no sound mu_B/T; its statistical "
+        "error does not cover that"
+    )
 
 
 def position_of(name: str, baryon_number: int) -> float:
     """Where a result lies on the axis of B. μ_B = F(B+1) − F(B) is the slope of F half way between them."""
-    return baryon_number + (0.5 if name in ("mu_baryon", "z_ratio") else 0.0)
+    return baryon_number + {"mu_baryon": 0.5, "z_ratio": 0.5, "mu_down": -0.5}.get(name, 0.0)
