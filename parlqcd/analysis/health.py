@@ -83,8 +83,8 @@ def gaps(name: str, history: History, every: int) -> Iterator[str]:
     beside = np.maximum(np.append(every, between)[:-1], np.append(between, every)[1:])
     if failures := np.nansum(history.get(FAILED + name, 0)):
         yield (
-            f"gaps in {name}: its function returned NaN {failures:.0f} times, so its average over the other "
-            f"{len(steps)} values is biased if that depends on the field"
+            f"gaps in {name}: its function returned NaN on {failures:.0f} of {failures + len(steps):.0f} "
+            "calls, and the average over the others is biased if that depends on the field"
         )
     elif (between > beside).any():
         yield (

@@ -163,3 +163,50 @@ def test_any_slow_history_counts_in_steps(column):
     if column == "condensate":
         values[np.arange(2000) % 20 > 0] = np.nan
     assert warned(analyze(projected_history(2000) | {column: values}), f"history of {column}")
+
+
+def measured_on(steps, tau_int=10, length=20_000):
+    """An own observable and a condensate that equal the plaquette on these steps."""
+    history = hmc_history(length, tau_int=tau_int)
+    copy = np.full(length, np.nan)
+    copy[steps] = history["plaquette"][steps]
+    powers = copy[:, None] ** np.arange(3)
+    powers[np.isnan(copy)] = np.nan
+    return history | {"own_copy": copy, "condensate": copy, "condensate_powers": powers}
+
+
+@pytest.mark.parametrize("steps", [np.r_[:20_000:5], np.r_[10_000:20_000:5], np.r_[:5000:5, 15_000:20_000:5]])
+def test_tau_int_of_an_occasional_measurement_is_in_steps(steps):
+    summary = summarize(measured_on(steps), 0, (2, 2, 2, 2))
+    # The relative error of τ_int is √((4W + 2)/N), which is 0.13 here.
+    assert summary.own["copy"].tau_int == summary.condensate.tau_int == pytest.approx(10, rel=0.5)
+    assert summary.fluctuations["condensate_susceptibility"].tau_int == pytest.approx(5, rel=0.5)
+    assert summary.warnings == []
+
+
+@pytest.mark.parametrize("steps", [np.r_[-3:0], np.r_[:20_000:500], np.r_[-200:0]])
+def test_few_measurements_in_a_long_run_get_a_warning(steps):
+    warnings = analyze(measured_on(steps))["warnings"]
+    assert [text.partition(":")[0] for text in warnings] == [
+        f"few measurements of {n}" for n in ("condensate", "copy")
+    ]
+    assert f"values, not {len(steps)};" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("values", "reason"),
+    [
+        ([np.nan] * 3, "it is NaN on all measured steps"),
+        ([1, np.inf, 2], "it is not a finite number"),
+        ([1, 2, 3], "the average phase has no signal on the steps that measured it"),
+    ],
+)
+def test_an_own_observable_without_an_average_is_named(values, reason):
+    history = projected_history(1000, spread=0) | {"own_mine": np.append(values, np.full(997, np.nan))}
+    history["phase"][1] = -1 if np.isfinite(values).all() else 1
+    assert analyze(history)["withheld"] == {"mine": reason}
+
+
+def test_the_sector_below_needs_a_signal():
+    summary = summarize(projected_history(1000) | {"ratio_down": (-1.0) ** np.arange(1000)}, 0, (), 1)
+    assert summary.withheld == {"mu_down": "Z_{B-1}/Z_B has no signal"}

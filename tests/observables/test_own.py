@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import parlqcd
+from parlqcd.observables.own import is_taken
 from tests import oracle
 from tests.cli.runs import INPUT, STEPS, chain_of
 
@@ -58,6 +59,21 @@ def test_it_leaves_the_chain_alone_and_may_begin_late(tmp_path):
     assert results["x"]["value"] == pytest.approx(plain["plaquette"][-3:].mean())
 
 
+def test_a_nan_is_counted_even_before_the_first_value(tmp_path):
+    values = iter([np.nan, 1.0, 2.0])
+    results = parlqcd.run(TABLES, tmp_path, HMC, progress="none", observables={"x": lambda u: next(values)})
+    assert results["x"]["value"] == 1.5
+    assert "gaps in x: its function returned NaN on 1 of 3 calls" in "".join(results["warnings"])
+    assert [name for name in parlqcd.history(tmp_path) if name.endswith("_x")] == []
+
+
+def test_every_column_and_field_has_a_name_that_is_taken(tmp_path):
+    window = {"projection.up_to": 2, "measure.condensate": True, "measure.condensate_noises": 2}
+    short = {"projection.baryon_number": 1, "run.thermalization": 0, "run.steps": 2}
+    (curve,) = parlqcd.run(TABLES, tmp_path, short | window, progress="none")["curves"]
+    assert [name for name in [*parlqcd.history(tmp_path), *curve["points"][0]] if not is_taken(name)] == []
+
+
 def test_shift_and_sum_are_those_of_the_whole_lattice(comm, common_path):
     parlqcd.run(TABLES, common_path, HMC, progress="none")
     u, whole = parlqcd.read_configuration(common_path), oracle.gaussian(1, 4, 2, 2, 2, 3)
@@ -85,6 +101,8 @@ def test_a_forgotten_sum_is_an_error(comm, common_path):
     [
         ({"plaquette": plaquette}, "uses the name plaquette", False),
         ({"seconds_io": plaquette}, "uses the name", False),
+        ({"mu_down": plaquette}, "uses the name", False),
+        ({"static_quark_B1": plaquette}, "uses the name", False),
         ({"x": 3}, "must be a function", False),
         ([plaquette], "must be a dict", False),
         ({"x": lambda u: None}, "must return one number, not None", True),

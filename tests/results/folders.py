@@ -20,14 +20,14 @@ TABLES = {
 }
 
 
-def write_run(folder, history, overrides=None, text=""):
+def write_run(folder, history, overrides=None, text="", tuned=None):
     settings, comm = read_settings(TABLES, overrides), Communicator()
     with RunStore(folder, comm) as store:
         for row in zip(*history.values(), strict=True):
             store.append(dict(zip(history, row, strict=True)))
         links = np.zeros((*settings.lattice.size[::-1], 4, 3, 3), complex)
         lattice = Lattice(settings.lattice.size, comm)
-        store.save(lattice, links, input=settings.tables(), input_text=text, tuned={}, state={})
+        store.save(lattice, links, input=settings.tables(), input_text=text, tuned=tuned or {}, state={})
     return folder
 
 

@@ -10,7 +10,7 @@ import pytest
 import parlqcd
 from parlqcd.io import history as stored
 from parlqcd.results.analyze import results_of
-from tests.analysis.histories import hmc_history, projected_history
+from tests.analysis.histories import centre_history, hmc_history, projected_history
 from tests.results.folders import command, write_point, write_run
 
 
@@ -53,6 +53,81 @@ def test_a_complex_observable_is_multiplied_by_the_whole_phase(folder):
 def test_bad_values_are_refused(folder, values, words):
     with pytest.raises(parlqcd.InputError, match=words):
         parlqcd.average(folder, values)
+
+
+@pytest.fixture(scope="module")
+def stuck(tmp_path_factory):
+    """A chain in one centre sector, with own observables whose names look like those of phased columns."""
+    history = centre_history(1500, 1, (1, 0, 0), 0.8)
+    phase = np.exp(0.6j * np.random.default_rng(1).normal(size=1500))
+    history |= {name: history[name] * phase for name in ("phase", "ratio_up", "ratio_down", "condensate")}
+    history |= dict.fromkeys(["own_phase_shift", "own_static_potential"], history["plaquette"])
+    return write_run(tmp_path_factory.mktemp("stuck") / "run", history, tuned={"projection.centre": 0.8})
+
+
+def test_the_history_is_as_stored_and_has_the_centre_weight(stuck):
+    steps, results = parlqcd.history(stuck), parlqcd.analyze(stuck)
+    np.testing.assert_allclose(np.abs(steps["phase"]), 1)
+    by_hand = np.average(steps["polyakov_abs"], weights=steps["phase"].real * steps["centre_weight"])
+    assert parlqcd.average(stuck, "polyakov_abs") == results["polyakov_abs"]
+    assert results["polyakov_abs"]["value"] == pytest.approx(by_hand)
+    plain = np.average(steps["polyakov_abs"], weights=steps["phase"].real)
+    assert abs(by_hand - 0.5) < 4 * results["polyakov_abs"]["error"] < abs(plain - 0.5)
+
+
+@pytest.mark.parametrize(
+    "made",
+    [
+        lambda t: t.ratio_up,
+        lambda t: list(t.condensate.values.real),
+        lambda t: t.phase.values.real,
+        lambda t: 2 * t.ratio_up - t.ratio_down + 1,
+        lambda t: t.ratio_up * np.sin(t.delta_h),
+        lambda t: t.ratio_down.values.real * (t.plaquette - 0.5),
+        lambda t: t.ratio_up.where(t.step % 7 == 0),
+    ],
+)
+def test_numbers_that_hold_the_phase_are_refused_until_they_are_divided_by_it(stuck, made):
+    table = pd.DataFrame(parlqcd.history(stuck))
+    with pytest.raises(
+        parlqcd.InputError, match=r"holds the phase already.*divide by the column phase first"
+    ):
+        parlqcd.average(stuck, values := made(table))
+    weights = table.centre_weight.where(~np.isnan(values))
+    expected = (values * weights).sum().real / (table.phase * weights).sum().real
+    assert parlqcd.average(stuck, values / table.phase)["value"] == pytest.approx(expected)
+
+
+def test_the_ratio_over_the_phase_gives_the_result(stuck):
+    steps = parlqcd.history(stuck)
+    found = parlqcd.average(stuck, steps["ratio_up"] / steps["phase"])
+    assert found == pytest.approx(parlqcd.analyze(stuck)["z_ratio"])
+
+
+def test_a_name_is_no_reason_to_refuse(stuck):
+    for name in ("phase_shift", "static_potential"):
+        assert parlqcd.average(stuck, name) == parlqcd.analyze(stuck)["plaquette"]
+
+
+def test_only_what_is_equal_on_the_centre_images_is_averaged(stuck):
+    loop = parlqcd.history(stuck)["polyakov"]
+    for values in ("polyakov", loop.real, loop.real**2, (loop.imag - 1) ** 2):
+        with pytest.raises(parlqcd.InputError, match="differs between the three centre images"):
+            parlqcd.average(stuck, values)
+    square = parlqcd.average(stuck, loop.real**2 + loop.imag**2)
+    assert abs(square["value"] - 1 / 3) < 4 * square["error"]
+    assert parlqcd.average(stuck, (loop**3).real)["value"] > 0
+
+
+def test_an_average_of_a_few_numbers_comes_with_a_warning(stuck):
+    with pytest.warns(UserWarning, match="few measurements of values.* not 10;"):
+        parlqcd.average(stuck, np.where(np.arange(1500) % 150, np.nan, np.arange(1500)))
+
+
+def test_one_run_gives_the_cost_of_its_last_baryon(tmp_path):
+    results = parlqcd.analyze(write_point(tmp_path / "two", 2, 3.0, seed=1, mu_below=1.25))
+    assert abs(results["mu_down"]["value"] - 1.25) < 4 * results["mu_down"]["error"] < 0.05
+    assert "mu_down" not in parlqcd.analyze(write_point(tmp_path / "zero", 0, 3.0, seed=1))
 
 
 def test_no_average_is_given_without_a_signal(tmp_path):
