@@ -109,8 +109,8 @@ def drifting(name: str, series: np.ndarray) -> Iterator[str]:
     ):
         yield (
             f"not thermalised: {label(name)} drifts from {head.mean():.5g} in the first tenth of the "
-            f"measured steps to {late} in the last half; leave out the first N steps with --skip N, and "
-            "run longer if too few remain"
+            f"measured steps to {late} in the last half; leave out the first N steps with "
+            "`analyze --skip N`, and run longer if too few remain"
         )
 
 
@@ -166,5 +166,5 @@ def inexact(steps: int, exp_minus_dh: Estimate, projected: bool) -> Iterator[str
         yield (
             f"<exp(-dH)> is {exp_minus_dh}, not 1: the chain is out of equilibrium, its integrator "
             "is too coarse, or its solver tolerances are too loose; go on with more hmc.steps and leave out "
-            "the earlier steps with --skip N, or make a new run with tighter tolerances"
+            "the earlier steps with `analyze --skip N`, or make a new run with tighter tolerances"
         )

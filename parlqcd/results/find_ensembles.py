@@ -141,7 +141,7 @@ def _runs(folders: Sequence[Path], warnings: list[str], skip: int) -> Iterator[S
         if curve.window:
             raise InputError(
                 f"{curve.chains[0].name} has a window of baryon numbers, which `reweight` cannot use: "
-                "`analyze` gives its F(B) - F(0)"
+                "`analyze` gives its mu_B/T at each B"
             )
         for point in curve.points:
             for run in point.replicas:

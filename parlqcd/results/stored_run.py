@@ -65,7 +65,7 @@ def _from_first_release(run: Run, replica: Replica) -> Iterator[str]:
         return
     made = f"{old} of the {steps} measured steps come from the first release, commit {FIRST_RELEASE}"
     skip = run.first_release_steps - run.input["run"]["thermalization"]
-    advice = f"leave them out with --skip {skip}" if old < steps else "make a new run"
+    advice = f"leave them out with `analyze --skip {skip}`" if old < steps else "make a new run"
     if projection["estimator"] == "noisy":
         yield (
             f"biased estimator: {made}, whose noisy weights can be biased in dense matter, "

@@ -37,7 +37,7 @@ def test_skipping_the_first_releases_steps_ends_the_warning(tmp_path, estimator,
     run = replace(read_run(tmp_path), makers=makers, state={"weight_version": 2})
     (note,) = replica_of(tmp_path, run, 5).notes
     assert note.startswith(f"{heading}: 25 of the 85 measured steps")
-    assert note.endswith("--skip 30")
+    assert note.endswith("--skip 30`")
     assert replica_of(tmp_path, run, 30).notes == []
 
 

@@ -35,8 +35,8 @@ class Ensemble:
         steps = np.flatnonzero(np.isfinite(history.get("harmonics_noises", ())))
         if len(steps := steps[steps >= first]) == 0:
             raise InputError(
-                f"{name} has no winding harmonics yet: run more steps with `--set measure.fugacity=true`, "
-                "or give its saved configurations"
+                f"{name} has no winding harmonics yet: resume it with `--set measure.fugacity=true` and a "
+                "larger run.steps, or give its saved configurations"
             )
         names = (*COLUMNS, "rectangle") if c1 else COLUMNS
         return cls(beta, theta, seed, steps, {column: history[column][steps] for column in names}, c1)
