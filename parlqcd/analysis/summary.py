@@ -10,7 +10,7 @@ import numpy as np
 from parlqcd.analysis import gamma, health
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.fluctuations import fluctuations
-from parlqcd.analysis.labels import FLUCTUATIONS, flagged, label
+from parlqcd.analysis.labels import FLUCTUATIONS, flagged, label, own_label
 from parlqcd.analysis.phase_averages import (
     IMPRECISE,
     History,
@@ -97,7 +97,7 @@ class Summary:
         for name, result in self.results.items():
             beside = (str(self.fluctuations.get(f"{name}_{kind}", "")) for kind in FLUCTUATIONS)
             tau_int = f"{result.tau_int:.1f}" if isfinite(result.tau_int) else "?"
-            rows.append([label(name), str(result), tau_int, *beside])
+            rows.append([(own_label if name in self.own else label)(name), str(result), tau_int, *beside])
         return [
             f"{name + ' ':<18}{value:<20}{tau_int:>7}    {''.join(cell.ljust(18) for cell in rest)}".rstrip()
             for name, value, tau_int, *rest in rows
