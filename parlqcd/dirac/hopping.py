@@ -27,13 +27,16 @@ class Hopping:
 
     def load(self, links: np.ndarray, theta: float = 0.0) -> None:
         """Take new folded links."""
-        self.links[:, :, : self.layout.sites] = links
+        self._copy(links)
         self._unturned.view(float)[...] = self.links.take(self._boundary)
         self.turn(theta)
 
     def turn(self, theta: float) -> None:
         """Change θ."""
         self.links.put(self._boundary, (-np.exp(1j * theta) * self._unturned).view(float))
+
+    def _copy(self, links: np.ndarray) -> None:
+        self.links[:, :, : self.layout.sites] = links
 
     def load_boundary(self, links: np.ndarray) -> None:
         """Take only those of new folded links that cross the time boundary."""

@@ -39,6 +39,9 @@ class Reduced(Protocol):
     def __call__(self, theta: "np.ndarray") -> "np.ndarray":
         """ln(det M[θ] / det M[0]) at complex angles, up to multiples of 2πi."""
 
+    def modes(self) -> "np.ndarray":
+        """All λ, which costs several times as much."""
+
 
 class Quark(Protocol):
     """A matrix M, and a positive matrix A on the even sites whose determinant is a power of det M.
@@ -95,6 +98,11 @@ class Quark(Protocol):
 
 #: Π (det A)^power, as pairs of quark and power.
 Quarks = Sequence[tuple[Quark, float]]
+
+
+def is_rooted(quark: Quark, power: float) -> bool:
+    """Whether (det A)^power is no whole power of det M. Each mode then has a branch point, z = −1/λ."""
+    return bool(power * quark.determinants % 1)
 
 
 def plaquette_coupling(quarks: Quarks) -> float:

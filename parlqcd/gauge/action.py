@@ -1,4 +1,4 @@
-"""The gauge action as a value. Reading an input makes one, so this module imports nothing heavy."""
+"""The gauge action and the smearing as values. Reading an input makes them, so nothing heavy is imported."""
 
 from dataclasses import dataclass, replace
 
@@ -24,3 +24,11 @@ class GaugeAction:
     def plus_plaquettes(self, coupling: float) -> "GaugeAction":
         """This action plus coupling · Σ_p (1 − Re Tr U_p / 3)."""
         return replace(self, plaquettes=self.plaquettes + coupling)
+
+
+@dataclass(frozen=True)
+class Stout:
+    """So many `steps` U ← exp(ρZ) U, where Z is the traceless anti-Hermitian part of the staples times U†."""
+
+    steps: int = 0
+    rho: float = 0.0

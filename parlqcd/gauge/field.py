@@ -47,9 +47,9 @@ def natural_links(layout: Layout, folded: np.ndarray) -> np.ndarray:
 class GaugeField:
     """A point (U, π) of phase space. Kernels are bound to its arrays, so change them in place."""
 
-    def __init__(self, layout: Layout, links: np.ndarray) -> None:
+    def __init__(self, layout: Layout, links: np.ndarray | None = None) -> None:
         self.layout = layout
-        self.links = fold_links(layout, links)
+        self.links = layout.zeros(2, 4, layout.sites, 3, 3) if links is None else fold_links(layout, links)
         self.momenta = layout.zeros(2, 4, layout.sites, 4)
         self._step = np.zeros(1)
         self._move = move_links(layout.shape, self.links, self.momenta, 8 * layout.sites, self._step)

@@ -30,16 +30,20 @@ def algebra_part(w: np.ndarray) -> np.ndarray:
     return np.array([*off_diagonal, Complex(w[0, 0].im - mean, w[1, 1].im - mean) * 2.0])
 
 
+def algebra_matrix(stored: np.ndarray) -> np.ndarray:
+    """A momentum as a matrix."""
+    a, b, c, d = stored
+    d0, d1, d2 = (Complex(a.re.code.constant(0), entry) for entry in (d.re, d.im, -(d.re + d.im)))
+    return np.array([[d0, a, b], [-a.conjugate(), d1, c], [-b.conjugate(), -c.conjugate(), d2]])
+
+
 def exponential(stored: np.ndarray) -> np.ndarray:
     """The first two rows of e^X for a momentum X.
 
     By Cayley-Hamilton X³ = t X + det X with t = Tr X²/2, so Horner's rule needs three coefficients only.
     """
-    a, b, c, d = stored
-    code = a.re.code
+    x, code = algebra_matrix(stored), stored[0].re.code
     zero = code.constant(0)
-    d0, d1, d2 = (Complex(zero, entry) for entry in (d.re, d.im, -(d.re + d.im)))
-    x = np.array([[d0, a, b], [-a.conjugate(), d1, c], [-b.conjugate(), -c.conjugate(), d2]])
     square = matmul(x, x)
     t = (square[0, 0].re + square[1, 1].re + square[2, 2].re) * 0.5
     det = dot(square.ravel(), x.T.ravel()).im * (1 / 3)  # imaginary: det X = i·det

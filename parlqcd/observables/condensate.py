@@ -10,8 +10,10 @@ import numpy as np
 
 from parlqcd.analysis.fluctuations import recentred
 from parlqcd.columns import WINDOW
+from parlqcd.dirac.quark import is_rooted
 from parlqcd.errors import InputError
 from parlqcd.gauge.field import fold_links
+from parlqcd.gauge.stout import Smearing
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.observables.measurements import Average, MeasureParameters, Streams
@@ -35,14 +37,17 @@ class Observable:
     """Gives `condensate`, and with several noises its powers 0, 1, 2, ... All carry the weight's phase."""
 
     def __init__(self, lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> None:
-        quark, power = chain.action.quarks[0]
+        quark, power = chain.action.all_quarks[0]
         self._trace = InverseTrace(Layout(lattice), quark, chain.solver.max_iterations)
+        self._smearing = Smearing(self._trace.layout, chain.action.stout)
         self._scale = quark.normalization / lattice.volume
-        self._noises, self._determinants = parameters.condensate_noises, int(quark.determinants * power)
+        self._noises = parameters.condensate_noises
+        # Each det M cancels the poles of one power. The circles of a root stay clear of all of them.
+        self._regular = 1 + (_HIGHEST_POWER if is_rooted(quark, power) else int(quark.determinants * power))
 
     def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
         assert average  # Only a chain has one.
-        trace, folded = self._trace, fold_links(self._trace.layout, links)
+        trace, folded = self._trace, self._smearing(fold_links(self._trace.layout, links))
         count, centre = min(self._noises, _HIGHEST_POWER) + 1, 0.0
 
         def powers(theta: np.ndarray) -> np.ndarray:
@@ -52,7 +57,7 @@ class Observable:
             centre = float(np.mean(samples, axis=0)[-1].real)
             return product_means(np.array(samples) - centre, count)
 
-        central = average(powers, self._determinants + 1)  # Each det M cancels the poles of one power.
+        central = average(powers, self._regular)
         moments = recentred(central.T, centre).T
         columns = {"condensate": moments[:, 1]} | ({"condensate_powers": moments} if count > 2 else {})
         if len(moments) > 1:

@@ -12,6 +12,7 @@ import numpy as np
 from parlqcd.analysis.grand.ensemble import require_equal_flavours
 from parlqcd.analysis.grand.unbiased import MOST_EXTRA, extra_noises
 from parlqcd.gauge.field import fold_links
+from parlqcd.gauge.stout import smeared
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.observables.measurements import Average, MeasureParameters, Streams
@@ -49,12 +50,13 @@ class Observable:
     def __init__(self, lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> None:
         self._lattice, self._quark, self._noises = lattice, chain.action.quark, parameters.noises
         self._power = chain.action.flavours / self._quark.flavours
-        exact = _is_exact(lattice, parameters)
+        self._stout, exact = chain.action.stout, _is_exact(lattice, parameters)
         harmonics = parameters.harmonics or (_EXACT_HARMONICS if exact else _NOISY_HARMONICS)
         self._theta = angles(2 * harmonics + 1)
         self._bilinears = None if exact else Bilinears(Layout(lattice), chain.solver.max_iterations)
 
     def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
+        links = smeared(self._lattice, links, self._stout)
         if self._bilinears is None:
             x = exact_difference(self._lattice, links, self._quark, self._theta)
             return self._columns(harmonics_of(x)[None], EXACT_ERROR, 0)

@@ -25,7 +25,7 @@ def bytes_per_rank(lattice: Lattice, parameters: ChainParameters) -> tuple[int, 
     elif projection:
         # Only the ranks at the time boundary hold the vectors.
         vectors = _VECTORS * min(projection.largest, 300) * 32 * quark.modes
-        site += needs.projection * len(action.quarks) + vectors // (
+        site += needs.projection * len(action.all_quarks) + vectors // (
             lattice.local[TIME] * min(2, lattice.grid[TIME])
         )
     if parameters.exact_determinant:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from parlqcd.dirac.quark import Quark, Quarks
+from parlqcd.dirac.staggered.quark import StaggeredQuark
 from parlqcd.dirac.wilson.quark import WilsonQuark
-from parlqcd.gauge.action import NAMED_ACTIONS, GaugeAction
+from parlqcd.gauge.action import NAMED_ACTIONS, GaugeAction, Stout
 from parlqcd.keys import key
 
 Algorithm = Literal["hnmc", "hmc", "knmc", "quenched"]
@@ -15,10 +16,10 @@ _SMALLEST_MIXED = 256
 
 @dataclass(frozen=True)
 class ActionParameters:
-    """[action]: the gauge action, and Wilson quarks with or without a clover term."""
+    """[action]: the gauge action, and Wilson or staggered quarks on thin or stout links."""
 
     beta: float = key(minimum=0, maximum=1000)
-    #: 0 stands for no quarks.
+    #: 0 stands for no Wilson quarks, and a `mass` of 0 for no staggered ones.
     kappa: float = key(0.0, above=0, maximum=0.25)
     theta: float = key(0.0, minimum=-1000, maximum=1000)
     kappa_u: float | None = key(None, above=0, maximum=0.25)
@@ -26,7 +27,16 @@ class ActionParameters:
     gauge: Literal["wilson", "symanzik", "iwasaki", "dbw2"] = key("wilson")
     c1: float | None = key(None, minimum=-10, below=0.125)
     csw: float = key(0.0, minimum=0, maximum=10)
-    flavours: int = key(2, minimum=1, maximum=8)
+    #: By default those of one determinant of the positive matrix: two, or four of staggered quarks.
+    flavours: int = key(0, minimum=1, maximum=32)
+    quarks: Literal["wilson", "staggered"] = key("wilson")
+    mass: float = key(0.0, minimum=1e-4, maximum=1000)
+    mass_s: float | None = key(None, minimum=1e-4, maximum=1000)
+    stout_steps: int = key(0, minimum=0, maximum=12)
+    stout_rho: float = key(0.0, minimum=0, maximum=0.25)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "flavours", self.flavours or self.quark.flavours)
 
     @property
     def rectangle_coefficient(self) -> float:
@@ -39,15 +49,29 @@ class ActionParameters:
         return GaugeAction.of(self.beta, self.rectangle_coefficient)
 
     @property
-    def quark(self) -> Quark:
-        """The quark of all flavours that have no mass of their own."""
-        return WilsonQuark(self.kappa, self.csw)
+    def stout(self) -> Stout:
+        """The smearing of the links that the quarks see."""
+        return Stout(self.stout_steps, self.stout_rho)
 
     @property
-    def quarks(self) -> Quarks:
+    def quark(self) -> Quark:
+        """The quark of all flavours that have no mass of their own."""
+        return StaggeredQuark(self.mass) if self.quarks == "staggered" else WilsonQuark(self.kappa, self.csw)
+
+    @property
+    def all_quarks(self) -> Quarks:
         """All flavours. The u quark is one of the `flavours`, and the s quark a further one."""
-        others = [(WilsonQuark(kappa, self.csw), 0.5) for kappa in (self.kappa_u, self.kappa_s) if kappa]
-        return (self.quark, (self.flavours - bool(self.kappa_u)) / 2), *others
+        others: list[Quark] = [
+            WilsonQuark(kappa, self.csw) for kappa in (self.kappa_u, self.kappa_s) if kappa
+        ]
+        others += [StaggeredQuark(self.mass_s)] if self.mass_s else []
+        counts = [(self.quark, self.flavours - bool(self.kappa_u)), *((quark, 1) for quark in others)]
+        return [(quark, flavours / quark.flavours) for quark, flavours in counts]
+
+    @property
+    def baryons_per_site(self) -> float:
+        """How many baryons fill a spatial site, with one quark in each mode of each det M."""
+        return sum(power * quark.determinants * quark.modes for quark, power in self.all_quarks) / 3
 
 
 @dataclass(frozen=True)
@@ -171,8 +195,8 @@ class ChainParameters:
     def dynamical_quarks(self) -> Quarks:
         """The quarks in the molecular dynamics. Under "hnmc" the u quark has the d quark's mass there."""
         if self.method == "hnmc":
-            return replace(self.action, kappa_u=None).quarks
-        return self.action.quarks if self.method == "hmc" else ()
+            return replace(self.action, kappa_u=None).all_quarks
+        return self.action.all_quarks if self.method == "hmc" else ()
 
     @property
     def molecular_dynamics(self) -> bool:
@@ -181,7 +205,7 @@ class ChainParameters:
 
     @property
     def pairs(self) -> bool:
-        """Whether the molecular dynamics has pairs of flavours."""
+        """Whether the molecular dynamics has a whole det A: two Wilson flavours, or four staggered ones."""
         return any(power >= 1 for _, power in self.dynamical_quarks)
 
     @property
@@ -191,7 +215,7 @@ class ChainParameters:
         For two unimproved flavours they must be asked for, so that the chain of such an input never changes.
         """
         action, hmc = self.action, self.hmc
-        improved = action.csw or action.rectangle_coefficient or action.flavours != 2
+        improved = action.csw or action.rectangle_coefficient or action.flavours != 2 or action.stout_steps
         return self.pairs and bool(improved or hmc.hasenbusch or hmc.mass_shift)
 
     @property
@@ -200,7 +224,7 @@ class ChainParameters:
         action = self.action
         if self.method == "hnmc" and action.kappa_u:
             return (WilsonQuark(action.kappa_u, action.csw), 0.5), (action.quark, -0.5)
-        return action.quarks if self.method == "knmc" else ()
+        return action.all_quarks if self.method == "knmc" else ()
 
     @property
     def has_weight(self) -> bool:
@@ -230,7 +254,7 @@ class ChainParameters:
 
     @property
     def rational(self) -> bool:
-        """Whether the molecular dynamics has single flavours."""
+        """Whether the molecular dynamics has a root of a determinant."""
         return any(power % 1 for _, power in self.dynamical_quarks)
 
     @property

@@ -22,6 +22,10 @@ class ShiftedDeterminants:
             self._matrix, self._hessenberg = np.ascontiguousarray(reduced), True
         return np.array([self._logarithm(factor) if factor else 0j for factor in factors])
 
+    def eigenvalues(self) -> np.ndarray:
+        """Those of W."""
+        return linalg.eigvals(self._matrix, check_finite=False)
+
     def _logarithm(self, factor: complex) -> complex:
         if self._hessenberg:
             return log_determinant(self._matrix, factor)

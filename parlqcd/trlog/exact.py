@@ -8,6 +8,7 @@ import numpy as np
 from parlqcd.dirac.quark import Quark
 from parlqcd.errors import NumericalError
 from parlqcd.lattice.geometry import Lattice
+from parlqcd.trlog.harmonics import difference_of_modes
 
 T = TypeVar("T")
 
@@ -28,14 +29,20 @@ def exact_difference(lattice: Lattice, links: np.ndarray, quark: Quark, theta: n
 
 
 class ReducedDeterminant:
-    """The determinant reduced to one time slice, for links in natural order. All methods are collective."""
+    """The determinant reduced to one time slice, for links in natural order. All methods are collective.
 
-    def __init__(self, lattice: Lattice, links: np.ndarray, quark: Quark) -> None:
+    If it is to be `rooted`, all its quark modes are found.
+    """
+
+    def __init__(self, lattice: Lattice, links: np.ndarray, quark: Quark, rooted: bool = False) -> None:
         self._comm, self._quark = lattice.comm, quark
         self._comm.on_root(self._reduce, lattice.assemble(links))
+        self.modes = self._comm.on_root(lambda: self._reduced.modes()) if rooted else np.zeros(0)
 
     def difference(self, theta: np.ndarray) -> np.ndarray:
-        """ln(det A[θ] / det A[0]) at complex angles. Each det M in it is right up to multiples of 2πi."""
+        """ln(det A[θ] / det A[0]) at complex angles. Without modes, up to multiples of 2πi for each det M."""
+        if len(self.modes):
+            return self._quark.determinants * difference_of_modes(self.modes, self.modes.conj(), theta)
         return self._quark.determinants * self._comm.on_root(lambda: self._reduced(theta))
 
     def _reduce(self, links: np.ndarray) -> None:

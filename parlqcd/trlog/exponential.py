@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parlqcd.dirac.quark import Quarks
+from parlqcd.dirac.quark import Quarks, is_rooted
 from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.layout import Layout
 from parlqcd.trlog.exact import EXACT_ERROR, ReducedDeterminant
@@ -27,6 +27,8 @@ class Exponential:
     errors: np.ndarray
     #: The relative rounding error of the values, for each factor of the fugacity's modulus.
     rounding: float = 0.0
+    #: The largest |λ| under a root, or 0. Beyond |z| = 1/|λ| the values are not those of a Laurent series.
+    largest_mode: float = 0.0
 
 
 def scaled(x: np.ndarray) -> Scaled:
@@ -37,7 +39,10 @@ def scaled(x: np.ndarray) -> Scaled:
 def exact_exponential(layout: Layout, links: np.ndarray, quarks: Quarks, count: int) -> Exponential:
     """For folded links."""
     links = natural_links(layout, links)
-    flavours = [(ReducedDeterminant(layout.lattice, links, quark), power) for quark, power in quarks]
+    flavours = [
+        (ReducedDeterminant(layout.lattice, links, quark, is_rooted(quark, power)), power)
+        for quark, power in quarks
+    ]
 
     def difference(theta: np.ndarray) -> np.ndarray:
         return np.sum([power * determinant.difference(theta) for determinant, power in flavours], axis=0)
@@ -46,6 +51,8 @@ def exact_exponential(layout: Layout, links: np.ndarray, quarks: Quarks, count: 
     log_scale, sizes = scaled(x.real)
     # The determinant of an odd number of flavours can change its sign with θ.
     real = log_scale, np.copysign(sizes, np.cos(x.imag))
+    largest = max(float(np.abs(determinant.modes).max(initial=0)) for determinant, _ in flavours)
+    harmonics = harmonics_of(x.real)
     return Exponential(
-        real, lambda theta: scaled(difference(theta)), harmonics_of(x.real), np.zeros(0), EXACT_ERROR
+        real, lambda theta: scaled(difference(theta)), harmonics, np.zeros(0), EXACT_ERROR, largest
     )

@@ -42,3 +42,13 @@ def envelope(harmonics: np.ndarray, length: int, noise: float) -> np.ndarray:
     span = min(3, len(sizes) - 2)
     ratio = min(0.7, 1.1 * (sizes[-1] / sizes[-1 - span]) ** (1 / span) if span > 0 else 0.3)
     return np.concatenate([sizes, sizes[-1] * ratio ** np.arange(1, length + 1)])[:length]
+
+
+def difference_of_modes(quarks: np.ndarray, antiquarks: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """Σ ln(1 + λz) over the `quarks` λ and Σ ln(1 + λ*/z) over the `antiquarks` λ*, less that at z = 1.
+
+    This is the branch that a root needs, as far as every |λz| and |λ/z| is below 1.
+    """
+    z = np.append(1, np.exp(1j * theta))[:, None]
+    sums = np.log(1 + quarks * z).sum(axis=1) + np.log(1 + antiquarks / z).sum(axis=1)
+    return sums[1:] - sums[0]

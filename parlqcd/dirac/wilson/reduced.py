@@ -33,6 +33,10 @@ class ReducedMatrix:
     def __call__(self, theta: np.ndarray) -> np.ndarray:
         return self._determinants(np.exp(1j * theta) - 1) - 1j * self._modes * theta
 
+    def modes(self) -> np.ndarray:
+        near_zero = np.sort(self._determinants.eigenvalues())[: self._modes]
+        return near_zero / (1 - near_zero)
+
 
 def _boundary_propagator(links: np.ndarray, quark: Couplings) -> np.ndarray:
     """W = (1 + T)⁻¹.

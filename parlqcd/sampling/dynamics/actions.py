@@ -1,10 +1,13 @@
 """The terms of the molecular-dynamics action. A new one needs the three methods of `Action`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 from typing import Protocol
 
 from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import GaugeField
+from parlqcd.gauge.stout import StoutField
 from parlqcd.lattice.random import Stream
 from parlqcd.sampling.dynamics.determinants import STREAMS_APART, Determinants
 from parlqcd.sampling.dynamics.root import Root
@@ -38,7 +41,9 @@ class QuarkAction:
         self._operator = operator = quark.operator(field.layout)
         self._force, self._max_iterations = operator.force(field.momenta), solver.max_iterations
         self.whole = Determinants(operator, self._force, int(power), solver) if power >= 1 else None
-        self.root = Root(operator, self._force, solver) if power % 1 else None
+        self.root = Root(operator, self._force, power % 1, solver) if power % 1 else None
+        #: No eigenvalue of A lies below this, on any field.
+        self.least = operator.shift
         self._parts = [part for part in (self.whole, self.root) if part]
 
     @property
@@ -74,3 +79,25 @@ class QuarkAction:
 
     def _exact(self) -> float:
         return -self._power * self._operator.log_local_determinant()
+
+
+class SmearedAction:
+    """The sum of `actions` on the smeared links of a `field`. Their forces are pulled back together."""
+
+    def __init__(self, field: StoutField, actions: Sequence[Action]) -> None:
+        self._field, self._actions = field, actions
+
+    def refresh(self, stream: Stream) -> float:
+        self._field.follow()
+        streams = (replace(stream, index=stream.index + 32 * i * STREAMS_APART) for i in count())
+        return sum(action.refresh(own) for action, own in zip(self._actions, streams, strict=False))
+
+    def value(self) -> float:
+        self._field.follow()
+        return sum(action.value() for action in self._actions)
+
+    def kick(self, step: float) -> None:
+        self._field.follow()
+        for action in self._actions:
+            action.kick(step)
+        self._field.pull_back()

@@ -8,11 +8,12 @@ import numpy as np
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import GaugeField
+from parlqcd.gauge.stout import StoutField
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.configuration import Configuration
-from parlqcd.sampling.dynamics.actions import Action, QuarkAction
+from parlqcd.sampling.dynamics.actions import Action, QuarkAction, SmearedAction
 from parlqcd.sampling.dynamics.guide import GuideAction
 from parlqcd.sampling.dynamics.integrator import SCHEMES, Level, integrate
 from parlqcd.sampling.parameters import ChainParameters
@@ -36,9 +37,18 @@ class HybridMonteCarlo:
         self.field, self._parameters = GaugeField(layout, links), parameters
         self.gauge = GaugeTerm(self.field, action.gauge_action)
         rest = action.theta, parameters.solver_for(layout.lattice.volume)
-        self.quarks = [QuarkAction(self.field, *flavours, *rest) for flavours in parameters.dynamical_quarks]
+        self._stout = (
+            StoutField(self.field, action.stout)
+            if action.stout.steps and parameters.dynamical_quarks
+            else None
+        )
+        seen = self._stout.smeared if self._stout else self.field
+        self.quarks = [QuarkAction(seen, *flavours, *rest) for flavours in parameters.dynamical_quarks]
         self.guide = GuideAction(self.field) if parameters.guided else None
-        self._outer: list[Action] = [*self.quarks, self.guide] if self.guide else [*self.quarks]
+        self._outer: list[Action] = (
+            [SmearedAction(self._stout, self.quarks)] if self._stout else [*self.quarks]
+        )
+        self._outer += [self.guide] if self.guide else []
         self._actions = [*self._outer, self.gauge]
         #: It may raise, to give up a trajectory.
         self.between_forces: Callable[[], None] = lambda: None
@@ -51,6 +61,12 @@ class HybridMonteCarlo:
     def configuration(self) -> Configuration:
         """A copy of where the field is now."""
         return Configuration.of(self.field, self.gauge.plaquette(), self.gauge.rectangle())
+
+    def place(self, configuration: Configuration) -> None:
+        """Put the field there, as the quarks see it too."""
+        self.field.links[...] = configuration.links
+        if self._stout:
+            self._stout.follow()
 
     def evolve(self, trajectory: Trajectory) -> None:
         """Move the field along a trajectory, from its present momenta."""

@@ -1,9 +1,10 @@
-"""A single flavour in the molecular dynamics: Rational Hybrid Monte Carlo (Horváth, Kennedy and Sint).
+"""A root of a determinant in the molecular dynamics: Rational Hybrid Monte Carlo (Horváth, Kennedy and Sint).
 
-|det M̂| = det √A for A = M̂†M̂ = Q², so S = φ† R(A) φ with R(x) ≈ 1/√x. The force may use a coarser R than
-the action does, since the Metropolis test corrects for it.
+(det A)^p has S = φ† R(A) φ, with R(x) ≈ x^{−p}. The force may use a coarser R than the action does, since the
+Metropolis test corrects for it.
 """
 
+from collections.abc import Iterator
 from math import sqrt
 
 import numpy as np
@@ -15,83 +16,84 @@ from parlqcd.lattice.random import Stream
 from parlqcd.sampling.parameters import SolverParameters
 from parlqcd.solvers.cg import ConjugateGradient
 from parlqcd.solvers.lanczos import Lanczos
-from parlqcd.solvers.rational import Rational, inverse_root
+from parlqcd.solvers.rational import Rational, inverse_power
 
 #: About the most that the force's approximation adds to ΔH.
 _FORCE_ERROR = 0.01
 
 
 class Root:
-    """A flavour of the quark that `operator` has, on the links that it has. It needs `approximate` first."""
+    """(det A)^power for the `operator`, on the links that it has. It needs `approximate` first."""
 
-    def __init__(self, operator: Operator, force: Force, solver: SolverParameters) -> None:
-        self._operator, self._force, self._tolerances = operator, force, solver
-        self._eigenvalues = operator.order
+    def __init__(self, operator: Operator, force: Force, power: float, solver: SolverParameters) -> None:
+        self._operator, self._force, self._power, self._tolerances = operator, force, power, solver
         self._lanczos = Lanczos(operator, solver.max_iterations)
         self._lowest = 0.0
         self.iterations = 0
         self._phi, self._x, self._y = (operator.vectors() for _ in range(3))
         self._y_from_x = operator.root(self._y, self._x)
+        self._phi_from_y = operator.adjoint(self._phi, self._y, self._x)
         self._phi_norm = operator.products(self._phi, self._phi)
 
     def approximate(self, lowest: float, accuracy: float, binding: bool = True) -> None:
-        """Make ln|det M| right to `accuracy` while A ≥ `lowest`. If `binding`, a lower A is an error."""
-        self._least, self._accuracy = lowest if binding else 0.0, accuracy
+        """Make the action right to `accuracy` while A ≥ `lowest`. If `binding`, a lower A is an error."""
+        operator, lowest = self._operator, max(lowest, self._operator.shift)
+        self._least, self._error = lowest if binding else 0.0, accuracy / operator.order
         if lowest != self._lowest:
             # To be reversible, the force must not follow the spectrum of the trajectory's first field.
-            highest, self._lowest = self._operator.quark.spectral_bound(), lowest
-            self._coarse = inverse_root(lowest, highest, _FORCE_ERROR / sqrt(self._eigenvalues))
-            self._solver = self._solver_for(self._coarse.shifts)
-
-    def _fine(self) -> Rational:
-        return inverse_root(self._lowest, self._operator.spectral_bound(), self._accuracy / self._eigenvalues)
+            self._lowest, highest = lowest, operator.quark.spectral_bound()
+            self._coarse = inverse_power(self._power, lowest, highest, _FORCE_ERROR / sqrt(operator.order))
+            self._solver = self._solver_for(self._coarse)
 
     def refresh(self, stream: Stream) -> float:
-        # With R = scale·Π (Q² + ν²)/(Q² + μ²), φ = Π (Q + iμ)/(Q + iν) η/√scale has S = η†η exactly. In
-        # partial fractions the product is 1 + Σ σ (ν + iQ)/(Q² + ν²).
-        fine, phi = self._fine(), self._phi
-        self._operator.fill_gaussian(phi, stream)
-        action = float(self._operator.run(self._phi_norm)[0])
-        root = Rational(1.0, np.sqrt(fine.shifts), np.sqrt(fine.zeros))
-        solutions = self._solve(self._solver_for(fine.zeros), self._tolerances.action_tolerance)
-        self._x[...] = 0
-        for sigma, nu, x in zip(root.residues, root.shifts, solutions, strict=True):
-            phi += sigma * nu * x
-            self._x += sigma * x
-        self._operator.run(self._y_from_x)
-        phi[..., 0, :] -= self._y[..., 1, :]
-        phi[..., 1, :] += self._y[..., 0, :]
-        phi /= sqrt(fine.scale)
+        # For a Gaussian η, φ = A^{p/2}η = A·A^{p/2 − 1}η has S = η†η.
+        operator, rational = self._operator, self._fine(1 - self._power / 2, self._error / 4)
+        operator.fill_gaussian(self._phi, stream)
+        action, self._x[...] = float(operator.run(self._phi_norm)[0]), 0
+        for residue, x in self._terms(
+            rational, self._solver_for(rational), self._tolerances.action_tolerance
+        ):
+            self._x += residue * x
+        operator.run(self._y_from_x)
+        operator.run(self._phi_from_y)
         return action
 
     def value(self) -> float:
         # The quadrature needs no solution vectors, and finds the low end of the spectrum on its way.
-        fine, lanczos, before = self._fine(), self._lanczos, self._lanczos.iterations
-        poles = lanczos.bilinears(
+        fine, lanczos, before = (
+            self._fine(self._power, self._error / 2),
+            self._lanczos,
+            self._lanczos.iterations,
+        )
+        action = lanczos.bilinears(
             self._phi, fine.shifts, fine.residues, 0.0, self._tolerances.action_tolerance
         )
         self.iterations += lanczos.iterations - before
-        if (found := lanczos.ritz_range()[0]) < self._least or np.isnan(poles[0]):
+        if (found := lanczos.ritz_range()[0]) < self._least or np.isnan(action[0]):
             raise NumericalError(
                 f"at {self._operator.quark}, M†M has the eigenvalue {found:.3g}, below the range of the "
                 f"rational approximation, which starts at {self._least:.3g}. Resume with a smaller "
                 "rhmc.lowest; if that recurs, the quark is too light for a single flavour"
             )
-        return float(fine.scale * self._operator.run(self._phi_norm)[0] + poles[0])
+        return float(action[0])
 
     def kick(self, step: float) -> None:
-        solutions = self._solve(self._solver, self._tolerances.force_tolerance)
-        for residue, x in zip(self._coarse.residues, solutions, strict=True):
+        for residue, x in self._terms(self._coarse, self._solver, self._tolerances.force_tolerance):
             self._x[...] = x
             self._operator.run(self._y_from_x)
             self._force.kick(self._operator, x, self._y, residue * step)
 
-    def _solver_for(self, shifts: np.ndarray) -> ConjugateGradient:
-        return ConjugateGradient(self._operator, self._tolerances.max_iterations, list(shifts))
+    def _fine(self, power: float, error: float) -> Rational:
+        return inverse_power(power, self._lowest, self._operator.spectral_bound(), error)
 
-    def _solve(self, solver: ConjugateGradient, tolerance: float) -> list[np.ndarray]:
-        """(A + shift)⁻¹φ for each of the solver's shifts."""
+    def _solver_for(self, rational: Rational) -> ConjugateGradient:
+        return ConjugateGradient(self._operator, self._tolerances.max_iterations, list(rational.shifts))
+
+    def _terms(
+        self, rational: Rational, solver: ConjugateGradient, tolerance: float
+    ) -> Iterator[tuple[float, np.ndarray]]:
+        """Each residue, with (A + its shift)⁻¹φ."""
         solver.iterations = 0
         solver.solve(self._phi, tolerance)
         self.iterations += solver.iterations
-        return solver.solutions[1:]
+        return zip(rational.residues, solver.solutions[1:], strict=True)

@@ -37,9 +37,10 @@ class ProjectionRule(Rule):
         if not Schedule(self.chain.thermalization).retunes(step):
             return tuned
         if noisy := self.projection.estimator:
-            calibration = noisy.calibrate(configuration.links, step, tuned.calibration)
+            links = self.projection.smearing(configuration.links)
+            calibration = noisy.calibrate(links, step, tuned.calibration)
             surveyed = self.projection.surveyed(configuration.polyakov, tuned)
-            typical = noisy.prepare(configuration.links, calibration, surveyed).settings()
+            typical = noisy.prepare(links, calibration, surveyed).settings()
             tuned = replace(tuned, calibration=calibration, typical=typical or tuned.typical)
         rows, sizes = notes["weights"], notes["window"]
         if not rows:

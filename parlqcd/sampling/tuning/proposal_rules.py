@@ -28,9 +28,10 @@ class RangeRule(Rule):
     seed: int
 
     def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
-        self.hmc.field.links[...] = configuration.links
+        self.hmc.place(configuration)
         stream = Stream(self.seed, Purpose.SPECTRUM, step)
-        wanted = min(quark.lowest_eigenvalue(stream) for quark in self.hmc.quarks if quark.root) / _MARGIN
+        rooted = [quark for quark in self.hmc.quarks if quark.root]
+        wanted = min(quark.least or quark.lowest_eigenvalue(stream) / _MARGIN for quark in rooted)
         return replace(tuned, lowest=min(tuned.lowest or 1.0, 2.0 ** floor(log2(max(wanted, _SINGULAR)))))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:

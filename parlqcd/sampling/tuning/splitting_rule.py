@@ -48,7 +48,7 @@ class SplittingRule(Rule):
         """The lowest eigenvalue, and the iterations of CG and BiCGStab for it and for the heavier quark."""
         quark, stream = self.hmc.quarks[0], Stream(self.chain.seed, Purpose.SPECTRUM, step)
         assert quark.whole
-        self.hmc.field.links[...] = configuration.links
+        self.hmc.place(configuration)
         lowest, shifts = quark.lowest_eigenvalue(stream), (0.0, shift or _LARGEST_SHIFT)
         return [
             lowest,

@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from parlqcd.gauge.field import natural_links
+from parlqcd.gauge.stout import Smearing
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.layout import Layout
@@ -53,6 +54,7 @@ class Determinant:
 
     def __init__(self, layout: Layout, chain: ChainParameters) -> None:
         self.layout, self.quarks, self.parameters = layout, chain.weighted_quarks, chain.determinant
+        self._smearing = Smearing(layout, chain.action.stout)
         self._seed, self._theta, self._trace = chain.seed, chain.action.theta, None
         if not chain.exact_determinant:
             limits = self.parameters.tolerance, chain.solver.max_iterations
@@ -108,10 +110,11 @@ class Determinant:
         """`count` independent estimates of x from the noise ξ = `noise`, or else the one exact value."""
         lattice = self.layout.lattice
         with self.layout.clock.remainder(Part.ESTIMATOR):
+            folded = self._smearing(configuration.links)
             if self._trace:
                 streams = [Stream(self._seed, Purpose.DETERMINANT_NOISE, noise, i) for i in range(count)]
-                return self._trace.sample(configuration.links, streams)
-            links = natural_links(self.layout, configuration.links)
+                return self._trace.sample(folded, streams)
+            links = natural_links(self.layout, folded)
             links[..., TIME, :, :] *= np.exp(1j * self._theta / lattice.size[TIME])
             return np.array(
                 [

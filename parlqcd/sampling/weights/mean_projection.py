@@ -31,7 +31,8 @@ class Projection:
 def project_field(lattice: Lattice, links: np.ndarray, chain: ChainParameters, samples: int) -> Projection:
     """The mean of `samples` estimates, or the exact value, for links in natural order. Collective."""
     layout = Layout(lattice)
-    projection, folded = BaryonProjection(layout, chain), fold_links(layout, links)
+    projection = BaryonProjection(layout, chain)
+    folded = projection.smearing(fold_links(layout, links))
     calibration = projection.estimator.calibrate(folded, 0) if projection.estimator else None
     baryons, rows = projection.parameters.baryon_number, []
     n = 3 * baryons

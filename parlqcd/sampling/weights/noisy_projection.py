@@ -85,7 +85,7 @@ class NoisyProjection:
     def __init__(self, layout: Layout, chain: ChainParameters, peers: Communicator | None) -> None:
         assert chain.projection
         self._layout, self._chain, self._given = layout, chain, chain.projection
-        quarks, most = chain.action.quarks, chain.solver.max_iterations
+        quarks, most = chain.action.all_quarks, chain.solver.max_iterations
         self.bilinears = Bilinears(layout, most, self._given.subtraction, peers, self._given.dilution)
         self._single = chain.single_estimator(layout.lattice.volume)
         tolerance = boundary_tolerance(quarks, layout.lattice, self._given.accuracy)
@@ -99,7 +99,7 @@ class NoisyProjection:
 
     def calibrate(self, links: np.ndarray, step: int, earlier: Calibration | None = None) -> Calibration:
         """From a field, and half from an `earlier` calibration."""
-        trace, seed = NoisyTrace(self.bilinears, links, self._chain.action.quarks), self._chain.seed
+        trace, seed = NoisyTrace(self.bilinears, links, self._chain.action.all_quarks), self._chain.seed
         spectrum = trace.spectrum(Stream(seed, Purpose.SPECTRUM, step))
         count = _CALIBRATION_NOISES // (2 if earlier else 1)
         noises = [Stream(seed, Purpose.COARSE_NOISE, step, i) for i in range(count)]
@@ -112,14 +112,14 @@ class NoisyProjection:
         return Calibration(lowest, highest, 2 / (1 / variance + 1 / earlier.variance))
 
     def _loosest(self, spectrum: tuple[float, float]) -> Quadrature:
-        return pilot_solve(spectrum, self._chain.action.quarks, self._layout.lattice, self._single)
+        return pilot_solve(spectrum, self._chain.action.all_quarks, self._layout.lattice, self._single)
 
     def prepare(self, links: np.ndarray, calibration: Calibration, baryons: int) -> Preparation:
         """For folded links that no longer change."""
         given, lattice, quark = self._given, self._layout.lattice, self._chain.action.quark
         costs = quark.work(lattice.size, calibration.lowest)
         loosest = self._loosest((calibration.lowest, calibration.highest))
-        trace = NoisyTrace(self.bilinears, links, self._chain.action.quarks)
+        trace = NoisyTrace(self.bilinears, links, self._chain.action.all_quarks)
         survey = Survey(trace, self._runs, 3 * baryons, loosest, calibration.variance, self._chain.seed)
         survey.add_pilots(given.pilots or 0)
         survey.take_modes(given.accuracy, min(_MOST_MODES, max(8, lattice.spatial_volume * 2 // 3)))

@@ -15,6 +15,9 @@ from typing import Any
 import numpy as np
 
 from parlqcd.columns import WINDOW
+from parlqcd.dirac.quark import is_rooted
+from parlqcd.errors import NumericalError
+from parlqcd.gauge.stout import Smearing
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
@@ -75,6 +78,8 @@ class Projected:
         rows = [self._sector_columns(n, share) for n, share in self._shares()]
         harmonics = np.pad(self.sectors.exponential.harmonics, (0, _RECORDED))[:_RECORDED]
         whole = {"log_weight": self.log_weight, "harmonics": harmonics, "modes": float(self.modes)}
+        if largest := self.sectors.exponential.largest_mode:
+            whole["largest_mode"] = largest
         return whole | _joined(rows)
 
     def _shares(self) -> Iterator[tuple[int, float]]:
@@ -110,7 +115,8 @@ class BaryonProjection:
 
     def __init__(self, layout: Layout, chain: ChainParameters, peers: Communicator | None = None) -> None:
         assert chain.projection
-        self.layout, self.quarks = layout, chain.action.quarks
+        self.layout, self.quarks = layout, chain.action.all_quarks
+        self.smearing = Smearing(layout, chain.action.stout)
         self.parameters = given = chain.projection
         #: B_N.
         unmixed = default_sectors(given.largest, layout.lattice.spatial_volume)
@@ -128,7 +134,9 @@ class BaryonProjection:
         assert tuned.centre is not None
         numbers, polyakov = self.parameters.baryon_numbers, configuration.polyakov
         surveyed, log_centre = self.surveyed(polyakov, tuned), log_centre_factor(polyakov, tuned.centre)
-        sectors_for, modes, work = self.project(configuration.links, tuned.calibration, surveyed)
+        sectors_for, modes, work = self.project(
+            self.smearing(configuration.links), tuned.calibration, surveyed
+        )
 
         def estimate(noise: int) -> Projected:
             sectors = sectors_for(noise)
@@ -152,17 +160,19 @@ class BaryonProjection:
     def blank_columns(self) -> dict[str, Any]:
         row = dict.fromkeys(SIGNED, complex(nan, nan)) | dict.fromkeys(_FLOORS, nan)
         whole = {"log_weight": nan, "harmonics": np.full(_RECORDED, complex(nan, nan)), "modes": nan}
+        if any(is_rooted(*flavours) for flavours in self.quarks):
+            whole["largest_mode"] = nan
         return whole | _joined([row] * len(self.parameters.baryon_numbers))
 
     def project(
         self, links: np.ndarray, calibration: Calibration | None, baryons: int
     ) -> tuple[Callable[[int], Sectors], int, float]:
-        """For folded links: R̂_n up to n = 3·baryons + 3 as a function of ξ, and its `modes` and `work`."""
+        """For the quarks' links: R̂_n up to n = 3·baryons + 3 as a function of ξ, its `modes` and `work`."""
         lattice, count, clock = self.layout.lattice, 3 * self.sectors, self.layout.clock
         with clock.remainder(Part.ESTIMATOR):
             noisy = self.estimator and calibration and self.estimator.prepare(links, calibration, baryons)
             if not (noisy and noisy.recipe):
-                exact = self._sectors(exact_exponential(self.layout, links, self.quarks, count))
+                exact = self._sectors(exact_exponential(self.layout, links, self.quarks, count), baryons)
                 quark = self.quarks[0][0]
                 return (
                     lambda _: exact,
@@ -172,13 +182,17 @@ class BaryonProjection:
 
         def estimate(noise: int) -> Sectors:
             with clock.remainder(Part.ESTIMATOR):
-                return self._sectors(noisy.estimate(count, noise))
+                return self._sectors(noisy.estimate(count, noise), baryons)
 
         return estimate, noisy.survey.modes, 2 * noisy.work
 
-    def _sectors(self, exponential: Exponential) -> Sectors:
+    def _sectors(self, exponential: Exponential, surveyed: int) -> Sectors:
         sectors = Sectors(exponential)
-        if self._any_circle:
-            for baryons in reversed(self.parameters.baryon_numbers):
-                sectors.sharpen(3 * baryons, self.parameters.accuracy / 10)
+        for baryons in reversed(self.parameters.baryon_numbers) if self._any_circle else ():
+            if not sectors.sharpen(3 * baryons, self.parameters.accuracy / 10) and baryons == surveyed:
+                raise NumericalError(
+                    f"the root of the determinant cannot be projected on B = {baryons}: its branch point at "
+                    f"μ_B/T = {-3 * log(exponential.largest_mode):.2f} lies far below this field's μ_B/T, "
+                    "and rounding swamps R_B. Use a smaller B, or a multiple of 4 as action.flavours"
+                )
         return sectors

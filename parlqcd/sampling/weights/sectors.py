@@ -3,9 +3,12 @@
 R_n is a Laurent coefficient of e^x in the fugacity z = e^{iθ}, so any circle |z| = r gives it. On the unit
 circle a far sector drowns in the rounding of the near ones. On the circle through its saddle point it is
 the largest of all.
+
+A root has a branch point at |z| = 1/|λ| for each mode, and its R_n is defined by the unit circle. So its
+circles stay inside the first branch point, even if the saddle point lies beyond.
 """
 
-from math import ceil, copysign, exp, log, sqrt
+from math import ceil, copysign, exp, inf, log, sqrt
 
 import numpy as np
 
@@ -15,8 +18,11 @@ from parlqcd.trlog.harmonics import angles
 _EPSILON = 4 * np.finfo(float).eps
 #: Logarithms are cut off here, short of overflow, and a coefficient of zero counts as this.
 _HUGE, _TINY = 300.0, 1e-300
-#: The saddle point is sought with this many angles, up to this ln r.
-_SEARCH_ANGLES, _FURTHEST = 18, 16.0
+#: The saddle point is sought with this many angles, in steps of ln r of up to this, and this far.
+_SEARCH_ANGLES, _LONGEST_STEP, _FURTHEST = 18, 0.5, 16.0
+#: Near a branch point the coefficients fall slowly. So a root's circles get this multiple of the angles, and
+#: keep so far from it that what they mistake for R_n has fallen by e to this power.
+_MORE_ANGLES, _FALL = 4, 35
 
 
 def default_sectors(baryon_number: int, spatial_volume: int) -> int:
@@ -37,18 +43,37 @@ class Sectors:
         self.count, self._any_circle = len(exponential.real[1]), False
         self._logs, log_rounding = self._transform(exponential.real, 0.0)
         self._log_rounding = np.full(self.count, log_rounding)
+        #: ln r at the first branch point, and the angles of further circles.
+        self._branch = -log(exponential.largest_mode) if exponential.largest_mode else inf
+        self._angles = angles(self.count * (_MORE_ANGLES if exponential.largest_mode else 1))
 
-    def sharpen(self, quarks: int, precision: float) -> None:
-        """Use a further circle, if rounding leaves the sectors beside `quarks` less precise."""
+    def sharpen(self, quarks: int, precision: float) -> bool:
+        """Use a further circle, if rounding leaves the sectors beside `quarks` less precise.
+
+        Returns False if a branch point is in the way of that precision.
+        """
+        if not self._any_circle and self._branch < inf:
+            self._log_rounding[:] = inf
+            self._add_circle(0, 0.0)
         furthest, self._any_circle = quarks + int(copysign(3, quarks)), True
+        if max(map(self._rounding, (quarks, furthest))) < precision:
+            return True
+        self._add_circle(quarks, log_radius := self._saddle(quarks or furthest))
+        return abs(log_radius) + _LONGEST_STEP < self._limit or self._rounding(quarks) < precision
+
+    def _add_circle(self, quarks: int, log_radius: float) -> None:
         count = self.count
-        if all(self._log_rounding[n % count] < log(precision) + self.log_size(n) for n in (quarks, furthest)):
-            return
-        log_radius = self._saddle(quarks or furthest)
-        logs, log_rounding = self._transform(self.exponential.at(angles(count) - 1j * log_radius), log_radius)
-        powers = log_radius * (quarks + (np.arange(count) - quarks + count // 2) % count - count // 2)
-        self._logs = np.where(log_rounding - powers < self._log_rounding, logs - powers, self._logs)
-        self._log_rounding = np.minimum(log_rounding - powers, self._log_rounding)
+        logs, log_rounding = self._transform(self.exponential.at(self._angles - 1j * log_radius), log_radius)
+        if self._branch < inf:
+            aliased = logs.real.max() - (len(logs) - count / 2) * (self._branch - abs(log_radius))
+            log_rounding = np.logaddexp(log_rounding, aliased)
+        numbers = quarks + (np.arange(count) - quarks + count // 2) % count - count // 2
+        logs, rounding = (
+            logs.take(numbers, mode="wrap") - numbers * log_radius,
+            log_rounding - numbers * log_radius,
+        )
+        self._logs = np.where(rounding < self._log_rounding, logs, self._logs)
+        self._log_rounding = np.minimum(rounding, self._log_rounding)
 
     def _transform(self, scaled: Scaled, log_radius: float) -> tuple[np.ndarray, float]:
         """The logarithms of the Fourier coefficients, and of their rounding error with that of an exact x."""
@@ -57,18 +82,26 @@ class Sectors:
         rounding = (_EPSILON + own) * sqrt(np.mean(np.abs(values) ** 2))
         return log_scale + np.log(np.fft.fft(values) / len(values) + _TINY), log_scale + log(rounding)
 
+    def _rounding(self, quarks: int) -> float:
+        return exp(self._log_rounding[quarks % self.count] - self.log_size(quarks))
+
+    @property
+    def _limit(self) -> float:
+        """The largest ln r that a branch point allows."""
+        return max(0.0, self._branch - _FALL / (_MORE_ANGLES - 0.5) / self.count)
+
     def _saddle(self, quarks: int) -> float:
         """The ln r at which the largest |e^x z^{−n}| on the circle, a convex function, stops falling."""
 
-        def height(log_radius: float) -> float:
-            log_scale, values = self.exponential.at(angles(_SEARCH_ANGLES) - 1j * log_radius)
-            return log_scale + log(np.abs(values).max()) - quarks * log_radius
+        def height(distance: float) -> float:
+            log_scale, values = self.exponential.at(angles(_SEARCH_ANGLES) - 1j * copysign(distance, quarks))
+            return log_scale + log(np.abs(values).max()) - abs(quarks) * distance
 
-        step = copysign(min(0.5, 2 / sqrt(abs(quarks))), quarks)
-        log_radius, here = 0.0, height(0.0)
-        while abs(log_radius) < _FURTHEST and (there := height(log_radius + step)) < here - 0.1:
-            log_radius, here = log_radius + step, there
-        return log_radius
+        step, limit = min(_LONGEST_STEP, 2 / sqrt(abs(quarks))), min(_FURTHEST, self._limit)
+        distance, here = 0.0, height(0.0)
+        while distance < limit and (there := height(further := min(limit, distance + step))) < here - 0.1:
+            distance, here = further, there
+        return copysign(distance, quarks)
 
     def log_size(self, quarks: int) -> float:
         """The logarithm of the size of R_n."""
@@ -90,7 +123,9 @@ class Sectors:
 
     def circle(self, quarks: int) -> np.ndarray:
         """The complex angles on which the projection on n quarks is most precise."""
-        return angles(self.count) - 1j * (self._saddle(quarks) if quarks and self._any_circle else 0.0)
+        if not self._any_circle:
+            return angles(self.count)
+        return self._angles - 1j * (self._saddle(quarks) if quarks else 0.0)
 
     def insert(self, quarks: int, theta: np.ndarray, observable: np.ndarray) -> tuple[np.ndarray, float]:
         """The projection on n quarks of O(θ) e^{x(θ)} over the size of R_n, from O[..., angle] on a `circle`.

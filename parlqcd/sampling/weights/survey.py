@@ -150,7 +150,9 @@ class Survey:
             return scaled(self.estimator.exact_part(theta) + difference_from(first, theta))
 
         count = 3 * default_sectors(self._quarks // 3, self._lattice.spatial_volume)
-        sectors = Sectors(Exponential(at(angles(count)), at, first, np.zeros(0)))
+        sectors = Sectors(
+            Exponential(at(angles(count)), at, first, np.zeros(0), 0.0, self.estimator.largest_mode)
+        )
         sectors.sharpen(quarks, 1e-3)
         return sectors
 

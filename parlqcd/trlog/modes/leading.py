@@ -14,6 +14,7 @@ from parlqcd.dirac.quark import Quark
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.solvers.arnoldi import Arnoldi
+from parlqcd.trlog.harmonics import difference_of_modes
 from parlqcd.trlog.modes.boundary import BoundaryMatrix
 from parlqcd.trlog.modes.ritz import Ritz, lambdas
 
@@ -21,6 +22,8 @@ from parlqcd.trlog.modes.ritz import Ritz, lambdas
 _FIRST_STEPS, _SEEN = 12, 5
 #: Arnoldi takes about this many steps for each pair of modes.
 _STEPS_A_MODE = 5
+#: Every |λ| is below 1, but the first look can find more than that.
+_ROUGHLY_BELOW_ONE = 0.9
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,16 @@ class Modes:
         return len(self.eigenvalues) // 2
 
     def difference(self, theta: np.ndarray) -> np.ndarray:
-        """The modes' part of x(θ), up to multiples of 2πi. θ may be complex."""
-        factors = 1 + np.outer(np.exp(1j * theta) - 1, self.eigenvalues)
-        return np.log(factors).sum(axis=1) - 1j * self.count * theta
+        """The modes' part of x(θ) at complex angles."""
+        values, quark = lambdas(self.eigenvalues), self.eigenvalues.real < 0.5
+        # A mode with |λ| = 1 is its own antiquark, and rounding says which of the two it is taken for.
+        unpaired = self.count - np.sum(quark)
+        return difference_of_modes(values[quark], values[~quark], theta) + 1j * unpaired * theta
+
+    @property
+    def largest_of_all(self) -> float:
+        """About the largest |λ|, whether it is taken exactly or not."""
+        return float(np.abs(lambdas(self.eigenvalues)).max(initial=min(self.largest, _ROUGHLY_BELOW_ONE)))
 
     def harmonics(self, count: int) -> np.ndarray:
         """The modes' part of c_1 ... c_count."""

@@ -1,0 +1,1 @@
+"""Staggered quarks. `couplings` defines their matrices."""

@@ -1,0 +1,53 @@
+"""Staggered quarks as a `Quark`."""
+
+from collections.abc import Sequence
+from math import prod, sqrt
+from typing import TYPE_CHECKING
+
+from parlqcd.dirac.quark import Footprint, Reduced, Work
+from parlqcd.dirac.staggered.couplings import Couplings
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from parlqcd.dirac.operator import Operator
+    from parlqcd.lattice.layout import Layout
+
+_MATRICES_HELD, _SPARSE_BYTES_PER_SITE = 10, 12_000
+
+
+class StaggeredQuark(Couplings):
+    """See `Quark` for the methods."""
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(700, 600, 300, 1500, 4000, 2000, 2500)
+
+    def work(self, size: Sequence[int], lowest: float) -> Work:
+        return Work(1 / sqrt(lowest), 2 / sqrt(lowest), 3 / sqrt(lowest), prod(size[:3]) ** 2 / size[3])
+
+    def operator(self, layout: "Layout", batch: int = 1) -> "Operator":
+        from parlqcd.dirac.staggered.operator import StaggeredOperator
+
+        return StaggeredOperator(layout, self, batch)
+
+    def reduced(self, links: "np.ndarray") -> Reduced:
+        from parlqcd.dirac.staggered.reduced import QuarkModes
+
+        return QuarkModes(links, self)
+
+    def log_determinant(self, links: "np.ndarray") -> float:
+        from parlqcd.dirac.staggered.reduced import log_determinant
+
+        return log_determinant(links, self)
+
+    def reduced_bytes(self, size: Sequence[int]) -> int:
+        return _MATRICES_HELD * 16 * (3 * prod(size[:3])) ** 2 + _SPARSE_BYTES_PER_SITE * prod(size)
+
+    def determinant_bytes(self, size: Sequence[int]) -> int:
+        return self.reduced_bytes(size)
+
+    def path_bytes(self, size: Sequence[int], powers: int) -> int:
+        from parlqcd.dirac.staggered.logarithm import path_bytes_per_site
+
+        return path_bytes_per_site(size, powers)
