@@ -99,16 +99,20 @@ def mismatch(started: Launcher, library: str | None) -> str:
     """What to tell a user whose launcher and MPI library do not work together."""
     count = f"{started.size} copies" if started.size else "an unknown number of copies"
     copies = f"{started.name} started {count}"
+    # A plain libmpi.so can be a script for the linker, which cannot be loaded.
+    name_it = "name its numbered file, such as /path/libmpi.so.40, in MPI4PY_LIBMPI"
     if library is None:
+        named = os.environ.get("MPI4PY_LIBMPI")
+        cause = f"MPI4PY_LIBMPI names {named}, which cannot be loaded: change or unset it.\n" if named else ""
         return (
-            f"{copies}, but mpi4py finds no MPI library, so each would run alone as rank 0.\n"
-            "Load your site's MPI module, or name its libmpi.so in MPI4PY_LIBMPI, or `pip install mpich`."
+            f"{copies}, but mpi4py finds no MPI library, so each would run alone as rank 0.\n{cause}"
+            f"Load your site's MPI module, or {name_it}, or `pip install mpich`."
         )
     return (
         f"the launcher does not match the MPI library: {copies}, "
         f"but under {library} each would run alone as rank 0.\n"
         "Use the mpiexec that came with this library (that of the mpich wheel lies beside `parlqcd`), "
         "or `srun --mpi=pmi2` for MPICH and `srun --mpi=pmix` for Open MPI.\n"
-        "To use the launcher's own library, `pip uninstall mpich` or name its libmpi.so in MPI4PY_LIBMPI.\n"
+        f"To use the launcher's own library, `pip uninstall mpich` or {name_it}.\n"
         "If the copies are meant to be independent, set PARLQCD_MPI=off."
     )

@@ -3,6 +3,7 @@
 import os
 import platform
 import sys
+import tempfile
 from collections.abc import MutableMapping
 
 from parlqcd.parallel import shared_blocks
@@ -10,7 +11,9 @@ from parlqcd.parallel.launcher import place_on_node
 
 #: The bytes that each rank takes for the queue of MPICH, and at most for that and UCX together.
 _QUEUE, _ALL = 2**20, 6 * 2**20
-#: These make that queue 16 kB.
+#: Open MPI gives up unless a segment of 16 MiB would fit.
+_SEGMENT = 17 * 2**20
+#: These make MPICH's queue 16 kB.
 _SHORT_QUEUE = {
     "MPIR_CVAR_CH4_SHM_POSIX_IQUEUE_NUM_CELLS": "4",
     "MPIR_CVAR_CH4_SHM_POSIX_IQUEUE_CELL_SIZE": "4096",
@@ -22,6 +25,8 @@ def economize(environment: MutableMapping[str, str] = os.environ) -> None:
     free, (place, ranks) = shared_blocks.free_bytes(), place_on_node(environment)
     if free < _ALL * ranks:
         environment.setdefault("UCX_TLS", "^posix")  # UCX then takes memory of System V instead.
+    if free < max(_SEGMENT, _ALL * ranks):
+        environment.setdefault("OMPI_MCA_btl_sm_backing_directory", tempfile.gettempdir())
     # A node's ranks must agree on the queue, yet late ones see less room. So only if not even one would fit.
     if free < _QUEUE:
         for name, value in _SHORT_QUEUE.items():

@@ -55,7 +55,7 @@ def test_if_one_rank_gets_no_block_none_does_and_that_is_said(comm, monkeypatch,
 
 
 @pytest.mark.parametrize(
-    ("megabytes", "settings", "warned"), [(64, 0, False), (20, 1, False), (5, 1, True), (0, 3, True)]
+    ("megabytes", "settings", "warned"), [(64, 0, False), (20, 2, False), (5, 2, True), (0, 4, True)]
 )
 def test_mpi_is_told_to_need_less_only_if_it_must(megabytes, settings, warned, monkeypatch, capsys):
     monkeypatch.setattr(shared_blocks, "free_bytes", lambda: megabytes << 20)

@@ -31,7 +31,7 @@ def test_without_a_library_one_process_works(without_library):
 
 def test_without_a_library_several_copies_are_refused(without_library, tmp_path):
     result = call("run", "in.toml", "--output", tmp_path / "run", ranks=2, env=without_library)
-    assert_refused(result, "2 copies", "no MPI library", "pip install mpich")
+    assert_refused(result, "2 copies", "no MPI library", "no-such-libmpi.so", "pip install mpich")
 
 
 @pytest.mark.parametrize("inherited", [{}, {"SLURM_PTY_PORT": "4000"}], ids=["batch", "salloc"])
