@@ -19,6 +19,7 @@ from tools.src.cluster.slurm import Slurm, missing_programs
 VARIABLES = {
     "UCX_TLS": "self,sm,tcp",
     "UCX_NET_DEVICES": "eth0",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # The hosts share their cores.
     "PARLQCD_LAUNCHER": "srun --mpi=pmi2",
     "PARLQCD_JOBS": str(trials.JOBS),
 }
