@@ -22,6 +22,9 @@ _SCAN_OPTIONS = (
     "kappa",
     "theta",
     "csw",
+    "mass",
+    "stout_steps",
+    "stout_rho",
     "size",
     "start",
     "replicas",
@@ -36,8 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--baryon-number", "-B", nargs="+", action="extend", metavar="B", help="such as 0 1 2, or 0..6"
     )
     lists.add_argument("--beta", nargs="+", action="extend", help="such as 5.1 5.2")
-    for name in ("kappa", "theta", "csw"):
-        lists.add_argument(f"--{name}", nargs="+", action="extend", help=f"values of action.{name}")
+    for name in ("kappa", "theta", "csw", "mass", "stout_steps", "stout_rho"):
+        lists.add_argument(
+            f"--{name.replace('_', '-')}", nargs="+", action="extend", help=f"values of action.{name}"
+        )
     lists.add_argument("--lattice", dest="size", nargs="+", action="extend", help="such as 4x4x4x4 6x6x6x4")
     lists.add_argument("--start", nargs="+", action="extend", help="hot, cold or both")
     lists.add_argument(

@@ -11,27 +11,42 @@ from typing import Any
 
 from parlqcd.errors import InputError
 from parlqcd.gauge.action import NAMED_ACTIONS
+from parlqcd.inputs.quark_keys import STOUT_KEYS, foreign_keys
+from parlqcd.sampling.parameters import ActionParameters
 
 #: What an action means that does not state them.
 UNIMPROVED: Mapping[str, Any] = MappingProxyType({"gauge": "wilson", "c1": 0.0, "csw": 0.0, "flavours": 2})
+#: The same for keys that results, metadata and stored inputs have only if they are set.
+UNSTATED: Mapping[str, Any] = MappingProxyType(
+    {"quarks": "wilson", "mass": 0.0, "mass_s": None, "stout_steps": 0, "stout_rho": 0.0}
+)
 
 
 def completed(action: Mapping[str, Any]) -> dict[str, Any]:
     """The action with `c1`, `csw` and `flavours`, and with the name of its c₁ as `gauge`, or else None."""
+    flavours = ActionParameters(0.0, quarks=action.get("quarks") or "wilson").flavours
+    defaults = {**UNIMPROVED, "flavours": flavours}
     stated = {
-        name: default if action.get(name) is None else action[name] for name, default in UNIMPROVED.items()
+        name: default if action.get(name) is None else action[name] for name, default in defaults.items()
     }
     c1 = NAMED_ACTIONS[stated["gauge"]] if action.get("c1") is None else action["c1"]
     gauge = next((name for name, known in NAMED_ACTIONS.items() if isclose(known, c1)), None)
     return {**action, **stated, "gauge": gauge, "c1": NAMED_ACTIONS[gauge] if gauge else c1}
 
 
+def without_idle(action: Mapping[str, Any]) -> dict[str, Any]:
+    """The action without the keys of the other kind of quark, and without what goes `UNSTATED`."""
+    idle = foreign_keys(action.get("quarks") or "wilson")
+    idle += [name for name, default in UNSTATED.items() if action.get(name) == default]
+    idle += [] if all(action.get(name) for name in STOUT_KEYS) else STOUT_KEYS
+    return {name: value for name, value in action.items() if name not in idle}
+
+
 def stated_action(action: Mapping[str, Any]) -> dict[str, Any]:
     """The completed action without what is unset, or says nothing because there are no quarks."""
+    action = without_idle(completed(action))
     idle = ("csw", "flavours") if action.get("kappa") == 0 else ()
-    return {
-        name: value for name, value in completed(action).items() if value is not None and name not in idle
-    }
+    return {name: value for name, value in action.items() if value is not None and name not in idle}
 
 
 def completed_physics(physics: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,10 +56,11 @@ def completed_physics(physics: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def improvements(action: Mapping[str, Any]) -> dict[str, Any]:
-    """The fewest keys that tell the action from the unimproved one."""
-    action = completed(action)
-    names = ("gauge" if action["gauge"] else "c1", "csw", "flavours")
-    return {name: action[name] for name in names if action[name] != UNIMPROVED[name]}
+    """The fewest keys that tell the action from the unimproved one. Other quarks always get their number."""
+    action = without_idle(completed(action))
+    names = ("gauge" if action["gauge"] else "c1", "quarks", "csw", "flavours", *STOUT_KEYS)
+    usual = {**UNIMPROVED, "flavours": None} if "quarks" in action else UNIMPROVED
+    return {name: action[name] for name in names if name in action and action[name] != usual.get(name)}
 
 
 def in_words(action: Mapping[str, Any]) -> list[str]:

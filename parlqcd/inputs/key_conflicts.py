@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
-from math import prod
+from math import floor, prod
 
 from parlqcd.errors import InputError
-from parlqcd.inputs.improvements import require_one_gauge_action
+from parlqcd.inputs.improvements import UNSTATED, require_one_gauge_action
+from parlqcd.inputs.quark_keys import OWN_KEYS, require_few_flavours, require_one_kind, require_whole_stout
 from parlqcd.inputs.schema import WHICH_FLAVOURS, Tables
 from parlqcd.inputs.typed_values import is_auto
 from parlqcd.sampling.parameters import ChainParameters
@@ -30,6 +31,10 @@ _LACKING = {
     ("hmc", "rhmc"): " without action.kappa_u, action.kappa_s or an odd action.flavours",
     ("quenched", "hmc"): " with Wilson's gauge action",
     ("knmc", "hmc"): " with Wilson's gauge action",
+}
+_LACKING_IF_STAGGERED = {
+    "determinant": " with staggered quarks",
+    "rhmc": " without action.mass_s, and with action.flavours a multiple of 4,",
 }
 #: Beyond this, the weights of a window's two ends can differ by more than a double can hold.
 _WIDEST_WINDOW = 50
@@ -61,7 +66,7 @@ def without_ignored(tables: Tables, algorithm: str) -> tuple[Tables, tuple[str, 
     if algorithm == "hmc" and tables.pop("projection", None) is not None:
         ignored = ["[projection]"]
     if algorithm == "quenched":
-        action, absent = tables.get("action", {}), {"kappa": 0, "csw": 0, "flavours": 2}
+        action, absent = tables.get("action", {}), {"kappa": 0, "csw": 0, "flavours": 2, **UNSTATED}
         ignored = [f"action.{name}" for name, value in absent.items() if action.pop(name, value) != value]
     return tables, tuple(f'{name} is ignored, because run.algorithm is "{algorithm}"' for name in ignored)
 
@@ -72,7 +77,8 @@ def mistakable_keys(chain: ChainParameters, given: Tables) -> tuple[str, ...]:
         return ()
     counts = chain.projection.flavours if chain.projection else None, chain.determinant.flavours
     return tuple(
-        f"{name} = {count} tunes an estimator, and adds no quarks: their number is action.flavours = 2"
+        f"{name} = {count} tunes an estimator, and adds no quarks: their number is "
+        f"action.flavours = {chain.action.flavours}"
         for name, count in zip(_FRACTIONAL, counts, strict=True)
         if count and 2 < count <= 8
     )
@@ -96,18 +102,24 @@ def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]
     """Raise unless the `given` keys, each valid by itself, describe one algorithm."""
     action, method = chain.action, chain.method
     algorithm = f'run.algorithm = "{method}"'
-    if method != "quenched" and not action.kappa:
-        raise InputError("action.kappa is missing: add `kappa = ...` under [action]")
+    staggered = action.quarks == "staggered"
+    if method == "knmc" and staggered:
+        raise InputError(
+            f'{algorithm} cannot have action.quarks = "staggered": use "hnmc" for a fixed B, or else "hmc"'
+        )
     _check_action(chain, given)
     if method == "hnmc" and not (chain.projection or action.kappa_u):
-        raise InputError(f"{algorithm} needs a [projection] section with a baryon_number, or action.kappa_u")
+        otherwise = "" if staggered else ", or action.kappa_u"
+        raise InputError(f"{algorithm} needs a [projection] section with a baryon_number{otherwise}")
     for section in unused_sections(chain):
         if section == "heatbath" and not chain.dynamical_quarks:
             # Defaults may stay, so that `--set action.gauge=...` alone changes the action.
             updated = f"{algorithm} with rectangles, which HMC updates,"
             _refuse(updated, _changed(chain, section, *given.get(section, ())))
         else:
-            lacking = _LACKING.get((method, section), "")
+            lacking = (
+                _LACKING_IF_STAGGERED.get(section, "") if staggered else _LACKING.get((method, section), "")
+            )
             _refuse(algorithm + lacking, (f"{section}.{name}" for name in given.get(section, ())))
 
     if method == "quenched":
@@ -122,7 +134,8 @@ def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]
                 "action.beta + determinant.beta_shift is the proposal's β, and must not be negative"
             )
     if not chain.pairs:
-        unpaired = f"{algorithm} with no pair of equal flavours in the molecular dynamics"
+        whole = "fewer than four equal staggered" if staggered else "no pair of equal"
+        unpaired = f"{algorithm} with {whole} flavours in the molecular dynamics"
         _refuse(unpaired, _changed(chain, "hmc", "hasenbusch", "mass_shift"))
         _refuse(unpaired, _changed(chain, "solver", "precision") if method == "hmc" else ())
     if chain.hmc.hasenbusch is False:
@@ -139,6 +152,12 @@ def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]
 
 def _check_action(chain: ChainParameters, given: Tables) -> None:
     action = chain.action
+    stated = {name: getattr(action, name) for name in given["action"]}
+    require_one_kind(action.quarks, stated, "action.")
+    if chain.method != "quenched" and (required := OWN_KEYS[action.quarks][0]) not in stated:
+        raise InputError(f"action.{required} is missing: add `{required} = ...` under [action]")
+    require_whole_stout(stated, "action.")
+    require_few_flavours(action, "action.")
     require_one_gauge_action(action.gauge if "gauge" in given["action"] else None, action.c1, "action.")
     if action.kappa_u and action.flavours == 1:
         raise InputError(
@@ -160,13 +179,11 @@ def _check_projection(chain: ChainParameters, given: Tables, size: Sequence[int]
             "projection.slopes needs a window, and one number for each B in it but the last: "
             f"{gaps}, not {len(projection.slopes)}"
         )
-    # A flavour has 6 states on a spatial site, and a baryon takes 3.
-    baryons, each = projection.largest, 2 * (chain.action.flavours + bool(chain.action.kappa_s))
-    if baryons > each * prod(size[:3]):
+    baryons, each = projection.largest, chain.action.baryons_per_site
+    if baryons > (most := floor(each * prod(size[:3]))):
         raise InputError(
-            f"projection.{'up_to' if projection.up_to else 'baryon_number'} must lie within "
-            f"±{each * prod(size[:3])}: "
-            f"its flavours fill this lattice with {each} baryons on each spatial site"
+            f"projection.{'up_to' if projection.up_to else 'baryon_number'} must lie within ±{most}: "
+            f"its flavours fill this lattice with {each:g} baryon{'s' * (each != 1)} on each spatial site"
         )
     if projection.sectors is not None and projection.sectors <= 2 * baryons:
         raise InputError(

@@ -20,7 +20,9 @@ SCANNED = (
     ("lattice", "size", Extents),
     ("action", "gauge", str),
     ("action", "flavours", int),
-    *(("action", name, float) for name in ("c1", "csw", "kappa_s", "kappa_u", "theta", "kappa", "beta")),
+    ("action", "stout_steps", int),
+    *(("action", name, float) for name in ("stout_rho", "c1", "csw", "mass_s", "kappa_s", "kappa_u")),
+    *(("action", name, float) for name in ("theta", "mass", "kappa", "beta")),
     ("projection", "baryon_number", int),
 )
 MOST_TASKS = 10_000
@@ -44,6 +46,10 @@ class ScanParameters:
     start: tuple[str, ...] | None = key(None)
     replicas: int = key(1, minimum=1, maximum=MOST_TASKS)
     from_neighbour: bool = key(False)
+    mass: tuple[float, ...] | None = key(None)
+    mass_s: tuple[float, ...] | None = key(None)
+    stout_steps: tuple[int, ...] | None = key(None)
+    stout_rho: tuple[float, ...] | None = key(None)
 
 
 def scan_lists(scan: Mapping[str, Any]) -> dict[str, Sequence[Any]]:

@@ -20,6 +20,11 @@ _OTHER_NAMES = {
     "csw": ("c_sw", "clover", "clover_coeff", "clover_coefficient"),
     "gauge": ("gauge_action", "action"),
     "c1": ("c_1", "rectangle", "rectangles"),
+    "quarks": ("fermion", "fermions", "fermion_action", "quark_action", "dirac", "staggered"),
+    "mass": ("m", "am", "mq", "m_q", "ml", "m_l", "m_ud", "mass_l", "mass_ud", "quark_mass", "light_mass"),
+    "mass_s": ("ms", "m_s", "am_s", "strange_mass", "mass_strange"),
+    "stout_steps": ("stout", "nstout", "n_stout", "nsmear", "n_smear", "smear", "smearing", "smearing_steps"),
+    "stout_rho": ("rho", "rho_stout", "smearing_rho", "stout_parameter"),
 }
 WHICH_FLAVOURS = (
     "The number of quark flavours is action.flavours; "
@@ -88,11 +93,11 @@ def build(section: str, kind: type, table: Mapping[str, Any]) -> Any:
 
 
 def changes(old: Tables, new: Tables, sections: Sections, *, fixed: bool) -> list[str]:
-    """A phrase for each fixed, or each free, key that differs. A key that `old` lacks had its default."""
+    """A phrase for each fixed, or each free, key that differs. A key that is lacking has its default."""
     phrases = []
     for section in (name for name in sections if name in old and name in new):
         for field in fields(sections[section]):
-            was, now = old[section].get(field.name, field.default), new[section][field.name]
+            was, now = (tables[section].get(field.name, field.default) for tables in (old, new))
             was = tuple(was) if isinstance(was, list) else was
             if field.metadata["key"].fixed == fixed and was != now:
                 phrases.append(f"{section}.{field.name} was {show(was)} and is now {show(now)}")

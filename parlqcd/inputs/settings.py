@@ -7,7 +7,7 @@ from types import MappingProxyType
 from typing import Any, get_args, get_type_hints
 
 from parlqcd.errors import InputError
-from parlqcd.inputs.improvements import completed
+from parlqcd.inputs.improvements import completed, without_idle
 from parlqcd.inputs.key_conflicts import (
     check_combination,
     mistakable_keys,
@@ -94,12 +94,12 @@ class Settings:
         return replace(self, run=replace(self.run, seed=seed), chain=replace(self.chain, seed=seed))
 
     def tables(self) -> Tables:
-        """Every key of the sections in use with its value, defaults included."""
+        """Every key of the sections in use with its value, defaults included. Other quarks have no keys."""
         parts: dict[str, Any] = vars(self.chain) | vars(self)
         tables = {name: asdict(parts[name]) for name in SECTIONS if name not in unused_sections(self.chain)}
         if self.chain.action.c1 is not None:  # The default name would contradict it.
             del tables["action"]["gauge"]
-        return tables
+        return tables | {"action": without_idle(tables["action"])}
 
     def continuing(self, earlier: Run, folder: Path) -> "Settings | None":
         """These settings with the seed that they gave the run in `folder`, which they must describe.
@@ -159,6 +159,9 @@ def make_settings(tables: Tables, text: str = "") -> Settings:
         **parts, thermalization=run.thermalization, seed=run.seed, algorithm=run.algorithm
     )
     check_combination(chain, tables, lattice.size)
+    if bool(chain.action.stout_steps) != bool(chain.action.stout_rho):  # As in a scan that starts from 0.
+        chain = replace(chain, action=replace(chain.action, stout_steps=0, stout_rho=0.0))
+        notes += ("the links are not smeared, because action.stout_steps or action.stout_rho is 0",)
     if run.mu_error and not chain.projection:
         raise InputError("run.mu_error is the error of mu_B/T, which only a run with a [projection] measures")
     parallel = section("parallel")

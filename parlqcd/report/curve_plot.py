@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MARKERS = "osD^v<>"
-_KEYS = "beta", "kappa", "theta", "csw", "kappa_u", "kappa_s"
+_KEYS = "beta", "kappa", "mass", "theta", "csw", "kappa_u", "kappa_s", "mass_s", "stout_steps", "stout_rho"
 #: These are drawn only if they are asked for, like the Binder cumulants.
 _MINOR = ("z_ratio", "mu_down", "exp_minus_dh", "rectangle")
 _DOUBTS = {Trust.DOUBTFUL: "has a warning", Trust.UNSOUND: "error not reliable"}
@@ -72,7 +72,7 @@ def _draw_boundary(study: Study, name: str, axes: "Axes") -> None:
     for (family, curves), colour in zip(families.items(), cycle(("black", GREY, "purple", "brown"))):
         for peaked, marker in zip(("", *PEAKED), "ox+", strict=True):
             rows = [
-                (found.value, found.error, curve.physics[f"action.{key}"])
+                (found.value, found.error, _value(curve, key))
                 for curve in curves
                 if peaked == ("" if curve.maxwell else curve.peaked)
                 for found in _transition(curve, name)
@@ -113,9 +113,16 @@ def _against_density(study: Study, name: str) -> Iterator[_Line]:
         yield _Line(label, [m._replace(position=m.position * curve.density_unit) for m in marks])
 
 
+def _value(curve: Curve, key: str) -> Any:
+    """That of a key of the action, or None. Thin links lie at 0 on an axis of the smearing."""
+    return curve.physics.get(f"action.{key}", 0 if key.startswith("stout") else None)
+
+
 def _varied_key(study: Study) -> str:
     """The first that all curves have, and that differs among them."""
-    values = {key: {curve.physics.get(f"action.{key}") for curve in study.curves} for key in _KEYS}
+    values = {key: {_value(curve, key) for curve in study.curves} for key in _KEYS}
+    if len(values["stout_steps"] - {0}) == 1 < len(values["stout_rho"] - {0}):
+        del values["stout_steps"]
     return next((key for key, found in values.items() if len(found) > 1 and None not in found), "beta")
 
 
@@ -124,7 +131,7 @@ def _against_key(study: Study, name: str, key: str) -> Iterator[_Line]:
     for curve in study.curves:
         (point,) = curve.points
         words = [_family(curve, key), "" if point.baryon_number is None else f"B = {point.baryon_number}"]
-        value = curve.physics[f"action.{key}"]
+        value = _value(curve, key)
         place = position_of(name, point.baryon_number or 0)
         marks = [mark._replace(position=value) for mark in curve.marks(name) if mark.position == place]
         families[", ".join(filter(None, words))] += marks

@@ -11,7 +11,7 @@ from parlqcd.analysis.curves import MOST_POINTS, Curve, Physics, Point, Study
 from parlqcd.analysis.replicas import Replica, at_place, independent, merge
 from parlqcd.errors import InputError
 from parlqcd.inputs.improvements import UNIMPROVED, stated_action
-from parlqcd.inputs.schema import Tables
+from parlqcd.inputs.schema import Tables, key_names
 from parlqcd.inputs.settings import SECTIONS
 from parlqcd.io.folders import hidden_runs
 from parlqcd.io.store import Run, is_run, read_run
@@ -22,7 +22,7 @@ from parlqcd.sampling.parameters import RhmcParameters
 #: The only keys of these sections that tell ensembles apart. In any other section, each fixed key does.
 _PHYSICS_IN = {"run": ("algorithm",), "projection": ("estimator", "sectors")}
 _TECHNICAL = ("hmc", "heatbath", "solver")
-_SELF_EXPLAINING = ("lattice.size", "run.algorithm", "projection.estimator")
+_SELF_EXPLAINING = ("lattice.size", "run.algorithm", "projection.estimator", "action.quarks")
 
 
 def read_study(folders: Sequence[Path], skip: int = 0) -> Study:
@@ -95,7 +95,8 @@ def _below(top: Path) -> Iterator[Path]:
 
 def _physics(tables: Tables) -> Physics:
     """All that is set and defines the ensemble, but B. A key that an older run lacks had its default."""
-    physics, tables = {}, tables | {"action": dict.fromkeys(UNIMPROVED) | stated_action(tables["action"])}
+    idle = dict.fromkeys(key_names(SECTIONS["action"])) | {"theta": 0.0}
+    physics, tables = {}, tables | {"action": idle | stated_action(tables["action"])}
     for section in (name for name in SECTIONS if name in tables and name not in _TECHNICAL):
         for field in fields(SECTIONS[section]):
             value = tables[section].get(field.name, field.default)
@@ -110,6 +111,10 @@ def _physics(tables: Tables) -> Physics:
 def _usual(ensembles: Sequence[Physics]) -> set[tuple[str, Any]]:
     """Defaults that go without saying, because none of the ensembles departs from them."""
     defaults = {(f"action.{name}", value) for name, value in UNIMPROVED.items()}
+    if any(
+        "action.quarks" in ensemble for ensemble in ensembles
+    ):  # Two flavours are usual only for Wilson's.
+        defaults.remove(("action.flavours", UNIMPROVED["flavours"]))
     defaults |= {("rhmc.accuracy", RhmcParameters().accuracy), ("projection.estimator", "noisy")}
     return {(name, value) for name, value in defaults if all(e.get(name, value) == value for e in ensembles)}
 

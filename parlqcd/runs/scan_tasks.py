@@ -22,7 +22,9 @@ from parlqcd.lattice.geometry import spell
 from parlqcd.runs.precision import is_precise
 
 #: A run's name has these only if they are scanned, so that the names of other scans stay short.
-_NAMED_IF_SCANNED = "action.kappa", "action.theta", "action.kappa_u", "action.kappa_s"
+_NAMED_IF_SCANNED = "kappa", "mass", "theta", "kappa_u", "kappa_s", "mass_s"
+#: What stands before a value in a name, if not its key.
+_SHORT = {"gauge": "", "quarks": "", "c1": "c1_", "stout_steps": "stout", "stout_rho": "rho"}
 
 
 @dataclass(frozen=True)
@@ -155,9 +157,9 @@ def _name(settings: Settings, point: dict[str, Any], replica: int) -> str:
     if projection and projection.up_to:
         words[0] += f"to{projection.up_to}"
     words.append(f"beta{action.beta!r}")
-    words += [f"{key.partition('.')[2]}{point[key]!r}" for key in _NAMED_IF_SCANNED if key in point]
+    words += [f"{key}{point[f'action.{key}']!r}" for key in _NAMED_IF_SCANNED if f"action.{key}" in point]
     for key, value in improvements(vars(action)).items():
-        words.append({"gauge": "", "c1": "c1_"}.get(key, key) + str(value))
+        words.append(_SHORT.get(key, key) + str(value))
     words += [spell(settings.lattice.size)] * ("lattice.size" in point)
     words += [point["run.start"]] if "run.start" in point else []
     return "-".join(words) + (f"-r{replica}" if replica > 1 else "")
@@ -168,4 +170,5 @@ def _seed(settings: Settings, name: str) -> int:
     chain, run = settings.chain, settings.run
     estimator = chain.projection.estimator if chain.projection else None
     words = f"{run.seed} {name} {settings.lattice.size} {chain.action.kappa} {run.algorithm} {estimator}"
+    words += "".join(f" {mass}" for mass in (chain.action.mass, chain.action.mass_s) if mass)
     return int.from_bytes(hashlib.sha256(words.encode()).digest()[:6])  # Exact in any JSON reader.
