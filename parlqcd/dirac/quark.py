@@ -74,6 +74,9 @@ class Quark(Protocol):
     def spectral_bound(self) -> float:
         """No eigenvalue of A exceeds this on ordinary fields."""
 
+    def arnoldi_steps(self, largest: float) -> int:
+        """The steps on the boundary matrix that resolve one more harmonic, if no |λ| exceeds `largest`."""
+
     def work(self, size: Sequence[int], lowest: float) -> Work:
         """On a lattice of this `size`, if the spectrum of A reaches down to `lowest`."""
 

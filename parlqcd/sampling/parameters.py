@@ -248,9 +248,11 @@ class ChainParameters:
         return self.solver
 
     def single_estimator(self, volume: int) -> bool:
-        """Whether the noisy projection uses singles. On small lattices that pays for its larger B."""
-        dense = self.projection and self.projection.largest > 2 and volume >= _SMALLEST_MIXED
-        return self.solver.mixed(volume) or bool(dense and not self.solver.precision)
+        """Whether the noisy projection uses singles. On small lattices that pays if its solves are many."""
+        many = self.action.quarks == "staggered" or (self.projection and self.projection.largest > 2)
+        return self.solver.mixed(volume) or bool(
+            many and volume >= _SMALLEST_MIXED and not self.solver.precision
+        )
 
     @property
     def rational(self) -> bool:

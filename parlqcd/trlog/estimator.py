@@ -1,7 +1,8 @@
 """The noisy, unbiased estimate of e^{x(θ)} on one field. x has three parts:
 
 - The leading quark modes are exact. Ordinary fields at small B need none.
-- The first harmonic of the rest has nearly all the noise, and comes from Padé-Z₂ solves at real angles.
+- The first harmonic of the rest has most of the noise, and comes from Padé-Z₂ solves at real angles. For
+  light quarks, so do the next few.
 - Its higher harmonics come from Arnoldi runs on the boundary matrix, which keep their relative precision.
   Where modes are taken out, these runs can give the first harmonic too.
 """
@@ -54,6 +55,8 @@ class Recipe:
     reach: np.ndarray
     #: The numerical error that all this leaves in each harmonic.
     errors: np.ndarray
+    #: The mean number of solves for the boundary noises of a term.
+    boundary_solves: float = 0.0
 
     @property
     def mean_terms(self) -> float:
@@ -89,10 +92,10 @@ class Estimator:
         known = (self.exact_part(flat).real + difference_from(higher, flat)).reshape(theta.shape)
         return harmonics_of(samples - known)[:, :kept] * np.exp(-1j * theta[:, :1] * np.arange(1, kept + 1))
 
-    def __call__(self, recipe: Recipe, pilot: complex | None, count: int, noise: int) -> Exponential:
+    def __call__(self, recipe: Recipe, pilot: np.ndarray | None, count: int, noise: int) -> Exponential:
         """e^x ≈ e^{x̄} f(x_1 − x̄, x_2 − x̄, ...) for the noise ξ = `noise`, with a series f.
 
-        x̄ has the leading modes, the `pilot` as its first harmonic, and the guess as the others. All angles
+        x̄ has the leading modes, the `pilot` as its first harmonics, and the guess as the others. All angles
         share the noises and the series; otherwise the projection's Fourier sum would cancel nothing.
         """
         lengths = Stream(self._seed, Purpose.SERIES_LENGTH, noise)
@@ -106,7 +109,7 @@ class Estimator:
         terms[:, : len(recipe.reach)] += self._boundary_harmonics(recipe, series.terms, noise)
         if recipe.kept:
             terms[:, : recipe.kept] = self._first_harmonics(recipe, series.terms, noise)
-        centre = np.zeros(width) if pilot is None else np.append(pilot, centre[1:])
+        centre = np.zeros(width) if pilot is None else np.append(pilot, centre[len(pilot) :])
 
         def at(theta: np.ndarray) -> tuple[float, np.ndarray]:
             log_scale, values = scaled(self.exact_part(theta) + difference_from(centre, theta))

@@ -38,7 +38,7 @@ def estimator_for(links):
 def test_the_mean_of_the_stochastic_exponential_is_the_determinant_ratio(noises):
     links = oracle.random_links(SIZE, roughness=0.6)  # |x| of order 1, as in a confined box
     estimator, recipe = estimator_for(links)
-    pilot = harmonics_of(oracle.difference(links, KAPPA, angles(3)))[0] + 0.1
+    pilot = harmonics_of(oracle.difference(links, KAPPA, angles(3)))[:1] + 0.1
     estimates = [estimator(replace(recipe, noises=noises), pilot, 2, i) for i in range(1000)]
     values = np.array([np.exp(e.real[0]) * e.real[1][1].real for e in estimates])
     expected, error = np.exp(oracle.difference(links, KAPPA, [np.pi])[0]), values.std() / np.sqrt(len(values))
@@ -52,9 +52,13 @@ def test_skipped_solves_short_runs_and_three_angles_leave_no_bias():
     estimator, recipe = estimator_for(links)
     recipe = replace(recipe, terms=8, fractional=False, noises=1, fine_share=0.5)
     for kept in (1, 0):
-        found = np.array([estimator(replace(recipe, kept=kept), 0, 2, i).harmonics[:3] for i in range(150)])
+        found = np.array(
+            [estimator(replace(recipe, kept=kept), np.zeros(1), 2, i).harmonics[:3] for i in range(150)]
+        )
         errors = found.std(axis=0) / len(found) ** 0.5
         assert (abs(found.mean(axis=0) - expected) < 4 * errors).all()
         assert (4 * errors < [0.2, 0.3, 0.7] * abs(expected)).all()
-    alone = np.mean([estimator(replace(recipe, fine_share=1e-9), 0, 2, i).harmonics[0] for i in range(10)])
+    alone = np.mean(
+        [estimator(replace(recipe, fine_share=1e-9), np.zeros(1), 2, i).harmonics[0] for i in range(10)]
+    )
     assert abs(alone - expected[0]) > 0.4 * abs(expected[0])

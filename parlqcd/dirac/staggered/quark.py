@@ -1,7 +1,7 @@
 """Staggered quarks as a `Quark`."""
 
 from collections.abc import Sequence
-from math import prod, sqrt
+from math import log, prod
 from typing import TYPE_CHECKING
 
 from parlqcd.dirac.quark import Footprint, Reduced, Work
@@ -23,8 +23,16 @@ class StaggeredQuark(Couplings):
     def footprint(self) -> Footprint:
         return Footprint(700, 600, 300, 1500, 4000, 2000, 2500)
 
+    def arnoldi_steps(self, largest: float) -> int:
+        """The λ fill their disc. Two steps then gain 4|λ|/(1 + |λ|)², and a harmonic needs the gain |λ|."""
+        size = min(max(largest, 1e-3), 0.4)
+        return 2 * round(log(size) / log(4 * size / (1 + size) ** 2))
+
     def work(self, size: Sequence[int], lowest: float) -> Work:
-        return Work(1 / sqrt(lowest), 2 / sqrt(lowest), 3 / sqrt(lowest), prod(size[:3]) ** 2 / size[3])
+        # An iteration takes a fifth of one for Wilson quarks. The low end of the spectrum is sparse, so their
+        # number grows only slowly with the condition number.
+        scale = (self.spectral_bound() / lowest) ** 0.25 / 5
+        return Work(8 * scale, 16 * scale, 30 * scale, prod(size[:3]) ** 2 * (0.07 + 1.3 / size[3]))
 
     def operator(self, layout: "Layout", batch: int = 1) -> "Operator":
         from parlqcd.dirac.staggered.operator import StaggeredOperator

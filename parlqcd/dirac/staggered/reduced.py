@@ -21,7 +21,7 @@ from parlqcd.lattice.geometry import TIME
 from parlqcd.solvers.determinants import ShiftedDeterminants
 
 #: The rounds end when they would change X by less than this share. The last is reached if a |λ| is 1.
-_CONVERGED, _MOST_ROUNDS = 1e-15, 50
+_CONVERGED, _MOST_ROUNDS = 1e-13, 50
 
 
 def log_determinant(links: np.ndarray, quark: Couplings) -> float:

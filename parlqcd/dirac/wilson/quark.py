@@ -25,6 +25,10 @@ class WilsonQuark(Couplings):
             return Footprint(4900, 2100, 600, 7000, 20_500, 11_500, 6000)
         return Footprint(0, 2100, 600, 7000, 8500, 8600, 6000)
 
+    def arnoldi_steps(self, largest: float) -> int:
+        """Wilson's term keeps all but a few λ small, so one step serves the quarks and one the antiquarks."""
+        return 2
+
     def work(self, size: Sequence[int], lowest: float) -> Work:
         return Work(16, 25, 26, 32 * prod(size[:3]) ** 2 / size[3])
 

@@ -74,7 +74,7 @@ class Preparation:
             "coarse.harmonics": recipe.coarse.harmonics,
             "coarse.tolerance": recipe.coarse.quadrature.tolerance,
             "estimator.noises": recipe.mean_terms * each + self.pilots,
-            "guide.sensitivity": self.survey.sensitivity.first,
+            "guide.sensitivity": self.survey.sensitivity.variances[0],
             "estimator.modes": self.survey.modes,
         }
 
@@ -133,9 +133,10 @@ class NoisyProjection:
             if not recipe or work > most:
                 break
             pilots = lattice.comm.broadcast(_pilots(survey, recipe) if given.pilots is None else given.pilots)
-            if pilots <= survey.pilots:
+            harmonics = 1 if given.harmonics else recipe.kept
+            if pilots <= survey.pilots and harmonics <= survey.pilot_harmonics:
                 return Preparation(survey, recipe, pilots and survey.pilots, work)
-            survey.add_pilots(pilots)
+            survey.add_pilots(pilots, harmonics)
         if small:
             return Preparation(survey, None, 0, 0.0)
         raise NumericalError(
@@ -147,7 +148,7 @@ class NoisyProjection:
 
 
 def _pilots(survey: Survey, recipe: Recipe) -> int:
-    variance = survey.variance * survey.sensitivity.first
+    variance = survey.log_variance(1 if recipe.fractional else max(1, recipe.kept))
     if recipe.fractional:  # Their series need a far better pilot.
         return max(2, min(1000, round(5 * variance / recipe.terms**0.5)))
     return max(2, pilots_for(variance / 2, recipe.terms))

@@ -8,7 +8,7 @@ import numpy as np
 from parlqcd.dirac.quark import Quarks, Work
 from parlqcd.lattice.geometry import TIME, Lattice
 from parlqcd.sampling.parameters import ProjectionParameters
-from parlqcd.sampling.weights.survey import Survey, mode_residual
+from parlqcd.sampling.weights.survey import MOST_SOLVED, Survey, mode_residual
 from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.estimator import Recipe, Solve
 
@@ -27,7 +27,7 @@ _COARSE_ERROR = 0.08
 _LOOSEST, _SINGLE = 1e-3, 1e-5
 #: The rounding error of a Padé-Z₂ harmonic for each spatial site.
 _ROUNDING = 6e-15
-#: What 2w Arnoldi steps still lack of the w-th harmonic, and the fastest that the chance to go on may fall.
+#: What an Arnoldi run still lacks of its last harmonic, and the fastest that the chance to go on may fall.
 _UNRESOLVED, _FALL = 0.3, 0.2
 #: What single precision leaves of the work of a solve.
 _IN_SINGLE = 0.5
@@ -76,33 +76,46 @@ def choose_recipe(
     last = max(3, int(np.argmax(lost < given.accuracy / 10)))
 
     power = total_power(quarks := survey.estimator.trace.quarks)
-    fine, solved, error = _fine_solve(survey, replace(loosest, single=False), given, lattice)
-    coarse, correction = _coarse_solve(
-        power * sensitivity.noise[0], loosest, fine, _slice_norm(quarks, lattice)
-    )
     # An error in S changes each harmonic by about that much of the one before it.
     residual = boundary_tolerance(quarks, lattice, given.accuracy)
     inexact = residual / 3 * np.append(power, misses[: last - 1])
+    spreads = np.append(misses[0] * sqrt(sensitivity.variances[0]), (misses * sensitivity.noise)[1:last])
 
     def recipe(kept: int) -> Recipe:
         """With this many harmonics from Padé-Z₂ solves."""
-        spreads = np.append(misses[0] * sqrt(sensitivity.first), (misses * sensitivity.noise)[1:last])
+        # The paper's estimator has its own number of angles, and tolerances for the first harmonic.
+        counted = 1 if given.harmonics else max(1, kept)
+        fine, error = _fine_solve(survey, given.harmonics or counted, counted, loosest, given, lattice)
+        size = power * sensitivity.noise[:counted].max()
+        coarse, correction = _coarse_solve(size, loosest, fine, _slice_norm(quarks, lattice))
         visits = _boundary_visits(spreads, kept, given.variance)
-        needed = bool(kept) * survey.variance * sensitivity.first / given.variance
-        terms, noises = _terms(needed, visits[0], given)
+        terms, noises = _terms(bool(kept) * survey.log_variance(counted) / given.variance, visits[0], given)
         used = (e - 1) * terms if given.flavours else terms
         each, share = max(1, ceil(visits[0] / used)), given.fine_share or min(1.0, correction / _JUMP / used)
         errors = np.pad(np.append(inexact, misses[last]), (0, max(0, kept - last - 1)))
         errors[:kept] = error
         errors[0] += bool(survey.modes) * mode_residual(given.accuracy, sensitivity.fugacity)
         reach = np.minimum(1.0, visits / (used * each))
-        return Recipe(terms, bool(given.flavours), fine, coarse, noises, share, kept, each, reach, errors)
+        solves = each * reach.sum() * max(modes.steps for _, modes in survey.estimator.flavours)
+        return Recipe(
+            terms, bool(given.flavours), fine, coarse, noises, share, kept, each, reach, errors, solves
+        )
 
+    return min(map(recipe, _choices(survey, given)), key=lambda one: noisy_work(one, costs, lattice))
+
+
+def _choices(survey: Survey, given: ProjectionParameters) -> list[int]:
+    """The numbers of harmonics that may come from Padé-Z₂ solves."""
+    if given.one_level and not survey.modes:
+        # As in the paper, all that are solved for, unless this sector would magnify their errors too much.
+        errors = survey.sensitivity.error[: given.harmonics or 1]
+        return [int(np.sum(np.maximum.accumulate(errors) <= 30 * errors[0]))]
+    if given.coarse_noises is not None or given.flavours or given.harmonics:
+        return [1]
+    # Light quarks have noisy higher harmonics too, whose boundary solves are slow.
+    noisy = survey.misses(MOST_SOLVED) * survey.sensitivity.noise[:MOST_SOLVED] > _JUMP
     # The leading modes stay in the noise of Padé-Z₂ solves, and boundary noises are then often quieter.
-    free = survey.modes and given.coarse_noises is None and not (given.flavours or given.harmonics)
-    return min(
-        map(recipe, (solved, 0) if free else (solved,)), key=lambda one: noisy_work(one, costs, lattice)
-    )
+    return [1, *(w + 1 for w in range(1, MOST_SOLVED) if noisy[w]), *[0] * bool(survey.modes)]
 
 
 def _terms(needed: float, boundary_noises: float, given: ProjectionParameters) -> tuple[int, int]:
@@ -115,19 +128,19 @@ def _terms(needed: float, boundary_noises: float, given: ProjectionParameters) -
 
 
 def _fine_solve(
-    survey: Survey, quadrature: Quadrature, given: ProjectionParameters, lattice: Lattice
-) -> tuple[Solve, int, float]:
-    """The solve, the number of harmonics that are kept of it, and the error of each."""
-    harmonics, kept = given.harmonics or 1, 1
-    sensitivity = survey.sensitivity.error[:harmonics]
-    wanted = given.accuracy / 3 / sensitivity[0] / total_power(survey.estimator.trace.quarks)
-    tolerance = given.tolerance or _rounded(np.clip(wanted, *_TOLERANCE))
-    quadrature = replace(quadrature, tolerance=tolerance, order=given.pade_order)
+    survey: Survey,
+    harmonics: int,
+    counted: int,
+    loosest: Quadrature,
+    given: ProjectionParameters,
+    lattice: Lattice,
+) -> tuple[Solve, float]:
+    """The solve for so many `harmonics`, of which the first `counted` set its tolerance; the error of each."""
+    sensitivity = survey.sensitivity.error[:counted].sum() * total_power(survey.estimator.trace.quarks)
+    tolerance = given.tolerance or _rounded(np.clip(given.accuracy / 3 / sensitivity, *_TOLERANCE))
+    quadrature = replace(loosest, tolerance=tolerance, order=given.pade_order, single=False)
     error = survey.estimator.trace.error(quadrature) + _ROUNDING * lattice.spatial_volume
-    if given.one_level and not survey.modes:
-        # As in the paper, all that are solved for, unless this sector would magnify their errors too much.
-        kept = int(np.sum(np.maximum.accumulate(sensitivity) <= 30 * sensitivity[0]))
-    return Solve(harmonics, quadrature), kept, error
+    return Solve(harmonics, quadrature), error
 
 
 def _coarse_solve(sensitivity: float, loosest: Quadrature, fine: Solve, norm: int) -> tuple[Solve, float]:
@@ -166,4 +179,4 @@ def noisy_work(recipe: Recipe, costs: Work, lattice: Lattice) -> float:
     solve = (
         costs.boundary * (_IN_SINGLE if recipe.coarse.quadrature.single else 1) + _OVERHEAD / lattice.volume
     )
-    return float(recipe.mean_terms * (pade + recipe.boundary_noises * 2 * recipe.reach.sum() * solve))
+    return float(recipe.mean_terms * (pade + recipe.boundary_solves * solve))

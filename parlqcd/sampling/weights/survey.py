@@ -29,6 +29,8 @@ _SMALLEST = 0.3
 _OUTER_NOISE = 3.0
 #: About what a mode and its antiquark each add to the variance of a Padé-Z₂ noise of det M, over |λ|³.
 _MODE_NOISE = 0.0875
+#: Padé-Z₂ solves may give this many harmonics. Beyond them, their errors grow too fast with the fugacity.
+MOST_SOLVED = 4
 _FEWEST_PILOTS, _MOST_HARMONICS = 2, 100
 
 
@@ -36,8 +38,8 @@ _FEWEST_PILOTS, _MOST_HARMONICS = 2, 100
 class Sensitivity:
     """How a change of the harmonics c_1, c_2, ... reaches ln R_B, or the next sector if that is more."""
 
-    #: The variance of ln R_B over that of c_1.
-    first: float
+    #: The variance of ln R_B over that of each of the first few.
+    variances: np.ndarray
     #: The most that a change of 1 in each can do: where it is noise, and where it is a numerical error.
     noise: np.ndarray
     error: np.ndarray
@@ -71,6 +73,7 @@ class Survey:
         self.estimator = self._estimator()
         #: About the size of c_1 by chance alone.
         self._chance = float(self.misses(1)[0])
+        self._noise_ratios = (self.misses(MOST_SOLVED) / self._chance) ** 2
         self.add_pilots(_FEWEST_PILOTS)
 
     @property
@@ -84,6 +87,10 @@ class Survey:
         leading = sum(p**2 * np.sum(abs(lambdas(own.eigenvalues)) ** 3) for p, own in self.estimator.flavours)
         return self._variance + _MODE_NOISE * float(leading)
 
+    def log_variance(self, harmonics: int) -> float:
+        """What so many harmonics of one Padé-Z₂ noise add to the variance of ln R̂_B."""
+        return self.variance * float((self._noise_ratios * self.sensitivity.variances)[:harmonics].sum())
+
     @property
     def pilots(self) -> int:
         """The number of pilot noises."""
@@ -93,12 +100,18 @@ class Survey:
         """About how far one boundary noise's harmonics lie from the estimator's guess."""
         return reduce(np.hypot, (power * modes.misses(count) for power, modes in self.estimator.flavours))
 
-    def add_pilots(self, count: int) -> None:
-        """Solve further pilot noises until there are this many."""
+    @property
+    def pilot_harmonics(self) -> int:
+        """The number of harmonics that each of them gives."""
+        return self._samples.shape[1] // 2
+
+    def add_pilots(self, count: int, harmonics: int = 1) -> None:
+        """Solve further pilot noises until there are this many, with at least these harmonics."""
+        if harmonics > self.pilot_harmonics:
+            count, self._samples = max(count, self.pilots), np.zeros((0, 2 * harmonics + 1))
         if noises := [Stream(self._seed, Purpose.PILOT_NOISE, 0, i) for i in range(self.pilots, count)]:
-            self._samples = np.vstack(
-                [self._samples, self._trace.sample(noises, angles(3), self._pilot_solve)]
-            )
+            solved = self._trace.sample(noises, angles(self._samples.shape[1]), self._pilot_solve)
+            self._samples = np.vstack([self._samples, solved])
             self._assess()
 
     def take_modes(self, accuracy: float, most: int) -> None:
@@ -117,15 +130,18 @@ class Survey:
 
     def _needs_more(self, search: ModeSearch, power: float) -> bool:
         sensitivity = self.sensitivity
-        load = power * search.modes.misses(len(sensitivity.noise))[1:] @ sensitivity.noise[1:]
+        # The slower the Arnoldi runs are, the more harmonics Padé-Z₂ solves take off them.
+        solved = min(MOST_SOLVED, search.modes.steps - 1)
+        load = power * search.modes.misses(len(sensitivity.noise))[solved:] @ sensitivity.noise[solved:]
         return search.modes.largest * sensitivity.fugacity > _LARGEST and load > _LOAD
 
     def _estimator(self) -> Estimator:
         return Estimator(self._trace, self._runs, [search.modes for search in self._searches], self._seed)
 
     def _assess(self) -> None:
-        #: c_1 of the rest, from the pilots.
-        self.pilot = complex(self.estimator.rest(self._samples.mean(axis=0)[None], angles(3)[None], 1)[0, 0])
+        mean = self._samples.mean(axis=0)
+        #: The first harmonics of the rest, from the pilots.
+        self.pilot = self.estimator.rest(mean[None], angles(len(mean))[None], self.pilot_harmonics)[0]
         self.sensitivity: Sensitivity = self._lattice.comm.on_root(self._sensitivity)
 
     def _sensitivity(self) -> Sensitivity:
@@ -135,16 +151,19 @@ class Survey:
         count = min(_MOST_HARMONICS, own.count // 2)
         # R_B can also vanish between the centre sectors, where no number of noises would resolve it.
         size = max(1.0, exp((own.log_size(n - 1) + own.log_size(n + 1)) / 2 - own.log_size(n)) / 4)
-        first = sum(abs(own.ratio(m, n) - own.ratio(n, n)) ** 2 for m in (n - 1, n + 1)) / size**2
+        changes = [
+            [own.ratio(m, n) - own.ratio(n, n) for m in (n - w, n + w)] for w in range(1, MOST_SOLVED + 1)
+        ]
+        variances = np.sum(np.abs(changes) ** 2, axis=1) / size**2
         inner, beyond = own.sensitivity(n, count, n) / size, outer.sensitivity(n + 3, count, n + 3)
         fugacity = max(1.0, exp((outer.log_size(n) - outer.log_size(n + 3)) / 3))
         return Sensitivity(
-            first, np.maximum(inner, beyond / _OUTER_NOISE), np.maximum(inner, beyond), fugacity
+            variances, np.maximum(inner, beyond / _OUTER_NOISE), np.maximum(inner, beyond), fugacity
         )
 
     def _model(self, quarks: int, width: float) -> Sectors:
         """The sectors if the rest had its first harmonic alone, and that were larger by `width`."""
-        first = np.array([hypot(abs(self.pilot), width) * np.exp(1j * np.angle(self.pilot))])
+        first = np.array([hypot(abs(self.pilot[0]), width) * np.exp(1j * np.angle(self.pilot[0]))])
 
         def at(theta: np.ndarray) -> Scaled:
             return scaled(self.estimator.exact_part(theta) + difference_from(first, theta))

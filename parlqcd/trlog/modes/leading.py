@@ -18,8 +18,11 @@ from parlqcd.trlog.harmonics import difference_of_modes
 from parlqcd.trlog.modes.boundary import BoundaryMatrix
 from parlqcd.trlog.modes.ritz import Ritz, lambdas
 
-#: The first look at the remaining modes takes this many solves, and measures this many harmonics.
-_FIRST_STEPS, _SEEN = 12, 5
+#: The first look at the remaining modes measures this many harmonics, and goes far enough for one more. Until
+#: it knows better, it expects this largest |λ|.
+_SEEN, _USUAL = 5, 0.25
+#: The fewest steps of a search for modes.
+_FIRST_STEPS = 24
 #: Arnoldi takes about this many steps for each pair of modes.
 _STEPS_A_MODE = 5
 #: Every |λ| is below 1, but the first look can find more than that.
@@ -38,6 +41,8 @@ class Modes:
     spreads: np.ndarray
     #: About the largest |λ| of the rest.
     largest: float
+    #: The Arnoldi steps that resolve one more harmonic of the rest.
+    steps: int
 
     @property
     def count(self) -> int:
@@ -77,7 +82,7 @@ class ModeSearch:
 
     def __init__(self, matrix: BoundaryMatrix, noise: Stream) -> None:
         self._matrix, self._noise, self._comm = matrix, noise, matrix.comm
-        self.modes = self._look(np.zeros((0, len(matrix.sides)), complex), np.zeros(0, complex))
+        self.modes = self._look(np.zeros((0, len(matrix.sides)), complex), np.zeros(0, complex), _USUAL)
 
     def deepen(self, smallest: float, residual: float, most: int) -> bool:
         """Take the modes with |λ| above `smallest`, up to about `most` in all. Returns whether it found any.
@@ -85,23 +90,26 @@ class ModeSearch:
         Their subspace is invariant to within `residual`.
         """
         arnoldi, old = self._arnoldi, self.modes
-        limit = min(2 * _FIRST_STEPS + _STEPS_A_MODE * (most - old.count), self._matrix.order - 2 * most)
-        steps = 2 * _FIRST_STEPS
+        limit = min(_FIRST_STEPS + _STEPS_A_MODE * (most - old.count), self._matrix.order - 2 * most)
+        steps = max(_FIRST_STEPS, arnoldi.steps)
         while True:
             arnoldi.extend(min(steps, limit))
             values, vectors, wanted = self._comm.on_root(_converged, arnoldi.hessenberg, smallest, residual)
             if len(values) >= wanted - 1 or arnoldi.steps >= limit:
                 break
-            steps = 2 * (max(steps + 8 + steps // 8, _STEPS_A_MODE * wanted // 2 + _FIRST_STEPS) // 2)
+            steps = 2 * (max(steps + 8 + steps // 8, _STEPS_A_MODE * wanted // 2 + _FIRST_STEPS // 2) // 2)
         if len(values):
             basis = np.vstack([old.basis, vectors.T @ arnoldi.basis])
-            self.modes = self._look(basis, np.concatenate([old.eigenvalues, values]))
+            self.modes = self._look(basis, np.concatenate([old.eigenvalues, values]), smallest)
         return bool(len(values))
 
-    def _look(self, basis: np.ndarray, eigenvalues: np.ndarray) -> Modes:
+    def _look(self, basis: np.ndarray, eigenvalues: np.ndarray, expected: float) -> Modes:
         noise = replace(self._noise, index=self._noise.index + len(eigenvalues))
-        self._arnoldi = arnoldi = self._matrix.arnoldi(noise, basis).extend(_FIRST_STEPS)
-        return Modes(basis, eigenvalues, *self._comm.on_root(_first_look, arnoldi.hessenberg, arnoldi.norm))
+        steps, room = self._matrix.quark.arnoldi_steps, self._matrix.order - len(basis)
+        self._arnoldi = arnoldi = self._matrix.arnoldi(noise, basis)
+        arnoldi.extend(min(room, (_SEEN + 1) * steps(expected)))
+        guess, spreads, largest = self._comm.on_root(_first_look, arnoldi.hessenberg, arnoldi.norm)
+        return Modes(basis, eigenvalues, guess, spreads, largest, steps(largest))
 
 
 def _first_look(hessenberg: np.ndarray, norm: float) -> tuple[np.ndarray, np.ndarray, float]:
@@ -163,11 +171,16 @@ def sample_rest(matrix: BoundaryMatrix, modes: Modes, noise: Stream, reach: np.n
     total, before = np.zeros((2, count), complex)
     if not depth:
         return total
-    arnoldi: Arnoldi = matrix.arnoldi(noise, modes.basis).extend(2 * depth)
+    arnoldi: Arnoldi = matrix.arnoldi(noise, modes.basis).extend(
+        min(modes.steps * depth, matrix.order - len(modes.basis))
+    )
     guess = np.pad(modes.guess, (0, count))
     for w in range(1, depth + 1):
         if w == depth or reach[w] < reach[w - 1]:
-            found = Ritz(arnoldi.hessenberg[: 2 * w + 1, : 2 * w], arnoldi.norm).harmonics(w) - guess[:w]
+            found = (
+                Ritz(arnoldi.hessenberg[: modes.steps * w + 1, : modes.steps * w], arnoldi.norm).harmonics(w)
+                - guess[:w]
+            )
             total[:w] += (found - before[:w]) / reach[w - 1]
             before[:w] = found
     return total

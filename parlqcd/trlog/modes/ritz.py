@@ -2,7 +2,7 @@
 
 The eigenvalues of S come in pairs, λ/(1 + λ) for a quark mode with |λ| < 1, and 1/(1 + λ*) for its
 antiquark. For one det M, c_w = −(1/w) Σ (−λ)^w. Started from a Z₂ noise, Arnoldi's iteration gives a
-quadrature for this sum, with the Ritz values as its nodes. After 2w steps it resolves the w-th harmonic.
+quadrature for this sum, with the Ritz values as its nodes. Every few steps it resolves one more harmonic.
 The quark modes and the antiquark modes each give an estimate, and the two are averaged.
 """
 
