@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from parlqcd.analysis import gamma, health
+from parlqcd.analysis.branch_point import ruled_by_root
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.fluctuations import fluctuations
 from parlqcd.analysis.labels import FLUCTUATIONS, flagged, label, own_label
@@ -126,6 +127,7 @@ def summarize(
         spreads = (
             _fluctuations(measured, size, withheld) if size and plaquette and plaquette.error > 0 else {}
         )
+        warnings += ruled_by_root(measured, results)
         warnings += health.too_short(measured, results)
         for name, values in occasional_columns(measured).items():
             warnings += health.few_measurements(name, values, results[name]) if name in results else ()

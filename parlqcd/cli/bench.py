@@ -1,4 +1,4 @@
-"""`parlqcd bench`: the speed of the hopping term, of the solver and of the clover term."""
+"""`parlqcd bench`: the speed of the hopping terms, of the solver and of the clover term."""
 
 import argparse
 from typing import Any
@@ -41,6 +41,8 @@ def execute(arguments: argparse.Namespace) -> Report:
         "hop": [],
         "solver": [],
         "clover": [],
+        "staggered_hop": [],
+        "staggered_solver": [],
         "grid": lattice.grid,
         "cpu": target["cpu"],
     }
@@ -49,11 +51,14 @@ def execute(arguments: argparse.Namespace) -> Report:
     lines = [
         f"{spell(lattice.size)} on the grid {spell(lattice.grid)}",
         f"{target['cpu']} with {target['vector_bits']}-bit vectors",
-        "GFlop/s of all ranks, at 1320 flop a site, halo exchange included",
+        "GFlop/s of all ranks, at 1320 flop a site or 570 if staggered, halo exchange included",
         "clover: the time of the even-odd operator with a clover term, over that without",
-        f"{'precision':<9} {'batch':>5} {'hop':>8} {'CG':>8} {'clover':>8}",
+        f"{'precision':<9} {'batch':>5} {'hop':>8} {'CG':>8} {'clover':>8} "
+        f"{'staggered hop':>14} {'staggered CG':>13}",
     ]
-    for hop, solver, clover in zip(fields["hop"], fields["solver"], fields["clover"], strict=True):
+    kinds = ("hop", "solver", "clover", "staggered_hop", "staggered_solver")
+    for hop, solver, clover, *staggered in zip(*(fields[kind] for kind in kinds), strict=True):
         rates = f"{hop['gflops']:8.1f} {solver['gflops']:8.1f} {clover['ratio']:8.2f}"
+        rates += f" {staggered[0]['gflops']:14.1f} {staggered[1]['gflops']:13.1f}"
         lines.append(f"{hop['precision']:<9} {hop['batch']:5} {rates}")
     return Report(fields, "\n".join(lines))

@@ -45,6 +45,19 @@ def path(text: str) -> Path:
     return home_path(text)
 
 
+def add_quarks(parser: "argparse._ActionsContainer") -> None:
+    """The quarks to measure a gauge file with. `fields.file_action` checks these against the file."""
+    parser.add_argument("--quarks", metavar="KIND", help="wilson or staggered; --kappa and --mass imply it")
+    parser.add_argument("--kappa", metavar="K", help="the hopping parameter of Wilson quarks")
+    parser.add_argument("--csw", metavar="C", help="their clover coefficient; else 0")
+    parser.add_argument("--mass", metavar="M", help="the mass of staggered quarks")
+    parser.add_argument(
+        "--flavours", "--flavors", metavar="N", help="of equal mass; else 2, or 4 if staggered"
+    )
+    parser.add_argument("--stout-steps", metavar="N", help="of smearing in the quarks' links; else 0")
+    parser.add_argument("--stout-rho", metavar="R", help="the size of each step")
+
+
 def add_gauge_file(parser: argparse.ArgumentParser, metavar: str = "FILE") -> None:
     """A configuration to read, as `file` and `lattice`."""
     parser.add_argument("file", type=path, metavar=metavar, help="a gauge file, or the folder of a run")

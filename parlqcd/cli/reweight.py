@@ -10,6 +10,7 @@ from parlqcd.cli.output import Report
 from parlqcd.errors import InputError
 from parlqcd.gauge.action import NAMED_ACTIONS
 from parlqcd.inputs.chemical_potentials import chemical_potentials
+from parlqcd.inputs.quark_keys import OPTIONS
 from parlqcd.inputs.schema import build, rules_of
 from parlqcd.inputs.typed_values import SEED
 from parlqcd.observables.measurements import MeasureParameters
@@ -19,16 +20,14 @@ if TYPE_CHECKING:
     from parlqcd.parallel.communicator import Communicator
 
 _MEASURE_KEYS = ("estimator", "noises", "harmonics")
-_ACTION_KEYS = ("kappa", "theta", "gauge", "c1", "csw", "flavours")
+_ACTION_KEYS = (*OPTIONS, "theta", "gauge", "c1")
 _FOR_FILES = (*_ACTION_KEYS, "lattice", "store", "seed", *_MEASURE_KEYS)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    beta, kappa, theta, c1, csw = (
-        options.checked(float, rules_of(ActionParameters, name))
-        for name in ("beta", "kappa", "theta", "c1", "csw")
+    beta, theta, c1 = (
+        options.checked(float, rules_of(ActionParameters, name)) for name in ("beta", "theta", "c1")
     )
-    flavours = options.checked(int, rules_of(ActionParameters, "flavours"))
     parser.add_argument(
         "paths", nargs="+", type=options.path, metavar="DIR", help="runs, folders of runs, or gauge files"
     )
@@ -48,16 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_figure(parser)
     parser.add_argument("--csv", type=options.path, metavar="FILE", help="also write a row for each mu_B/T")
     files = parser.add_argument_group("for the gauge files of one chain, which are measured first")
-    files.add_argument("--kappa", type=kappa, metavar="K", help="at which they were made")
+    options.add_quarks(files)
     files.add_argument("--theta", type=theta, help="their imaginary quark mu/T; default: 0")
     files.add_argument(
         "--gauge", type=str.lower, choices=tuple(NAMED_ACTIONS), help="their gauge action; default: wilson"
     )
     files.add_argument("--c1", type=c1, metavar="C", help="or the coefficient of its rectangles")
-    files.add_argument("--csw", type=csw, metavar="C", help="their clover coefficient; default: 0")
-    files.add_argument(
-        "--flavours", "--flavors", type=flavours, metavar="N", help="of equal mass; default: 2"
-    )
     files.add_argument("--lattice", type=options.extents, metavar="8x8x8x4", help="if they do not give it")
     files.add_argument(
         "--store",
@@ -89,7 +84,9 @@ def execute(arguments: argparse.Namespace) -> Report:
             paths = [arguments.store or Path(scratch) / "gauge files"]
             _measure(comm, files, paths[0], arguments)
         elif stray := _given(arguments, _FOR_FILES):
-            raise InputError(f"--{next(iter(stray))} is for gauge files, and none are given")
+            raise InputError(
+                f"--{next(iter(stray)).replace('_', '-')} is for gauge files, and none are given"
+            )
         found = comm.on_root(
             reweighted, paths, arguments.method, mus, arguments.beta, outputs, arguments.skip
         )

@@ -8,6 +8,7 @@ from parlqcd.cli import options
 from parlqcd.cli.output import Report
 from parlqcd.errors import InputError
 from parlqcd.inputs.improvements import UNIMPROVED
+from parlqcd.inputs.quark_keys import OPTIONS
 from parlqcd.report.text import table
 
 if TYPE_CHECKING:
@@ -26,15 +27,13 @@ _USERS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_gauge_file(parser)
-    parser.add_argument("--kappa", metavar="K", help="the hopping parameter; default: the file's")
-    parser.add_argument("--csw", metavar="C", help="the clover coefficient; default: the file's, or 0")
-    parser.add_argument(
-        "--flavours", "--flavors", metavar="N", help="in x and R_B; default: the file's, or 2"
-    )
+    options.add_quarks(parser.add_argument_group("the quarks, by default as the file states them"))
     quantity = parser.add_mutually_exclusive_group(required=True)
     quantity.add_argument("--angles", metavar="N", help="give x at theta = 2 pi k / N")
     quantity.add_argument(
-        "--absolute", action="store_true", help="give Re Tr ln M of one flavour at theta = 0"
+        "--absolute",
+        action="store_true",
+        help="give Re Tr ln M at theta = 0: one Wilson or four staggered flavours",
     )
     quantity.add_argument("--baryons", metavar="B", help="give the weight R_B of baryon number B")
     parser.add_argument("--method", default="noisy", type=str.lower, choices=("noisy", "exact"))
@@ -61,7 +60,7 @@ def execute(arguments: argparse.Namespace) -> Report:
         if quantity not in _USERS[name]:
             raise InputError(f"--{name} is for --{' or --'.join(_USERS[name])}, not for --{quantity}")
     file = read_configuration(arguments.file, size=arguments.lattice)
-    common = ("kappa", "csw", "flavours", "method", "seed")
+    common = (*OPTIONS, "method", "seed")
     given |= {name: value for name in common if (value := getattr(arguments, name)) is not None}
     if quantity == "absolute":
         shown = _absolute(trlog_absolute(file, **given))
@@ -74,12 +73,13 @@ def execute(arguments: argparse.Namespace) -> Report:
 
 def _taken(metadata: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
     """What the file has said about the quarks in the user's place."""
-    stated = {name: metadata.get(name) for name in ("kappa", "csw", "flavours") if name not in given}
-    if words := [
-        f"{name} = {value}" for name, value in stated.items() if value not in (None, UNIMPROVED.get(name))
-    ]:
+    from parlqcd.fields.file_action import taken_from
+
+    taken = taken_from(metadata, given)
+    usual = {**UNIMPROVED, "flavours": None} if "mass" in taken | given else UNIMPROVED
+    if words := [f"{name} = {value}" for name, value in taken.items() if value != usual.get(name)]:
         yield f"as the file states, {', '.join(words)}"
-    for name in (name for name in ("kappa_u", "kappa_s") if name in metadata):
+    for name in (name for name in ("kappa_u", "kappa_s", "mass_s") if name in metadata):
         yield f"this field was made with {name} too, but the result is for flavours of equal mass"
 
 

@@ -1,4 +1,4 @@
-"""The speed of the hopping term, of a whole solver iteration, and of the operator with a clover term."""
+"""The speed of each hopping term, of a whole solver iteration, and of the operator with a clover term."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from parlqcd.dirac.operator import Operator
+from parlqcd.dirac.staggered.quark import StaggeredQuark
 from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import fold_links, hot_links
 from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.staggered import FLOPS_PER_SITE as STAGGERED_FLOPS
 from parlqcd.kernels.wilson import FLOPS_PER_SITE
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD, Layout
@@ -20,7 +22,7 @@ from parlqcd.solvers.cg import ConjugateGradient
 
 PRECISIONS = {"double": np.float64, "single": np.float32}
 #: On random links, CG then takes about 40 iterations.
-_QUARK, _TOLERANCE = WilsonQuark(0.2), 1e-6
+_QUARK, _STAGGERED, _TOLERANCE = WilsonQuark(0.2), StaggeredQuark(0.45), 1e-6
 _TIMINGS = 10
 
 
@@ -34,7 +36,8 @@ def benchmark(
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """Rows for "hop" and "solver", in GFlop/s of all ranks together at 1320 flop a site and hop.
 
-    Those for "clover" have the seconds of one even-odd operator, with the clover term and without.
+    Those for "staggered_hop" and "staggered_solver" count 570 flop. Those for "clover" have the seconds of
+    one even-odd operator, with the clover term and without.
     """
     links = hot_links(lattice, Stream(1, Purpose.START))
     for precision, real in PRECISIONS.items():
@@ -44,13 +47,18 @@ def benchmark(
             operators = [replace(_QUARK, csw=csw).operator(layout, batch) for csw in (0.0, 1.0)]
             for operator in operators:
                 operator.load(fold_links(layout, links))
-            for name, rate in _hops_per_second(operators[0], seconds).items():
-                yield name, row | {"gflops": rate * batch * lattice.volume / 2 * FLOPS_PER_SITE / 1e9}
+            sites = batch * lattice.volume / 2
+            for name, rate in _hops_per_second(operators[0], 4, seconds).items():
+                yield name, row | {"gflops": rate * sites * FLOPS_PER_SITE / 1e9}
             wilson, clover = _best_rates(lattice.comm, list(map(_even_odd, operators)), seconds)
             yield (
                 "clover",
                 row | {"seconds": 1 / clover, "wilson_seconds": 1 / wilson, "ratio": wilson / clover},
             )
+            operators = [_STAGGERED.operator(layout, batch)]
+            operators[0].load(fold_links(layout, links))
+            for name, rate in _hops_per_second(operators[0], 2, seconds).items():
+                yield f"staggered_{name}", row | {"gflops": rate * sites * STAGGERED_FLOPS / 1e9}
 
 
 def _fields(operator: Operator) -> tuple[np.ndarray, np.ndarray, int]:
@@ -76,14 +84,14 @@ def _even_odd(operator: Operator) -> Callable[[], int]:
     return _repeated(operator, operator.root(out, psi), times, operator.batch)
 
 
-def _hops_per_second(operator: Operator, seconds: float) -> dict[str, float]:
-    """Hops onto one parity. The solver's vector updates and sums count as time, but not as work."""
+def _hops_per_second(operator: Operator, each: int, seconds: float) -> dict[str, float]:
+    """Hops onto one parity, of which A has `each`. The solver's other work counts only as time."""
     (psi, out, times), solver = _fields(operator), ConjugateGradient(operator, 10_000)
 
     def solve() -> int:
         solver.iterations = 0
         solver.solve(psi, _TOLERANCE)
-        return 4 * solver.iterations
+        return each * solver.iterations
 
     hops = operator.hop(between := operator.vectors(), psi, ODD) + operator.hop(out, between, EVEN)
     works = {"hop": _repeated(operator, hops, times, 2), "solver": solve}

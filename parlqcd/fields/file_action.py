@@ -7,10 +7,47 @@ from typing import Any, get_type_hints
 
 from parlqcd.analysis.grand.ensemble import require_equal_flavours
 from parlqcd.errors import InputError
-from parlqcd.inputs.improvements import completed, require_one_gauge_action, stated_action
+from parlqcd.inputs.improvements import UNSTATED, completed, require_one_gauge_action, stated_action
+from parlqcd.inputs.quark_keys import (
+    OPTIONS,
+    OWN_KEYS,
+    STOUT_KEYS,
+    kind_of,
+    require_few_flavours,
+    require_one_kind,
+    require_whole_stout,
+)
 from parlqcd.inputs.schema import rules_of
 from parlqcd.inputs.typed_values import convert
 from parlqcd.sampling.parameters import ActionParameters
+
+
+def quarks_of(metadata: Mapping[str, Any], given: Mapping[str, Any]) -> ActionParameters:
+    """The quarks to measure with: what is given, or else what the file states. Nothing here depends on β."""
+    told = _checked(given, "")
+    quarks = kind_of(told) or kind_of(metadata) or "wilson"
+    require_one_kind(quarks, told, "")
+    chosen: dict[str, Any] = _checked(taken_from(metadata, told), " in the file") | told | {"quarks": quarks}
+    if (required := OWN_KEYS[quarks][0]) not in chosen:
+        others = "" if kind_of(told) else ", or mass for staggered quarks"
+        raise InputError(
+            f"this configuration does not say at which {required} it was made: give {required}{others}"
+        )
+    require_whole_stout(chosen, "")
+    if not all(chosen.get(name) for name in STOUT_KEYS):
+        chosen |= dict.fromkeys(STOUT_KEYS, 0)
+    require_few_flavours(action := ActionParameters(0.0, **chosen), "")
+    return action
+
+
+def taken_from(metadata: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """What a file says of the quarks in the user's place. Another kind of quark takes only its smearing."""
+    told = _checked(given, "")
+    same = kind_of(told) in (None, kind_of(metadata) or "wilson")
+    names = [name for name in (OPTIONS if same else STOUT_KEYS) if name not in told]
+    if told.get("stout_steps") == 0:
+        names = [name for name in names if name != "stout_rho"]
+    return {name: metadata[name] for name in names if metadata.get(name)}
 
 
 def action_of(metadata: Mapping[str, Any], path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -18,25 +55,40 @@ def action_of(metadata: Mapping[str, Any], path: Path, given: Mapping[str, Any])
     if metadata.keys() & {"phase", "phases"} or metadata.get("kappa") == 0:
         raise InputError(f'{path} does not come from run.algorithm = "hmc", and cannot be reweighted')
     require_equal_flavours(f"reweighting {path}", metadata.get("algorithm", "hmc"), metadata)
+    given = _checked(given, "")
     require_one_gauge_action(given.get("gauge"), given.get("c1"), "--")
-    known, told = _known(metadata, path), dict(given)
+    known, told = _known(metadata, path), {"quarks": kind_of(given), **given}
     if told.keys() & {"gauge", "c1"}:
         told |= {name: completed(given)[name] for name in ("gauge", "c1")}
-    for name in (name for name in known if told.get(name) is not None):
-        if not (known[name] == told[name] if name == "gauge" else isclose(known[name], told[name])):
-            raise InputError(f"{path} was made with {name} = {known[name]}, not {told[name]}")
-    action = {"theta": 0.0} | known | told
-    if "kappa" not in action:
-        raise InputError(f"{path} does not say at which kappa it was made: give --kappa")
+    implied = {**UNSTATED, **known} if kind_of(known) else known
+    for name in (name for name in implied if told.get(name) is not None):
+        ours, theirs = implied[name], told[name]
+        if not (ours == theirs if isinstance(ours, str) else isclose(ours, theirs)):
+            raise InputError(f"{path} was made with {name} = {ours}, not {theirs}")
+    quarks = told["quarks"] or kind_of(known) or "wilson"
+    action: dict[str, Any] = {"theta": 0.0} | known | told | {"quarks": quarks}
+    require_one_kind(quarks, action, "--")
+    if (required := OWN_KEYS[quarks][0]) not in action:
+        others = "" if told["quarks"] else ", or --mass for staggered quarks"
+        raise InputError(f"{path} does not say at which {required} it was made: give --{required}{others}")
+    require_whole_stout(action, "--")
+    require_few_flavours(
+        ActionParameters(0.0, quarks=action["quarks"], flavours=action.get("flavours", 0)), "--"
+    )
     return stated_action(action)
 
 
 def _known(metadata: Mapping[str, Any], path: Path) -> dict[str, Any]:
-    """A file that parlqcd wrote states its κ, and has no improvement that it does not state."""
-    stated = {
-        name: convert(f"{name} in {path}", metadata[name], kind, rules_of(ActionParameters, name))
-        for name, kind in get_type_hints(ActionParameters).items()
-        if metadata.get(name) is not None
-    }
+    """A file that parlqcd wrote states its κ or mass, and has no improvement that it does not state."""
+    stated = _checked(metadata, f" in {path}")
     require_one_gauge_action(stated.get("gauge"), stated.get("c1"), f"{path}: ")
-    return stated_action(stated) if "kappa" in stated else stated
+    return stated_action(stated | {"quarks": quarks}) if (quarks := kind_of(stated)) else stated
+
+
+def _checked(values: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """Those that are keys of [action], as an input would take them."""
+    return {
+        name: convert(name + place, values[name], kind, rules_of(ActionParameters, name))
+        for name, kind in get_type_hints(ActionParameters).items()
+        if values.get(name) is not None
+    }

@@ -1,16 +1,19 @@
 """Tr ln M on one configuration, its dependence on θ and its projection on B, with the arguments checked."""
 
 from dataclasses import replace
+from math import floor
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from parlqcd.errors import InputError
+from parlqcd.fields.file_action import quarks_of
 from parlqcd.fields.read_field import read_configuration
-from parlqcd.inputs.improvements import UNIMPROVED, in_words
+from parlqcd.gauge.stout import smeared
+from parlqcd.inputs.improvements import quarks_in_words
 from parlqcd.inputs.memory_check import require_memory
-from parlqcd.inputs.schema import rules_of
+from parlqcd.inputs.quark_keys import OPTIONS
 from parlqcd.inputs.typed_values import SEED, PathLike, convert, optional_path
 from parlqcd.io.formats import GaugeFile
 from parlqcd.keys import Key
@@ -36,6 +39,10 @@ def trlog_difference(
     *,
     csw: float | None = None,
     flavours: int | None = None,
+    quarks: str | None = None,
+    mass: float | None = None,
+    stout_steps: int | None = None,
+    stout_rho: float | None = None,
     method: str = "noisy",
     noises: int = 32,
     seed: int = 1,
@@ -43,10 +50,14 @@ def trlog_difference(
 ) -> Difference:
     """x(θ) = N_f ln |det M[θ] / det M[0]| on one field. The result has `theta`, `difference` and `error`.
 
+    A staggered det M has four flavours, so there the factor is N_f/4.
+
     Args:
         configuration: What `read_configuration` gives, or the path that it would read.
         kappa: The hopping parameter κ. Like `csw` and `flavours`, it is by default the one that the file
             states. If the file is silent, there is no clover term and there are two flavours.
+        mass: That of staggered quarks, of which there are four by default. It implies `quarks="staggered"`.
+        stout_steps: The steps of smearing, each of the size `stout_rho`. By default those of the file, or 0.
         angles: The number N of angles θ = 2πk/N.
         method: "noisy", with so many `noises` from this `seed`, or "exact".
         plot: A file for a figure.
@@ -55,7 +66,10 @@ def trlog_difference(
         parlqcd.trlog_difference("b1", angles=6).difference
     """
     file = _loaded(configuration)
-    lattice, links, action = file.lattice, file.links, _quarks_of(file, kappa, csw, flavours)
+    lattice, action = (
+        file.lattice,
+        _quarks_of(file, quarks, kappa, csw, mass, flavours, stout_steps, stout_rho),
+    )
     method, noises, seed, figure = request = _checked(lattice, method, noises, seed, plot)
     angles = convert("angles", angles, int, Key(minimum=1, maximum=100_000))
     if method == "exact":
@@ -63,12 +77,15 @@ def trlog_difference(
     elif angles * noises > _MOST_SOLVES:
         raise InputError(f"angles times noises must be at most {_MOST_SOLVES}, not {angles * noises}")
     with threadpool_limits(1):
+        links = smeared(lattice, file.links, action.stout)
         x = measure_difference(lattice, links, action.quark, angles, method=method, noises=noises, seed=seed)
     power = action.flavours / action.quark.flavours
     x = replace(x, difference=power * x.difference, error=power * x.error)
     if figure:
         title = request.title(lattice, action)
-        lattice.comm.on_root(plot_difference, x.difference, x.error, figure, title, action.flavours)
+        lattice.comm.on_root(
+            plot_difference, x.difference, x.error, figure, title, power * action.quark.determinants
+        )
     return x
 
 
@@ -79,23 +96,33 @@ def trlog_absolute(
     *,
     csw: float | None = None,
     flavours: int | None = None,
+    quarks: str | None = None,
+    mass: float | None = None,
+    stout_steps: int | None = None,
+    stout_rho: float | None = None,
     method: str = "noisy",
     noises: int = 32,
     powers: int | None = None,
     seed: int = 1,
     plot: PathLike | None = None,
 ) -> Absolute:
-    """Re Tr ln M of one flavour on one field. The result has `trlog`, `error` and `error_unsubtracted`.
+    """Re Tr ln M on one field. The result has `trlog`, `error` and `error_unsubtracted`.
+
+    That is one flavour of Wilson quarks, or four of staggered ones.
 
     Args:
         configuration: As for `trlog_difference`, like all the others but the next.
         powers: Terms of the hopping expansion with up to twice so many hops are subtracted from the noise.
+            For staggered quarks they are the terms of a fitted polynomial.
 
     Example:
         parlqcd.trlog_absolute("b1", noises=8).trlog
     """
     file = _loaded(configuration)
-    lattice, links, action = file.lattice, file.links, _quarks_of(file, kappa, csw, flavours)
+    lattice, action = (
+        file.lattice,
+        _quarks_of(file, quarks, kappa, csw, mass, flavours, stout_steps, stout_rho),
+    )
     method, noises, seed, figure = request = _checked(lattice, method, noises, seed, plot)
     powers = convert("powers", powers, int | None, Key(minimum=0, maximum=12))
     if method == "exact":
@@ -106,7 +133,7 @@ def trlog_absolute(
             )
         _require_on_root(lattice, action.quark.determinant_bytes(lattice.size))
         with threadpool_limits(1):
-            return Absolute(dense_trlog(lattice, links, action.quark))
+            return Absolute(dense_trlog(lattice, smeared(lattice, file.links, action.stout), action.quark))
 
     powers = default_powers(action.quark, lattice.size) if powers is None else powers
     work = f"Tr ln M on {spell(lattice.size)} with {powers} subtracted powers"
@@ -114,10 +141,11 @@ def trlog_absolute(
         lattice.comm, noisy_bytes(lattice, action.quark, powers), work, "use fewer powers, or more nodes"
     )
     with threadpool_limits(1):
+        links = smeared(lattice, file.links, action.stout)
         found = noisy_trlog(lattice, links, action.quark, noises, powers, seed)
     if figure:
         samples = found.samples, found.samples_unsubtracted
-        title = request.title(lattice, replace(action, flavours=2))  # which a title does not name
+        title = request.title(lattice, replace(action, flavours=action.quark.flavours))  # as if not given
         lattice.comm.on_root(plot_convergence, *samples, figure, title)
     return found
 
@@ -129,17 +157,24 @@ def trlog_baryons(
     baryons: int,
     csw: float | None = None,
     flavours: int | None = None,
+    quarks: str | None = None,
+    mass: float | None = None,
+    stout_steps: int | None = None,
+    stout_rho: float | None = None,
     method: str = "noisy",
     samples: int = 32,
     seed: int = 1,
 ) -> Projection:
     """R_B of so many `flavours`, as the mean of `samples` estimates of the kind that a chain makes."""
     file = _loaded(configuration)
-    lattice, action = file.lattice, _quarks_of(file, kappa, csw, flavours)
+    lattice, action = (
+        file.lattice,
+        _quarks_of(file, quarks, kappa, csw, mass, flavours, stout_steps, stout_rho),
+    )
     samples = convert("samples", samples, int, Key(minimum=1, maximum=10**6))
     request, most = (
         _checked(lattice, method, samples, seed, None),
-        2 * action.flavours * lattice.spatial_volume,
+        floor(action.baryons_per_site * lattice.spatial_volume),
     )
     baryons = convert("baryons", baryons, int, Key(minimum=-most, maximum=most))
     given = ProjectionParameters(baryons, estimator=request.method)
@@ -151,19 +186,8 @@ def trlog_baryons(
         return project_field(lattice, file.links, chain, samples)
 
 
-def _quarks_of(
-    file: GaugeFile, kappa: float | None, csw: float | None, flavours: int | None
-) -> ActionParameters:
-    """What is given, or else what the file states, checked as in an input. Nothing here depends on β."""
-    if kappa is None and not file.metadata.get("kappa"):
-        raise InputError("this configuration does not say at which kappa it was made: give kappa")
-    given, action = {"kappa": kappa, "csw": csw, "flavours": flavours}, {}
-    for name, value in given.items():
-        chosen = file.metadata.get(name, UNIMPROVED.get(name)) if value is None else value
-        action[name] = convert(
-            name, chosen, int if name == "flavours" else float, rules_of(ActionParameters, name)
-        )
-    return ActionParameters(0.0, **action)
+def _quarks_of(file: GaugeFile, *options: Any) -> ActionParameters:
+    return quarks_of(file.metadata, dict(zip(OPTIONS, options, strict=True)))
 
 
 def _loaded(configuration: GaugeFile | PathLike) -> GaugeFile:
@@ -180,7 +204,7 @@ class _Request(NamedTuple):
 
     def title(self, lattice: Lattice, action: ActionParameters) -> str:
         how = "exact" if self.method == "exact" else f"{self.noises} noise{'s' * (self.noises > 1)}"
-        return ", ".join([spell(lattice.size), f"kappa = {action.kappa:g}", *in_words(vars(action)), how])
+        return ", ".join([spell(lattice.size), *quarks_in_words(vars(action)), how])
 
 
 def _checked(lattice: Lattice, method: str, noises: int, seed: int, plot: PathLike | None) -> _Request:

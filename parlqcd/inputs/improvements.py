@@ -11,7 +11,7 @@ from typing import Any
 
 from parlqcd.errors import InputError
 from parlqcd.gauge.action import NAMED_ACTIONS
-from parlqcd.inputs.quark_keys import STOUT_KEYS, foreign_keys
+from parlqcd.inputs.quark_keys import OWN_KEYS, STOUT_KEYS, foreign_keys
 from parlqcd.sampling.parameters import ActionParameters
 
 #: What an action means that does not state them.
@@ -65,7 +65,15 @@ def improvements(action: Mapping[str, Any]) -> dict[str, Any]:
 
 def in_words(action: Mapping[str, Any]) -> list[str]:
     """The improvements for a title, such as ["gauge = iwasaki", "csw = 1.605"]."""
-    return [f"{name} = {value}" for name, value in improvements(action).items()]
+    return [
+        value if name == "quarks" else f"{name} = {value}" for name, value in improvements(action).items()
+    ]
+
+
+def quarks_in_words(action: Mapping[str, Any]) -> list[str]:
+    """The same after κ or the mass."""
+    name = OWN_KEYS[action.get("quarks") or "wilson"][0]
+    return [f"{name} = {action[name]:g}", *in_words(action)]
 
 
 def require_one_gauge_action(gauge: str | None, c1: float | None, prefix: str) -> None:

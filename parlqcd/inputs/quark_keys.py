@@ -12,6 +12,8 @@ OWN_KEYS: Mapping[str, tuple[str, ...]] = MappingProxyType(
     {"wilson": ("kappa", "kappa_u", "kappa_s", "csw"), "staggered": ("mass", "mass_s")}
 )
 STOUT_KEYS = "stout_steps", "stout_rho"
+#: What a command that measures on a gauge file can be told of its quarks.
+OPTIONS = "quarks", "kappa", "csw", "mass", "flavours", *STOUT_KEYS
 #: Of a chain's quarks. This bounds the power to which any estimate of ln det M is raised.
 _MOST_DETERMINANTS = 8
 
@@ -19,6 +21,12 @@ _MOST_DETERMINANTS = 8
 def foreign_keys(quarks: str) -> list[str]:
     """The keys of the other kind of quark."""
     return [name for kind, names in OWN_KEYS.items() if kind != quarks for name in names]
+
+
+def kind_of(given: Mapping[str, Any]) -> str | None:
+    """The kind of quark that options or metadata name, or imply by their κ or mass."""
+    implied = (kind for kind, names in OWN_KEYS.items() if given.get(names[0]) is not None)
+    return given.get("quarks") or next(implied, None)
 
 
 def require_one_kind(quarks: str, given: Mapping[str, Any], prefix: str) -> None:
@@ -36,9 +44,13 @@ def require_whole_stout(given: Mapping[str, Any], prefix: str) -> None:
     for name, other in (STOUT_KEYS, STOUT_KEYS[::-1]):
         if given.get(name) and given.get(other) is None:
             raise InputError(
-                f"{prefix}{name} needs {prefix}{other}: stout links have a number of steps and a step size, "
-                "such as 2 and 0.15"
+                f"{_spelled(prefix, name)} needs {_spelled(prefix, other)}: stout links have a number of "
+                "steps and a step size, such as 2 and 0.15"
             )
+
+
+def _spelled(prefix: str, name: str) -> str:
+    return prefix + (name.replace("_", "-") if prefix == "--" else name)
 
 
 def require_few_flavours(action: ActionParameters, prefix: str) -> None:

@@ -81,5 +81,7 @@ def write_checkpoint(
         offset = reserve_links(file, lattice.size, checksum)
         return range(offset, offset + lattice.comm.size * stored.nbytes)
 
-    head, tail, _ = seal(fill) if lattice.comm.rank == 0 else (b"", b"", 0)
+    head, tail, _ = (
+        seal(fill, contents["input"].get("action", ())) if lattice.comm.rank == 0 else (b"", b"", 0)
+    )
     store(lattice, path, head, stored, tail)

@@ -49,4 +49,4 @@ def write_measured(path: Path, measured: Measured) -> None:
         file.attrs["physics"] = json.dumps(measured.physics)
         file.update(files=json.dumps(measured.files), measured=measured.rows)
 
-    write_file(path, seal(fill).head)
+    write_file(path, seal(fill, (key.removeprefix("action.") for key in measured.physics)).head)

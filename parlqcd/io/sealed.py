@@ -8,7 +8,7 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -19,7 +19,9 @@ from parlqcd.errors import InputError
 from parlqcd.io.paths import cause_of
 from parlqcd.version import VERSION, commit
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+#: Readers of version 1 would pass over these keys of an action, and go on with other physics.
+_SINCE_VERSION_2 = frozenset({"quarks", "stout_steps"})
 USER_BLOCK = 512
 # Later formats must keep this line, so that this version can tell them from damage.
 SEAL = re.compile(
@@ -50,21 +52,23 @@ class _Memory(io.BytesIO):
         return super().seek(position - len(self.hole) if position >= self.hole.stop else position, whence)
 
 
-def seal(fill: Callable[[h5py.File], range | None]) -> Sealed:
+def seal(fill: Callable[[h5py.File], range | None], action: Iterable[str] = ()) -> Sealed:
     """An HDF5 file with the contents that `fill` gives it.
 
     `fill` may end by reserving room for bulk data that have their own checksum, and return their positions.
+    The file states the oldest version whose readers know all these keys of its `action`.
     """
+    version = FORMAT_VERSION if _SINCE_VERSION_2.intersection(action) else 1
     memory = _Memory()
     with h5py.File(memory, "w", libver=("v110", "v110"), userblock_size=USER_BLOCK) as file:
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = version
         memory.hole = fill(file) or range(0)
     image = memory.getvalue().ljust(memory.hole.start, b"\0")
     split = memory.hole.start or len(image)
     tail = image[split:]
     line = (
         f" of the first {split} and last {len(tail)} of {len(image) + len(memory.hole)} bytes, "
-        f"parlqcd format {FORMAT_VERSION}\n"
+        f"parlqcd format {version}\n"
     )
     checked = line.encode().ljust(USER_BLOCK - CHECKED_FROM, b"\0") + image[USER_BLOCK:split]
     checksum = zlib.crc32(tail, zlib.crc32(checked))

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from parlqcd.analysis.branch_point import LARGEST_MODE
 from parlqcd.analysis.grand.ensemble import require_equal_flavours
 from parlqcd.analysis.grand.unbiased import MOST_EXTRA, extra_noises
+from parlqcd.dirac.quark import Quark, is_rooted
 from parlqcd.gauge.field import fold_links
 from parlqcd.gauge.stout import smeared
 from parlqcd.lattice.geometry import Lattice
@@ -18,16 +20,23 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.observables.measurements import Average, MeasureParameters, Streams
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exact import EXACT_ERROR, exact_difference
+from parlqcd.trlog.exact import EXACT_ERROR, ReducedDeterminant
 from parlqcd.trlog.harmonics import angles, harmonics_of
+from parlqcd.trlog.modes.boundary import BoundaryMatrix
+from parlqcd.trlog.modes.leading import ModeSearch
+from parlqcd.trlog.modes.ritz import lambdas
 from parlqcd.trlog.noisy_trace import NoisyTrace
 
-#: Up to this spatial volume an exact determinant costs no more than the default noises.
-_SMALL_BOX = 64
+#: Up to so many quark components on a time slice, an exact determinant costs no more than the default noises.
+_SMALL_SLICE = 768
 #: With these, the number of angles is a multiple of 3, and aliasing keeps the centre symmetry.
 _EXACT_HARMONICS, _NOISY_HARMONICS = 16, 7
 _TOLERANCE = 1e-9
 _NOISY_SITE_BYTES = 4000
+#: The largest |λ| is sought among so many modes above this share of a first guess at it, to this residual.
+_SOUGHT, _SHARE, _RESIDUAL = 8, 0.7, 1e-4
+#: The stream of that search, beyond those of any noises.
+_SEARCH = 2**19
 
 
 def check(algorithm: str, chain: ChainParameters) -> None:
@@ -35,31 +44,43 @@ def check(algorithm: str, chain: ChainParameters) -> None:
 
 
 def bytes_needed(lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> int:
-    if _is_exact(lattice, parameters):
+    if _is_exact(lattice, chain.action.quark, parameters):
         return chain.action.quark.reduced_bytes(lattice.size) * (lattice.comm.rank == 0)
     return _NOISY_SITE_BYTES * lattice.local_volume
 
 
-def _is_exact(lattice: Lattice, parameters: MeasureParameters) -> bool:
-    return parameters.estimator == "exact" if parameters.estimator else lattice.spatial_volume <= _SMALL_BOX
+def _is_exact(lattice: Lattice, quark: Quark, parameters: MeasureParameters) -> bool:
+    if parameters.estimator:
+        return parameters.estimator == "exact"
+    return quark.components * lattice.spatial_volume <= _SMALL_SLICE
 
 
 class Observable:
-    """Gives `harmonics` [sample, w], their numerical error, and `measure.noises`, which is 0 if exact."""
+    """Gives `harmonics` [sample, w], their numerical error, and `measure.noises`, which is 0 if exact.
+
+    Under a root it also gives the largest |λ|, which says how far the harmonics converge.
+    """
 
     def __init__(self, lattice: Lattice, chain: ChainParameters, parameters: MeasureParameters) -> None:
         self._lattice, self._quark, self._noises = lattice, chain.action.quark, parameters.noises
         self._power = chain.action.flavours / self._quark.flavours
-        self._stout, exact = chain.action.stout, _is_exact(lattice, parameters)
+        self._stout, exact = chain.action.stout, _is_exact(lattice, self._quark, parameters)
         harmonics = parameters.harmonics or (_EXACT_HARMONICS if exact else _NOISY_HARMONICS)
         self._theta = angles(2 * harmonics + 1)
         self._bilinears = None if exact else Bilinears(Layout(lattice), chain.solver.max_iterations)
+        self._rooted, self._boundary = is_rooted(self._quark, self._power), None
+        if self._rooted and self._bilinears:
+            layout, most = self._bilinears.layout, chain.solver.max_iterations
+            self._boundary = BoundaryMatrix(layout, self._quark, _RESIDUAL / 100, most)
 
     def __call__(self, links: np.ndarray, streams: Streams, average: Average | None) -> dict[str, Any]:
         links = smeared(self._lattice, links, self._stout)
         if self._bilinears is None:
-            x = exact_difference(self._lattice, links, self._quark, self._theta)
-            return self._columns(harmonics_of(x)[None], EXACT_ERROR, 0)
+            reduced = ReducedDeterminant(self._lattice, links, self._quark, self._rooted)
+            root = {LARGEST_MODE: np.abs(reduced.modes).max()} if self._rooted else {}
+            return (
+                self._columns(harmonics_of(reduced.difference(self._theta).real)[None], EXACT_ERROR, 0) | root
+            )
         trace = NoisyTrace(self._bilinears, fold_links(self._bilinears.layout, links), [(self._quark, 1.0)])
         quadrature = Quadrature(*trace.spectrum(streams(0)), _TOLERANCE)
         count = self._noises + extra_noises(streams(1).uniform()[0])
@@ -67,8 +88,18 @@ class Observable:
         # All steps have one shape, so that any HDF5 reader can show them as one dataset.
         unused = (0, self._noises + MOST_EXTRA - count), (0, 0)
         harmonics = np.pad(harmonics_of(x), unused, constant_values=np.nan)
-        return self._columns(harmonics, _TOLERANCE, self._noises)
+        root = {LARGEST_MODE: _largest_mode(self._boundary, trace.links, streams)} if self._boundary else {}
+        return self._columns(harmonics, _TOLERANCE, self._noises) | root
 
     def _columns(self, harmonics: np.ndarray, error: float, noises: int) -> dict[str, Any]:
         harmonics, error = self._power * harmonics, self._power * error
         return {"harmonics": harmonics, "harmonics_error": error, "harmonics_noises": float(noises)}
+
+
+def _largest_mode(boundary: BoundaryMatrix, links: np.ndarray, streams: Streams) -> float:
+    """By Arnoldi's iteration, for folded links."""
+    boundary.load(links)
+    search = ModeSearch(boundary, streams(_SEARCH))
+    search.deepen(_SHARE * search.modes.largest_of_all, _RESIDUAL, min(_SOUGHT, boundary.order // 8))
+    found = np.abs(lambdas(search.modes.eigenvalues))
+    return float(found.max()) if len(found) else search.modes.largest_of_all

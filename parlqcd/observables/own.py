@@ -18,7 +18,7 @@ Function = Callable[["GaugeFile"], Any]
 #: The other columns of a history, and the fields of results beside those of a `Summary`.
 _TAKEN = re.compile(
     r"(seconds|floor|ratio_|harmonics|phase_B|condensate_|maxwell_|peak_).*|static_(anti)?quark_B-?\d+"
-    r"|step|polyakov|delta_h|(estimator_)?iterations|log_weight|modes|exponent|centre_weight"
+    r"|step|polyakov|delta_h|(estimator_)?iterations|log_weight|modes|largest_mode|exponent|centre_weight"
     r"|(hmc|gauge|noise)_accepted|runs?|finished|physics|baryon_number|notes|version|commit"
     r"|(mu_)?density|free_energy|replicas|boundary"
 )

@@ -20,6 +20,8 @@ _HEADINGS = {
     "z": "Z_B/Z_0",
     "effective_samples": "effective samples",
     "poor_overlap": "poor overlap",
+    "branch_point": "|mu_B|/T of the nearest branch point",
+    "beyond_branch_point": "beyond the branch point",
     "lee_yang_real": "Re beta of the zero",
     "lee_yang_imaginary": "Im beta of the zero",
     "log_z": "ln Z",

@@ -18,13 +18,14 @@ _FEWEST_FOR_A_CURVE = 5
 
 
 def plot_difference(
-    difference: np.ndarray, error: np.ndarray, path: Path, title: str, flavours: int = 2
+    difference: np.ndarray, error: np.ndarray, path: Path, title: str, power: float = 2
 ) -> None:
-    """x(θ) of so many flavours over one period, with the scale of one flavour on the right."""
+    """x(θ) of this `power` of det M over one period, with the scale of det M itself on the right."""
     with panels(path, title) as (axes,):
         draw_period(axes, difference, error)
-        axes.set(xlabel="θ", ylabel=f"x(θ) = {flavours} (ln |det M[θ]| − ln |det M[0]|)")
-        each = partial(np.multiply, 1 / flavours), partial(np.multiply, flavours)
+        formula = "ln |det M[θ]| − ln |det M[0]|"
+        axes.set(xlabel="θ", ylabel="x(θ) = " + (formula if power == 1 else f"{power:g} ({formula})"))
+        each = partial(np.multiply, 1 / power), partial(np.multiply, power)
         axes.secondary_yaxis("right", functions=each).set_ylabel("Tr ln M[θ] − Tr ln M[0]")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from math import isnan, prod
+from math import isfinite, isnan, prod
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -17,8 +17,9 @@ from parlqcd.analysis.grand.methods.multi import Multi
 from parlqcd.analysis.grand.methods.taylor import Taylor
 from parlqcd.analysis.grand.point import Method
 from parlqcd.analysis.grand.pool import Pool
+from parlqcd.analysis.grand.rooted import Rooted
 from parlqcd.inputs.chemical_potentials import chemical_potentials
-from parlqcd.inputs.improvements import in_words
+from parlqcd.inputs.improvements import quarks_in_words
 from parlqcd.inputs.schema import rules_of
 from parlqcd.inputs.typed_values import STEPS, PathLike, choice, convert, home_paths, optional_path
 from parlqcd.io.atomic import write_file
@@ -108,10 +109,10 @@ def _method(sources: list[Source], name: str, beta: float, warnings: list[str]) 
             warnings += [f"{source.name}: {text}" for text in health.too_short(source.history, {})]
     if pool.normalization.bridge < _BRIDGE:
         warnings.append("poor overlap between the ensembles: to join them reliably, add some in between")
-    return METHODS[name](pool), samples
+    method = METHODS[name](pool)
+    return Rooted(method, pool.branch_point) if isfinite(pool.branch_point) else method, samples
 
 
 def _title(source: Source, beta: float) -> str:
     couplings = [] if isnan(beta) else [f"beta = {beta:g}"]
-    couplings.append(f"kappa = {source.action['kappa']:g}")
-    return ", ".join([spell(source.physics["lattice.size"]), *couplings, *in_words(source.action)])
+    return ", ".join([spell(source.physics["lattice.size"]), *couplings, *quarks_in_words(source.action)])

@@ -5,6 +5,7 @@ from statistics import fmean
 
 from parlqcd.analysis.grand.ensemble import require_equal_flavours
 from parlqcd.errors import InputError
+from parlqcd.inputs.improvements import UNSTATED
 from parlqcd.results.find_ensembles import Source
 
 
@@ -54,7 +55,11 @@ def _at_coupling(sources: list[Source], method: str, beta: float | None) -> tupl
 def _require_one_theory(sources: list[Source]) -> None:
     first, *others = sources
     for other in others:
-        for key in sorted({*first.physics, *other.physics} - {"action.beta", "action.theta"}):
-            ours, theirs = first.physics.get(key), other.physics.get(key)
+        for key in (
+            "action.quarks",
+            *sorted({*first.physics, *other.physics} - {"action.beta", "action.theta"}),
+        ):
+            usual = UNSTATED.get(key.removeprefix("action."))
+            ours, theirs = first.physics.get(key, usual), other.physics.get(key, usual)
             if key.startswith(("lattice.", "action.")) and ours != theirs:
                 raise InputError(f"{key} is {ours} in {first.name}, but {theirs} in {other.name}")

@@ -219,10 +219,24 @@ def test_never_a_silent_restart(comm, common_path):
 def test_a_newer_format_is_refused(tmp_path, monkeypatch):
     advance(tmp_path, 3)
     with monkeypatch.context() as patch:
-        patch.setattr(sealed, "FORMAT_VERSION", 2)
+        patch.setattr(sealed, "FORMAT_VERSION", 3)
+        patch.setitem(INPUT, "action", {"stout_steps": 1})
         advance(tmp_path, 6)
-    with pytest.raises(InputError, match="format version 2"):
+    with pytest.raises(InputError, match="format version 3"):
         read_run(tmp_path)
+
+
+@pytest.mark.parametrize(("key", "known"), [("csw", True), ("quarks", False), ("stout_steps", False)])
+def test_earlier_releases_refuse_only_an_action_that_they_would_misread(key, known, tmp_path, monkeypatch):
+    monkeypatch.setitem(INPUT, "action", {key: 1})
+    advance(tmp_path, 3)
+    assert read_run(tmp_path).input == INPUT
+    monkeypatch.setattr(sealed, "FORMAT_VERSION", 1)
+    if known:
+        assert read_run(tmp_path).input == INPUT
+    else:
+        with pytest.raises(InputError, match="format version 2"):
+            read_run(tmp_path)
 
 
 @pytest.mark.parametrize("share", [0.005, 0.2, 0.99])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from parlqcd.analysis import health
+from parlqcd.analysis import branch_point, health
 from parlqcd.analysis.centre_sectors import wrong_sector
 from parlqcd.analysis.phase_averages import IMPRECISE
 from parlqcd.analysis.replicas import Replica
@@ -40,6 +40,12 @@ class Point:
     def doubtful(self) -> bool:
         """Whether it has a warning about its chains, and not only about one occasional measurement."""
         return not all(text.startswith(health.ON_MEASUREMENTS) for text in self.summary.warnings)
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether it is doubtful for another reason than a branch point, which no number of steps removes."""
+        harmless = (*health.ON_MEASUREMENTS, branch_point.HEADING)
+        return not all(text.startswith(harmless) for text in self.summary.warnings)
 
     @property
     def flaw(self) -> str:

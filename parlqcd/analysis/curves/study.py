@@ -40,7 +40,7 @@ class Study:
     def has_reached(self, mu_error: float) -> bool:
         """Whether every point has μ_B/T to this error, and neither a point nor a curve has a warning."""
         points = [point for curve in self.curves for point in curve.points]
-        if any(point.doubtful for point in points) or any(curve.warnings for curve in self.curves):
+        if any(point.unsettled for point in points) or any(curve.warnings for curve in self.curves):
             return False
         return all((mu := point.summary.mu_baryon) and mu.error <= mu_error for point in points)
 

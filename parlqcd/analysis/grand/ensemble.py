@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from parlqcd.analysis.branch_point import LARGEST_MODE
 from parlqcd.analysis.phase_averages import History
 from parlqcd.errors import InputError
 
@@ -17,6 +18,7 @@ class Ensemble:
     """Configurations drawn from e^{−S_g} |det M[θ]|^N_f. `steps` counts from the start of the chain.
 
     The harmonics are those of all N_f flavours together, so nothing here needs to know that number.
+    For staggered quarks, N_f stands for a quarter of it.
     """
 
     beta: float
@@ -38,7 +40,7 @@ class Ensemble:
                 f"{name} has no winding harmonics yet: resume it with `--set measure.fugacity=true` and a "
                 "larger run.steps, or give its saved configurations"
             )
-        names = (*COLUMNS, "rectangle") if c1 else COLUMNS
+        names = [*COLUMNS, *["rectangle"] * bool(c1), *[LARGEST_MODE] * (LARGEST_MODE in history)]
         return cls(beta, theta, seed, steps, {column: history[column][steps] for column in names}, c1)
 
 
@@ -46,6 +48,6 @@ def require_equal_flavours(who: str, algorithm: str, action: Mapping[str, Any]) 
     """Reweighting uses the centre images of the weight, which must therefore hold no other quarks."""
     if algorithm != "hmc":
         raise InputError(f'{who} needs run.algorithm = "hmc", not "{algorithm}"')
-    for name in ("kappa_u", "kappa_s"):
+    for name in ("kappa_u", "kappa_s", "mass_s"):
         if action.get(name) is not None:
             raise InputError(f"{who} needs flavours of equal mass, so it cannot have action.{name}")

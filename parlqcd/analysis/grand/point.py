@@ -35,6 +35,11 @@ class Fault(Enum):
         "the fugacity expansion does not converge",
         "sectors beyond the last known Z_B matter, and the averages are withheld if those dominate",
     )
+    ROOT = (
+        "beyond the branch point of the root",
+        "the series in the fugacity diverges there for a root of the determinant, so the results are "
+        "withheld; lower mu, or make a new run with a multiple of 4 flavours of one mass",
+    )
     TAYLOR = "the Taylor series does not converge", "its next order would exceed the error of <B>"
 
 

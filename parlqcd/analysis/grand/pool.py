@@ -16,6 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp
 
+from parlqcd.analysis.branch_point import branch_points
 from parlqcd.analysis.grand.average import Average, Samples
 from parlqcd.analysis.grand.ensemble import Ensemble
 from parlqcd.analysis.grand.normalization import Normalization
@@ -35,6 +36,8 @@ class Pool:
     def __init__(self, ensembles: Sequence[Ensemble], volume: int, beta: float, centre: bool = True) -> None:
         self.ensembles, self.volume, self.beta = ensembles, volume, beta
         self.windings = Windings(ensembles)
+        #: The least |μ_B|/T at which a root of any field's determinant has one.
+        self.branch_point = float(min(branch_points(ensemble.columns).min() for ensemble in ensembles))
         columns = {
             name: np.concatenate([ensemble.columns[name] for ensemble in ensembles])
             for name in ("plaquette", "rectangle", "polyakov")

@@ -7,10 +7,12 @@ from math import nan
 import numpy as np
 
 from parlqcd.analysis import health
+from parlqcd.analysis.branch_point import NOTICED, branch_points, share_beyond
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.grand.average import Average, Samples, linear
 from parlqcd.analysis.grand.baryon_sums import checked, fugacities, sector_rows
 from parlqcd.analysis.grand.point import Fault, Point, Row, effective_samples, normalized
+from parlqcd.analysis.grand.rooted import withheld
 from parlqcd.analysis.phase_averages import FLOOR_LARGE, SIGNAL, History, floor_down, observables
 from parlqcd.analysis.slopes import disagreement, weights_of
 from parlqcd.errors import InputError
@@ -41,6 +43,7 @@ class CanonicalRun:
             "phase_floor": history["floor"],
             "inner_floor": inner_floor,
             "outer_floor": outer_floor if unmixed else np.full(len(self.steps), np.inf),
+            "branch_point": branch_points(history),
             "stuck": np.full(len(self.steps), health.is_stuck(history)),
         }
 
@@ -122,6 +125,8 @@ class Canonical:
         sizes = np.array([sector.value for sector in self._z])
         weights = (sizes * (ahead + behind)) @ [weights / weights.real.sum() for weights in self._weights]
         point = Point(mu, results | phase, effective_samples(weights), [] if results else [Fault.NO_SIGNAL])
+        if share_beyond(self._columns["branch_point"], np.nan_to_num(weights), mu) > NOTICED:
+            return withheld(point)
         return checked(point, sizes, np.zeros(len(sizes)))
 
     def tables(self) -> dict[str, list[Row]]:
