@@ -14,7 +14,8 @@ def test_absolute_agrees_with_exact(finished, tmp_path, capsys):
     exact = json.loads(capsys.readouterr().out)
     noisy = call_json(*common, "--plot", tmp_path / "noises.png", ranks=2)
     assert abs(noisy["trlog"] - exact.pop("trlog")) < 4 * noisy["error"]
-    assert exact == {"error": 0, "error_unsubtracted": 0}
+    assert exact.keys() == {"error", "error_unsubtracted", "version", "commit"}
+    assert exact["error"] == exact["error_unsubtracted"] == 0
     assert noisy["error_unsubtracted"] > 37 * noisy["error"]
     assert (noisy["pade_order"], noisy["powers"]) == (11, 6)
     assert imread(tmp_path / "noises.png")[..., :3].std() > 0

@@ -87,7 +87,7 @@ def test_a_failed_measurement_leaves_no_gap(tmp_path, monkeypatch):
 
     run(tmp_path / "failed", ON | {"run.steps": 1})
     with monkeypatch.context() as patch:
-        patch.setattr(fugacity, "exact_difference", fail)
+        patch.setattr(fugacity, "ReducedDeterminant", fail)
         with pytest.raises(NumericalError, match="step 5: singular\nThe first 4 steps are saved"):
             run(tmp_path / "failed", ON)
     assert read_run(tmp_path / "failed").state["steps_done"] == 4
