@@ -135,7 +135,7 @@ def _fine_solve(
     given: ProjectionParameters,
     lattice: Lattice,
 ) -> tuple[Solve, float]:
-    """The solve for so many `harmonics`, of which the first `counted` set its tolerance; the error of each."""
+    """The solve for so many `harmonics`, with a tolerance for the first `counted`, and each one's error."""
     sensitivity = survey.sensitivity.error[:counted].sum() * total_power(survey.estimator.trace.quarks)
     tolerance = given.tolerance or _rounded(np.clip(given.accuracy / 3 / sensitivity, *_TOLERANCE))
     quadrature = replace(loosest, tolerance=tolerance, order=given.pade_order, single=False)

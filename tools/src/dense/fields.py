@@ -4,7 +4,9 @@ import json
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from math import inf
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -14,18 +16,20 @@ from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
 from parlqcd.sampling.weights.mean_projection import project_field
-from tools.src.dense.chains import HARDEST, KAPPA, SIZE
+from tools.src.dense.chains import WILSON, Point
 from tools.src.validate.rows import Row, at_least, at_most
 
-_LARGE = ChainParameters(ActionParameters(5.3, KAPPA), ProjectionParameters(20), thermalization=60)
+_LARGE = ChainParameters(ActionParameters(5.3, **WILSON), ProjectionParameters(20), thermalization=60)
 _LARGE_SIZE, _TIMED_STEPS = (6, 6, 6, 4), 12
+_GRANTED = "parlqcd.sampling.weights.noisy_projection._GRANTED"
 
 
 def _against_exact(
     lattice: Lattice, links: np.ndarray, chain: ChainParameters, samples: int
 ) -> dict[str, float]:
     """The deviation of the mean estimate in σ, its relative error, its modes, and the exact weight's time."""
-    noisy, began = project_field(lattice, links, chain, samples), time.process_time()
+    with patch(_GRANTED, inf):  # A hard field must not fall back on its exact determinant.
+        noisy, began = project_field(lattice, links, chain, samples), time.process_time()
     exact = project_field(
         lattice, links, replace(chain, projection=replace(chain.projection, estimator="exact")), 1
     )
@@ -35,29 +39,26 @@ def _against_exact(
     return found | {"exact_seconds": time.process_time() - began}
 
 
-def hardest(output: Path, baryons: int, samples: int) -> Iterator[Row]:
-    """The fields with the largest |λz| that all noisy chains at this B were offered."""
-    folders = sorted(output.glob(f"hardest/noisy-*-{baryons}-*"))
+def hardest(output: Path, point: Point, count: int, samples: int, precision: float) -> Iterator[Row]:
+    """The fields with the largest |λz| that the chains at a point were offered."""
+    folders = sorted(output.glob(f"hardest/{point.folder().removesuffix('exact')}*"))
     files = sorted((file for folder in folders for file in folder.glob("*.npy")), key=lambda file: file.name)
     seen = sum(len(set((folder / "all.txt").read_text().split())) for folder in folders)
-    results, lattice = [], Lattice(SIZE, Communicator())
-    for file in files[-HARDEST:]:
+    results, lattice = [], Lattice(point.size, Communicator())
+    for file in files[-count:]:
         stored = file.with_suffix(f".{samples}.json")
         if not stored.exists():
             seed = round(1e6 * float(file.stem))
-            chain = ChainParameters(ActionParameters(0, KAPPA), ProjectionParameters(baryons), seed=seed)
+            chain = ChainParameters(
+                ActionParameters(0, **point.quarks), ProjectionParameters(point.baryons), seed=seed
+            )
             write_file(stored, json.dumps(_against_exact(lattice, np.load(file), chain, samples)).encode())
         results.append(json.loads(stored.read_text()))
     pulls, errors, modes = (np.array([one[name] for one in results]) for name in ("pull", "error", "modes"))
     sizes = f"{float(files[-len(results)].stem):.1f} to {float(files[-1].stem):.1f}"
-    what = f"B = {baryons}, the hardest {len(results)} of {seen} proposals, with |λz| from {sizes}"
+    what = f"{point}, the hardest {len(results)} of {seen} proposals, with |λz| from {sizes}"
     yield at_most(f"{what} and {modes.min()} to {modes.max()} modes: largest deviation in σ", pulls.max(), 4)
-    scaled = "" if samples == 100 else f", scaled from {samples}"
-    yield at_most(
-        f"Their largest relative error from 100 estimates{scaled}",
-        errors.max() * (samples / 100) ** 0.5,
-        0.05,
-    )
+    yield at_most(f"Their largest relative error from {samples} estimates", errors.max(), precision)
 
 
 def large_box(output: Path) -> Iterator[Row]:

@@ -1,16 +1,18 @@
 """The chains of the study beside their exact counterparts."""
 
 from collections.abc import Iterator, Sequence
-from math import hypot
+from math import hypot, prod
 from pathlib import Path
 
 import numpy as np
 from scipy.stats import chi2
 
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.summary import Summary, summarize
+from parlqcd.analysis.summary import Summary
 from parlqcd.io.store import read_run
-from tools.src.dense.chains import KNMC_SEEDS, POINTS, SEEDS
+from parlqcd.results.analyze import summarize_folder
+from parlqcd.sampling.parameters import ActionParameters
+from tools.src.dense.chains import KNMC_SEEDS, Point
 from tools.src.validate.rows import Row, agreement, at_most
 
 _NAMES = {"mu_baryon": "μ_B/T", "plaquette": "plaquette", "polyakov_abs": "⟨|P|⟩"}
@@ -29,7 +31,7 @@ def _read(folder: Path) -> tuple[Summary, dict[str, int]]:
         name: int(np.diff(np.flatnonzero(a), prepend=-1, append=len(a)).max()) - 1
         for name, a in tests.items()
     }
-    return summarize(run.history, thermalization), waits
+    return summarize_folder(folder), waits
 
 
 def _seeds(what: str, results: Sequence[Estimate], expected: Estimate) -> tuple[Row, float, float]:
@@ -57,25 +59,22 @@ def _compare(
     )
     yield from rows
     yield at_most(f"The worst single seed of {steps} steps, against {expected.steps}, in σ", max(worst), 4)
-    freedom = len(folders) - 1
-    yield at_most(
-        f"The largest χ² of their scatter, for {freedom} degrees of freedom",
-        max(scatter),
-        chi2.isf(_FOUR_SIGMA, freedom).round(),
-    )
+    if freedom := len(folders) - 1:
+        what = f"The largest χ² of their scatter, for {freedom} degrees of freedom"
+        yield at_most(what, max(scatter), chi2.isf(_FOUR_SIGMA, freedom).round())
     for test, limit in most_rejected.items():
         yield at_most(
             f"The most {test} rejections in a row", max(one[f"{test}_accepted"] for one in waits), limit
         )
 
 
-def projected(output: Path) -> Iterator[Row]:
-    """Noisy chains against exact ones."""
-    for beta, b in POINTS:
-        folders = [output / f"noisy-{beta}-{b}-{seed}" for seed in SEEDS]
-        yield from _compare(
-            f"β = {beta}, B = {b}", folders, output / f"exact-{beta}-{b}", {"gauge": 19, "noise": 19}
-        )
+def projected(output: Path, point: Point) -> Iterator[Row]:
+    """Noisy chains against an exact one."""
+    folders = [output / point.folder(seed) for seed in point.seeds]
+    yield from _compare(str(point), folders, output / point.folder(), {"gauge": 19, "noise": 19})
+    modes = np.concatenate([read_run(folder).history["modes"][-point.steps :] for folder in folders])
+    every = ActionParameters(0, **point.quarks).quark.modes * prod(point.size[:3])
+    yield at_most("The share of their steps that took an exact determinant", np.mean(modes == every), 0.5)
 
 
 def kentucky(output: Path) -> Iterator[Row]:

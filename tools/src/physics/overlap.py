@@ -33,8 +33,11 @@ STYLES = ((ORANGE, "s", -0.03), (BLUE, "o", 0.03))
 
 def shortened(source: Source, share: float) -> Source:
     """With the first `share` of its measured steps."""
-    end = source.thermalization + round(share * (len(source.history["plaquette"]) - source.thermalization))
-    return replace(source, history={name: column[:end] for name, column in source.history.items()})
+    steps = round(share * (len(source.history["plaquette"]) - source.thermalization))
+    history = {name: column[: source.thermalization + steps] for name, column in source.history.items()}
+    return replace(
+        source, history=history, measured={name: one[:steps] for name, one in source.measured.items()}
+    )
 
 
 def from_reweighting(sources: Sequence[Source]) -> list[Row]:
@@ -48,7 +51,7 @@ def from_hnmc(sources: Sequence[Source]) -> list[Row]:
     """For chains in the order of B. μ_B/T and its samples are from those at B and at B + 1."""
     points = []
     for source in sources:
-        replica = Replica(source.name, source.seed, source.history, source.thermalization)
+        replica = Replica(source.name, source.seed, source.measured, 0)
         points.append(Point(source.baryon_number, [replica], replica.summary))
     curve = Curve("", sources[0].physics, points)
     measured = {point.baryon_number: point.replicas[0].measured for point in points}
