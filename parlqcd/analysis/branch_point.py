@@ -31,11 +31,18 @@ def share_beyond(points: np.ndarray, weights: np.ndarray, mu: float) -> float:
 
 
 def ruled_by_root(history: History, results: Mapping[str, Estimate]) -> Iterator[str]:
-    """A warning for a chain at fixed B, from the outer one of its two μ_B/T."""
-    slopes = [abs(results[name].value) for name in ("mu_baryon", "mu_down") if name in results]
-    if LARGEST_MODE not in history or not slopes:
+    """A warning for a chain at fixed B, from the outer one of its two μ_B/T.
+
+    The branch point itself can take the signal from one. The moduli of the R̂_B then stand in for their means.
+    """
+    if LARGEST_MODE not in history or "ratio_up" not in history:
         return
-    points, weights, mu = branch_points(history), np.abs(history["phase"]), max(slopes)
+    points, weights = branch_points(history), np.abs(history["phase"])
+    mu = max(
+        abs(results[name].value if name in results else np.log(np.abs(history[ratio]).sum() / weights.sum()))
+        for name, ratio in (("mu_baryon", "ratio_up"), ("mu_down", "ratio_down"))
+        if ratio in history
+    )
     if (share := share_beyond(points, weights, mu)) > NOTICED:
         typical = np.average(points, weights=weights)
         yield (

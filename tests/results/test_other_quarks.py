@@ -86,6 +86,13 @@ def test_a_warning_says_where_the_branch_point_rules(share, warns, write):
     assert column.min() < parlqcd.average(folder / "0", "largest_mode")["value"] < column.max()
 
 
+def test_it_is_named_also_if_there_is_no_signal(write):
+    signs = {"phase": (-1.0) ** np.arange(STEPS) + 0j}
+    results = parlqcd.analyze(write(STAGGERED | {"flavours": 2}, columns=modes(0.5) | signs) / "0")
+    assert "mu_baryon" in results["withheld"]
+    assert any(text.startswith("branch point") for text in results["warnings"])
+
+
 def test_each_baryon_number_of_a_window_counts_its_own_steps():
     history, first = scan_history(STEPS, 1, MU, MU - 1), np.arange(STEPS) % 2 == 0
     shares = np.transpose([np.where(first, 0.99, 0.01), np.where(first, 0.01, 0.99)])
