@@ -33,8 +33,8 @@ _SMALL_SLICE = 768
 _EXACT_HARMONICS, _NOISY_HARMONICS = 16, 7
 _TOLERANCE = 1e-9
 _NOISY_SITE_BYTES = 4000
-#: The largest |λ| is sought among so many modes above this share of a first guess at it, to this residual.
-_SOUGHT, _SHARE, _RESIDUAL = 8, 0.7, 1e-4
+#: The largest |λ| is sought among so many modes a round, above this share of a first guess at it.
+_SOUGHT, _SHARE, _RESIDUAL, _ROUNDS = 24, 0.7, 1e-4, 4
 #: The stream of that search, beyond those of any noises.
 _SEARCH = 2**19
 
@@ -100,6 +100,10 @@ def _largest_mode(boundary: BoundaryMatrix, links: np.ndarray, streams: Streams)
     """By Arnoldi's iteration, for folded links."""
     boundary.load(links)
     search = ModeSearch(boundary, streams(_SEARCH))
-    search.deepen(_SHARE * search.modes.largest_of_all, _RESIDUAL, min(_SOUGHT, boundary.order // 8))
-    found = np.abs(lambdas(search.modes.eigenvalues))
-    return float(found.max()) if len(found) else search.modes.largest_of_all
+    smallest, largest = _SHARE * search.modes.largest_of_all, 0.0
+    # Modes come in close groups, and the first to converge need not be the largest. So look above it again.
+    for _ in range(_ROUNDS):
+        if not search.deepen(smallest, _RESIDUAL, min(search.modes.count + _SOUGHT, boundary.order // 4)):
+            break
+        smallest = largest = float(np.abs(lambdas(search.modes.eigenvalues)).max())
+    return largest or search.modes.largest_of_all

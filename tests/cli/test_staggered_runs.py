@@ -9,6 +9,7 @@ from parlqcd.gauge.su3 import dagger
 from parlqcd.io.formats import FORMATS, write_gauge
 from parlqcd.runs.scan_tasks import read_tasks
 from tests import oracle
+from tests.conftest import DATA
 from tests.results.folders import command
 
 MASS, RHO = 0.2, 0.1
@@ -106,10 +107,13 @@ def test_a_root_is_not_continued_beyond_its_branch_point(method, runs, capsys):
     assert [beyond[name]["value"] for name in ("baryon_number", "plaquette", "phase")] == [None] * 3
 
 
-def test_noisy_harmonics_find_the_branch_point_too(runs, capsys):
-    words = "reweight", runs / "2" / "configurations", "--mu=0"
-    exact, noisy = (command(capsys, *words, *more) for more in ([], ["--estimator=noisy", "--noises=2"]))
-    assert noisy["root"][0] == pytest.approx(exact["root"][0], abs=0.01)
+def test_noisy_harmonics_find_the_branch_point_too(runs, capsys, tmp_path):
+    crowded = parlqcd.read_configuration(DATA / "b16.nersc")  # Its two largest modes differ by 1%.
+    write_gauge(tmp_path / "field", "nersc", crowded.lattice, crowded.links, {"mass": 0.05, "flavours": 2})
+    for source in (runs / "2" / "configurations", tmp_path / "field"):
+        words = "reweight", source, "--mu=0", "--harmonics=3", "--noises=2"
+        exact, noisy = (command(capsys, *words, f"--estimator={name}") for name in ("exact", "noisy"))
+        assert noisy["root"][0] == pytest.approx(exact["root"][0], abs=0.003)
 
 
 def test_files_of_other_codes_are_told_their_quarks(runs, capsys, tmp_path):
