@@ -4,7 +4,7 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 import pytest
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, expm
 
 from parlqcd.errors import InputError
 from parlqcd.gauge.field import GaugeField
@@ -112,6 +112,33 @@ def difference(links, kappa, angles, csw=0.0):
         [2 * np.linalg.slogdet(dense_matrix(links, kappa, csw, theta))[1] for theta in (0.0, *angles)]
     )
     return logs[1:] - logs[0]
+
+
+def staggered(links, chi, theta=0.0):
+    """Dχ for χ[t, z, y, x, member, 1, colour]. θ may be complex."""
+    t, z, y, x = np.indices(links.shape[:4])[..., None, None, None]
+    out, last = np.zeros_like(chi), t == len(links) - 1
+    for mu, eta in enumerate((1, (-1) ** x, (-1) ** (x + y), (-1) ** (x + y + z))):
+        u, phase = links[..., mu, None, :, :], np.where(last & (mu == 3), -np.exp(1j * theta), 1)
+        out += eta / 2 * (phase * ahead(chi, mu) @ u.swapaxes(-1, -2) - ahead(chi @ u.conj() / phase, mu, -1))
+    return out
+
+
+def dense_staggered(links, mass, theta=0.0):
+    """M = m + D, in the order [t, z, y, x, colour]."""
+    n = links[..., 0, 0, :].size
+    columns = np.moveaxis(np.eye(n, dtype=complex).reshape(*links.shape[:4], 1, 3, n), -1, 4)
+    return mass * np.eye(n) + np.moveaxis(staggered(links, columns, theta), 4, -1).reshape(n, n)
+
+
+def stout(links, steps, rho):
+    for _ in range(steps):
+        loops = np.zeros_like(links)
+        for (mu, nu), side in product(permutations(range(4), 2), (1, -1)):
+            loops[..., mu, :, :] += path(links, (nu, side), (mu, 1), (nu, -side), (mu, -1))
+        z = (loops - dagger(loops)) / 2
+        links = expm(rho * (z - np.einsum("...aa", z)[..., None, None] * np.eye(3) / 3)) @ links
+    return links
 
 
 def lattices(size, comm):

@@ -108,8 +108,9 @@ def test_only_the_actions_call_their_kernels():
     owners = dict.fromkeys(("wilson", "clover", "paths"), "dirac/wilson") | {"staggered": "dirac/staggered"}
     owners |= dict.fromkeys(("gauge", "staples", "heatbath", "matrices", "stout"), "gauge")
     for file, name in imports(""):
-        if name[:2] == ["parlqcd", "kernels"] and name[2] in owners and name[-1] not in SHARED_CONSTANTS:
-            assert file.is_relative_to(ROOT / owners[name[2]]) or file.parent.name == "kernels", file
+        if name[:2] == ["parlqcd", "kernels"] and name[-1] not in SHARED_CONSTANTS:
+            for owner in (owners[part] for part in name if part in owners):
+                assert file.is_relative_to(ROOT / owner) or file.is_relative_to(ROOT / "kernels"), file
 
 
 def test_only_the_parameters_and_the_benchmark_choose_a_kind_of_quark():

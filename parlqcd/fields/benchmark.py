@@ -12,8 +12,8 @@ from parlqcd.dirac.staggered.quark import StaggeredQuark
 from parlqcd.dirac.wilson.quark import WilsonQuark
 from parlqcd.gauge.field import fold_links, hot_links
 from parlqcd.kernels.compiler.program import Program
-from parlqcd.kernels.staggered import FLOPS_PER_SITE as STAGGERED_FLOPS
-from parlqcd.kernels.wilson import FLOPS_PER_SITE
+from parlqcd.kernels.quarks.staggered import FLOPS_PER_SITE as STAGGERED_FLOPS
+from parlqcd.kernels.quarks.wilson import FLOPS_PER_SITE
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.lattice.random import Purpose, Stream

@@ -7,8 +7,8 @@ plaquette plus its copy from behind in μ, and all of that plus its copy from be
 import numpy as np
 
 from parlqcd.gauge.sweep import Sweeps, plaquette_links
-from parlqcd.kernels.clover import PLANES
 from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.quarks.clover import PLANES
 from parlqcd.lattice.halo import Stencil
 from parlqcd.lattice.layout import Layout
 

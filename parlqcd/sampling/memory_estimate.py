@@ -5,8 +5,9 @@ from parlqcd.sampling.parameters import ChainParameters
 
 #: Python, numpy, numba and MPI.
 _INTERPRETER = 250 * 2**20
-#: Measured peak bytes for each local site: of the links alone, and what rectangles add.
-_GAUGE, _RECTANGLES = 3000, 1900
+#: Measured peak bytes for each local site: of the links alone, and what rectangles add; what smearing adds to
+#: the molecular dynamics, and each of its steps.
+_GAUGE, _RECTANGLES, _STOUT, _STOUT_STEP = 3000, 1900, 1500, 832
 #: The vectors of the search for leading modes, for each baryon.
 _VECTORS = 20
 
@@ -16,6 +17,10 @@ def bytes_per_rank(lattice: Lattice, parameters: ChainParameters) -> tuple[int, 
     action, projection, root = parameters.action, parameters.projection, 0
     quark, needs = action.quark, action.quark.footprint
     site = _GAUGE + _RECTANGLES * bool(action.rectangle_coefficient)
+    if action.stout_steps:
+        site += _STOUT * (1 + parameters.has_weight) + _STOUT_STEP * action.stout_steps * bool(
+            parameters.dynamical_quarks
+        )
     for _, power in parameters.dynamical_quarks:
         site += needs.dynamics + needs.root * bool(power % 1)
         if whole := int(power):

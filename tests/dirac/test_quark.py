@@ -44,3 +44,10 @@ def test_heavy_quarks_couple_to_the_plaquette_and_the_polyakov_loop():
     expected = plaquette_coupling(flavour) * 6 * lattice.volume * plaquettes
     expected += 2 * polyakov_coupling(flavour, lattice.spatial_volume, size[3]) * loop.real
     assert x == pytest.approx(expected, rel=0.01)
+
+
+def test_the_modes_give_the_determinant():
+    links, z = oracle.random_links((2, 2, 2, 4), roughness=0.3), np.exp(0.7j)
+    modes = WilsonQuark(0.14, 1.0).reduced(links).modes()
+    found = 4 * np.log(abs((1 + modes * z) / (1 + modes))).sum()
+    assert found == pytest.approx(oracle.difference(links, 0.14, [0.7], 1.0)[0], abs=1e-10)

@@ -120,8 +120,8 @@ def test_a_run_goes_on(release, name, comm, common_path):
     for column in stored.dtype.names:
         if column in ("plaquette", "phase", "log_weight") or column.startswith((OWN, WINDOW)):
             assert np.isfinite(history[column][len(stored) :]).all(), column
-    # A chain with a weight may go on with a better estimator or proposal. The others have no such freedom.
-    if name in (continuations := FACTS[release]["continuations"]):
+    # A chain with a weight may go on with a better estimator, and RHMC with other rational functions.
+    if name in (continuations := FACTS[release]["continuations"]) and name != "rhmc":
         assert history["plaquette"][-2:] == pytest.approx(continuations[name], abs=1e-7)
 
 

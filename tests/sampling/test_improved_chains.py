@@ -66,3 +66,16 @@ def test_a_chain_rebuilt_at_every_step_continues_bit_for_bit():
         chain = Chain(lattice, parameters, chain.links(), json.loads(json.dumps(chain.state())))
         for name, values in history_of(chain, 1).items():
             np.testing.assert_array_equal(values[0], expected[name][step], err_msg=f"{name} at step {step}")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["four", "two"])
+def test_the_staggered_plaquette_is_milcs(reference, name):
+    known = reference["staggered"][name]
+    action = ActionParameters(
+        known["beta"], quarks="staggered", mass=known["mass"], flavours=known["flavours"]
+    )
+    chain = Chain(Lattice(known["size"], Communicator()), ChainParameters(action, thermalization=80), "cold")
+    summary = summarize(history_of(chain, 80 + 800), 80)
+    agrees(summary.plaquette, known["plaquette"], 0.008)
+    agrees(summary.exp_minus_dh, (1, 0), 0.15)

@@ -11,7 +11,7 @@ from parlqcd.dirac.matrix import QuarkMatrix
 from parlqcd.dirac.staggered.couplings import Couplings, signs
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.compiler.traffic import Traffic
-from parlqcd.kernels.staggered import COLOURS, hop, pack_vectors, sign_links
+from parlqcd.kernels.quarks.staggered import COLOURS, hop, pack_vectors, sign_links
 from parlqcd.lattice.halo import Halo
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 

@@ -8,7 +8,7 @@ import numpy as np
 from parlqcd.dirac.inverse import Inverse, Pseudofermion
 from parlqcd.dirac.staggered.matrix import StaggeredMatrix
 from parlqcd.kernels.compiler.program import Program
-from parlqcd.kernels.staggered import hopping_force
+from parlqcd.kernels.quarks.staggered import hopping_force
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
 

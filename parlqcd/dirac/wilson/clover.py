@@ -1,4 +1,4 @@
-"""The clover term A of one gauge field, with its inverse. `kernels.clover` says how its blocks are stored."""
+"""The clover term A of one gauge field, with its inverse. Its kernels say how the blocks are stored."""
 
 from functools import cached_property
 
@@ -8,8 +8,8 @@ from parlqcd.dirac.hopping import Hopping
 from parlqcd.dirac.wilson.couplings import Couplings
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.leaves import plane_fields, sum_leaves
-from parlqcd.kernels import clover as kernels
 from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.quarks import clover as kernels
 from parlqcd.lattice.layout import EVEN, ODD
 
 #: Elimination without row exchanges is stable if all pivots exceed this.

@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from parlqcd.dirac.wilson.clover import require_regular
 from parlqcd.dirac.wilson.couplings import Couplings
 from parlqcd.gauge.su3 import dagger
-from parlqcd.kernels.clover import GAMMAS, PAULI, PLANES
+from parlqcd.kernels.quarks.clover import GAMMAS, PAULI, PLANES
 from parlqcd.lattice.geometry import TIME
 
 #: In the basis of `_next_slice`.

@@ -7,9 +7,9 @@ import numpy as np
 from parlqcd.dirac.wilson.clover import Clover
 from parlqcd.dirac.wilson.matrix import WilsonMatrix
 from parlqcd.gauge.leaves import leaf_force, plane_fields
-from parlqcd.kernels.clover import insert_blocks, insert_pair
 from parlqcd.kernels.compiler.program import Program
-from parlqcd.kernels.wilson import hopping_force
+from parlqcd.kernels.quarks.clover import insert_blocks, insert_pair
+from parlqcd.kernels.quarks.wilson import hopping_force
 from parlqcd.lattice.layout import EVEN, ODD
 
 

@@ -12,7 +12,7 @@ from parlqcd.dirac.wilson.clover import Clover
 from parlqcd.dirac.wilson.couplings import Couplings
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.compiler.traffic import Traffic
-from parlqcd.kernels.wilson import HALF_SPINOR, BlocksOn, hop, pack_spinors
+from parlqcd.kernels.quarks.wilson import HALF_SPINOR, BlocksOn, hop, pack_spinors
 from parlqcd.lattice.halo import Halo
 from parlqcd.lattice.layout import EVEN, ODD
 
@@ -90,7 +90,7 @@ class WilsonMatrix(QuarkMatrix):
         gamma5: bool = True,
         blocks_on: BlocksOn = "result",
     ) -> Program:
-        """out = A⁻¹Hψ, onto `parity`. With `diagonal` and `factor`, the fused form of `kernels.wilson.hop`.
+        """out = A⁻¹Hψ, onto `parity`. With `diagonal` and `factor`, the fused form of the kernel.
 
         A⁻¹ is left out if `blocks_on` is not "result". If it is "diagonal", A multiplies that.
         """

@@ -3,17 +3,19 @@ import pytest
 from scipy.linalg import expm
 
 import parlqcd
+from parlqcd.dirac.staggered.quark import StaggeredQuark
 from parlqcd.dirac.wilson.quark import WilsonQuark
-from parlqcd.gauge.action import GaugeAction
+from parlqcd.gauge.action import GaugeAction, Stout
 from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import natural_links
 from parlqcd.gauge.observables import plaquette, polyakov_loop, rectangle
+from parlqcd.gauge.stout import StoutField
 from parlqcd.gauge.su3 import unitarize
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.sampling.dynamics.actions import QuarkAction
+from parlqcd.sampling.dynamics.actions import QuarkAction, SmearedAction
 from parlqcd.sampling.dynamics.determinants import Splitting
 from parlqcd.sampling.dynamics.guide import Guide, GuideAction
 from parlqcd.sampling.parameters import SolverParameters
@@ -35,6 +37,17 @@ def quark_action(field, csw=0.0, power=1.0, mass_shift=0.0, solver=TIGHT):
     return action
 
 
+def staggered_action(field, power=1.0, mass_shift=0.0):
+    action = QuarkAction(field, StaggeredQuark(0.2), power, 0.4, TIGHT)
+    action.whole.splitting = Splitting(mass_shift)
+    return action
+
+
+def stout_action(field, stout, *makers):
+    smeared = StoutField(field, stout)
+    return SmearedAction(smeared, [make(smeared.smeared) for make in makers])
+
+
 IWASAKI = GaugeAction.of(1.9, -0.331)
 ACTIONS = {
     "guide": guide_action,
@@ -44,6 +57,10 @@ ACTIONS = {
     "two flavours": quark_action,
     "clover": lambda field: quark_action(field, 1.7),
     "four split clover flavours": lambda field: quark_action(field, 1.7, 2.0, 0.3),
+    "staggered": staggered_action,
+    "eight split staggered flavours": lambda field: staggered_action(field, 2.0, 0.3),
+    "stout staggered": lambda field: stout_action(field, Stout(3, 0.25), staggered_action, staggered_action),
+    "stout clover": lambda field: stout_action(field, Stout(1, 0.1), lambda seen: quark_action(seen, 1.0)),
 }
 
 
@@ -132,6 +149,25 @@ def test_pseudofermion_action_starts_as_a_gaussian_norm(comm, power, mass_shift,
     assert action.value() == pytest.approx(drawn, rel=1e-12)
     assert abs(drawn - components) < 4 * components**0.5
     assert len({one.phi.tobytes() for one in action.whole.pseudofermions}) == fields
+
+
+def test_staggered_pseudofermions_are_drawn_with_the_dense_covariances():
+    size, draws = (2, 2, 2, 2), 3000
+    links = oracle.random_links(size, roughness=0.25)
+    field = oracle.field_of(lattice := Lattice(size, Communicator()), links)
+    action, even, found = staggered_action(field, 1.0, 0.5), oracle.parity_mask(lattice.shape, EVEN), []
+    for step in range(draws):
+        value = action.refresh(Stream(1, Purpose.PSEUDOFERMION, step))
+        folded = (one.phi[:, 0, 0] for one in action.whole.pseudofermions)
+        found.append(
+            [field.layout.unfold(phi, EVEN, np.zeros((*even.shape, 3), complex))[even] for phi in folded]
+        )
+    m, rows = oracle.dense_staggered(links, 0.2, 0.4), np.repeat(even.ravel(), 3)
+    light, vectors = np.linalg.eigh((m.conj().T @ m)[rows][:, rows])
+    heavy, squares = light + 0.7**2 - 0.2**2, abs(np.reshape(found, (draws, 2, -1)) @ vectors.conj()) ** 2
+    # The ratio's action lacks a constant, and its field is scaled by the difference of the squared masses.
+    np.testing.assert_allclose(squares.mean(axis=0), [heavy, 0.45 * light / heavy], rtol=4 / draws**0.5)
+    assert value == pytest.approx(np.sum(squares[-1] / [heavy, light]), rel=1e-11)
 
 
 @pytest.mark.parametrize("precision", ["double", "mixed"])

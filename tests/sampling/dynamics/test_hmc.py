@@ -20,6 +20,9 @@ WILSON, IMPROVED = (
 )
 
 
+STOUT = ActionParameters(5.3, quarks="staggered", mass=0.2, mass_s=0.4, stout_steps=2, stout_rho=0.15)
+
+
 def dynamics(lattice, integrator="omelyan2", action=WILSON, **solver):
     parameters = ChainParameters(
         action,
@@ -30,11 +33,15 @@ def dynamics(lattice, integrator="omelyan2", action=WILSON, **solver):
     if action == IMPROVED:
         hmc.quarks[0].root.approximate(0.01, 1e-6)
         hmc.quarks[0].whole.splitting = Splitting(0.4, False, True)
+    if action == STOUT:
+        hmc.quarks[0].whole.splitting = Splitting(0.4)
+        hmc.quarks[1].root.approximate(0.01, 1e-6)
     return hmc
 
 
 @pytest.mark.parametrize(
-    ("integrator", "action"), [("omelyan2", WILSON), ("omelyan4", WILSON), ("omelyan2", IMPROVED)]
+    ("integrator", "action"),
+    [("omelyan2", WILSON), ("omelyan4", WILSON), ("omelyan2", IMPROVED), ("omelyan2", STOUT)],
 )
 def test_reversibility(comm, integrator, action):
     hmc, trajectory = dynamics(Lattice(SIZE, comm), integrator, action), Trajectory(1.0, 2)
@@ -67,7 +74,9 @@ def test_the_error_falls_with_the_order(integrator, order):
     assert abs(delta_h[2]) < abs(delta_h[0]) / 2**order
 
 
-@pytest.mark.parametrize("action", [WILSON, pytest.param(IMPROVED, marks=pytest.mark.slow(ranks=2))])
+@pytest.mark.parametrize(
+    "action", [WILSON, *(pytest.param(one, marks=pytest.mark.slow(ranks=2)) for one in (IMPROVED, STOUT))]
+)
 def test_the_same_trajectory_on_every_grid(comm, action):
     def end(lattice):
         hmc = dynamics(lattice, action=action)

@@ -16,6 +16,7 @@ from tools.src.validate import (
     improved,
     observables,
     ranks,
+    staggered,
 )
 from tools.src.validate.reference import TRLOG
 from tools.src.validate.rows import HEADER, Row
@@ -58,6 +59,12 @@ def actions(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
     yield from improved.projected(output)
 
 
+def quarks(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
+    """Staggered quarks and stout links"""
+    chains.run_all(output, staggered.CHAINS, workers)
+    yield from staggered.ensembles(output)
+
+
 def reweighting(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
     """Reweighting"""
     chains.run_all(output, grand.CHAINS, workers)
@@ -66,7 +73,7 @@ def reweighting(output: Path, files: Path | None, workers: int) -> Iterator[Row]
 
 def main() -> int:
     # A part's docstring is its heading.
-    parts = {part.__name__: part for part in (fields, hnmc, trlog, others, actions, reweighting)}
+    parts = {part.__name__: part for part in (fields, hnmc, trlog, others, actions, quarks, reweighting)}
     parser = argparse.ArgumentParser(prog="tools/validate", description=__doc__)
     add = parser.add_argument
     add("--only", nargs="+", choices=parts, default=list(parts))

@@ -18,6 +18,8 @@ def _small_box(ensemble: str) -> tuple[Estimate, Estimate]:
 TRLOG = _VALUES["trlog"]
 #: Ensembles with improved actions or four flavours.
 IMPROVED = _VALUES["improved"]
+#: MILC's ensembles.
+STAGGERED = _VALUES["staggered"]
 #: Two-flavour plaquettes.
 OPENQCD = {
     box: Estimate(*_ENSEMBLES[size]["hmc"]["plaquette"])

@@ -17,7 +17,7 @@ import numpy as np
 from parlqcd.dirac.wilson.clover import as_matrices
 from parlqcd.dirac.wilson.matrix import WilsonMatrix
 from parlqcd.kernels.compiler.program import Program
-from parlqcd.kernels.paths import extend_paths
+from parlqcd.kernels.quarks.paths import extend_paths
 from parlqcd.lattice.geometry import Extents
 from parlqcd.lattice.layout import EVEN
 

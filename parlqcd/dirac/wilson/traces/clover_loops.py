@@ -11,7 +11,7 @@ import numpy as np
 
 from parlqcd.dirac.wilson.clover import Clover, as_matrices
 from parlqcd.gauge.su3 import dagger, trace_product
-from parlqcd.kernels.clover import OFF_DIAGONALS
+from parlqcd.kernels.quarks.clover import OFF_DIAGONALS
 from parlqcd.lattice.geometry import TIME
 
 #: A direction, and ±1.

@@ -13,12 +13,12 @@ from typing import Literal
 
 import numpy as np
 
-from parlqcd.kernels.clover import BLOCK, OFF_DIAGONALS, block_times, multiply_in_place
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.kernel import kernel
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours, pack
 from parlqcd.kernels.compiler.traffic import Prefetcher, Traffic, settled, stream
 from parlqcd.kernels.compiler.vector import Code, Index, Row, matmul, real_dot, reals, tree_sum
+from parlqcd.kernels.quarks.clover import BLOCK, OFF_DIAGONALS, block_times, multiply_in_place
 from parlqcd.kernels.su3 import algebra_part, dagger, link
 
 FLOPS_PER_SITE = 1320

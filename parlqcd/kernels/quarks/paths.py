@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from parlqcd.kernels.clover import block_times
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.kernel import kernel
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours
 from parlqcd.kernels.compiler.vector import Code, Complex, Index, real_dot, reals
-from parlqcd.kernels.wilson import hop_terms
+from parlqcd.kernels.quarks.clover import block_times
+from parlqcd.kernels.quarks.wilson import hop_terms
 
 
 @kernel(Part.KERNEL)

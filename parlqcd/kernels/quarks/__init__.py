@@ -1,0 +1,1 @@
+"""The hops of each kind of quark, the clover term, and their forces."""
