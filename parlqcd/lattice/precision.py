@@ -30,9 +30,9 @@ class Precisions:
     def narrow_links(self, links: np.ndarray) -> np.ndarray:
         """Folded links in single precision."""
         singles = self.single.zeros(2, 4, self.single.sites, 3, 3)
+        halves = singles.reshape(*singles.shape[:-1], -1, self.double.lanes)
         for parity in (EVEN, ODD):
-            for mu in range(4):
-                self.narrow(singles[parity, mu], links[parity, mu], parity).run(self.double.clock)
+            halves[parity] = np.moveaxis(links[parity][:, self._parts[parity]], 2, -2)
         return singles
 
     def _copy(

@@ -111,10 +111,15 @@ class Sectors:
         """R_n over the size of R_unit."""
         return complex(self._scaled(self._logs[quarks % self.count], unit))
 
+    def beside(self, quarks: int, count: int, unit: int) -> np.ndarray:
+        """The same for R_{n−w} and R_{n+w}, as [side, w] for w = 1 ... count."""
+        return self._scaled(
+            self._logs.take(quarks + np.outer((-1, 1), np.arange(1, count + 1)), mode="wrap"), unit
+        )
+
     def sensitivity(self, quarks: int, harmonics: int, unit: int) -> np.ndarray:
         """How much that ratio can change for a change of 1 in each of c_1 ... c_harmonics."""
-        beside = self._logs.take(quarks + np.outer((-1, 1), np.arange(1, harmonics + 1)), mode="wrap")
-        return self._scaled(beside.real, unit).sum(axis=0) + 2 * abs(self.ratio(quarks, unit))
+        return np.abs(self.beside(quarks, harmonics, unit)).sum(axis=0) + 2 * abs(self.ratio(quarks, unit))
 
     def floor(self, quarks: int, unit: int) -> float:
         """The whole numerical error of that ratio. That of coarse solves cancels, and is left out."""

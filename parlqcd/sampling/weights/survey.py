@@ -151,10 +151,7 @@ class Survey:
         count = min(_MOST_HARMONICS, own.count // 2)
         # R_B can also vanish between the centre sectors, where no number of noises would resolve it.
         size = max(1.0, exp((own.log_size(n - 1) + own.log_size(n + 1)) / 2 - own.log_size(n)) / 4)
-        changes = [
-            [own.ratio(m, n) - own.ratio(n, n) for m in (n - w, n + w)] for w in range(1, MOST_SOLVED + 1)
-        ]
-        variances = np.sum(np.abs(changes) ** 2, axis=1) / size**2
+        variances = np.sum(np.abs(own.beside(n, MOST_SOLVED, n) - own.ratio(n, n)) ** 2, axis=0) / size**2
         inner, beyond = own.sensitivity(n, count, n) / size, outer.sensitivity(n + 3, count, n + 3)
         fugacity = max(1.0, exp((outer.log_size(n) - outer.log_size(n + 3)) / 3))
         return Sensitivity(
