@@ -69,11 +69,11 @@ WILSON_POINTS = (
 )
 STAGGERED_POINTS = (
     Point("staggered", STAGGERED, 5.06, 1, exact_steps=2000),
-    Point("staggered", STAGGERED, 5.0, 4, steps=600, exact_steps=2000),
-    Point("stout", STOUT, 5.4, 1, (1,), exact_steps=1500),
+    Point("staggered", STAGGERED, 5.0, 4, steps=400, exact_steps=1500),
+    Point("stout", STOUT, 5.4, 1, (1,), steps=400, exact_steps=800),
 )
 #: Its exact chain supplies the proposals on which the noisy estimator is tried.
-LARGE_STAGGERED = Point("large", STAGGERED, 5.0, 12, (), exact_steps=420, size=(6, 6, 6, 4))
+LARGE_STAGGERED = Point("large", STAGGERED, 5.0, 12, (), exact_steps=440, size=(6, 6, 6, 4))
 
 
 def unprojected() -> dict[str, dict[str, Any]]:
