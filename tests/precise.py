@@ -4,6 +4,7 @@ import flint
 import numpy as np
 
 from parlqcd.sampling.weights.sectors import Sectors
+from parlqcd.trlog.exact import ReducedDeterminant
 from tests import oracle
 
 
@@ -32,6 +33,11 @@ def sectors(links, kappa):
         squared = flint.acb_poly(spectrum[-most:] + spectrum[: most + 1]) ** 2
         assert all(r.rel_accuracy_bits() > 53 for r in squared.coeffs())
         return {n - 2 * most: complex(r) for n, r in enumerate(squared.coeffs())}
+
+
+def exact_difference(lattice, links, quark, theta):
+    """What parlqcd makes of ln(det A[θ] / det A[0])."""
+    return ReducedDeterminant(lattice, links, quark).difference(theta).real
 
 
 def far_sector(exponential, quarks):

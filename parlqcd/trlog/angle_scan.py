@@ -11,7 +11,7 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.trlog import harmonics
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exact import EXACT_ERROR, NEGLIGIBLE, exact_difference
+from parlqcd.trlog.exact import EXACT_ERROR, NEGLIGIBLE, ReducedDeterminant
 from parlqcd.trlog.noisy_trace import NoisyTrace
 
 _TOLERANCE = 1e-9
@@ -39,8 +39,11 @@ def measure_difference(
     """x(2πk/angles) for links in natural order. Every angle is solved for; none is interpolated."""
     theta = harmonics.angles(angles)
     if method == "exact":
-        x = exact_difference(lattice, links, quark, theta)
-        return Difference(theta, x, (theta > 0) * EXACT_ERROR * (np.abs(x).max() * NEGLIGIBLE < EXACT_ERROR))
+        exact = ReducedDeterminant(lattice, links, quark)
+        # Beside a zero of the determinant, rounding counts for as much as a slight change of the angle does.
+        x, beside = (exact.difference(theta * factor).real for factor in (1, 1 + EXACT_ERROR))
+        error = np.hypot((theta > 0) * EXACT_ERROR, beside - x)
+        return Difference(theta, x, error * (error > NEGLIGIBLE * np.abs(x).max()))
     layout = Layout(lattice)
     trace = NoisyTrace(Bilinears(layout, _MAX_ITERATIONS), fold_links(layout, links), [(quark, 1.0)])
     quadrature = Quadrature(*trace.spectrum(Stream(seed, Purpose.SPECTRUM)), _TOLERANCE)

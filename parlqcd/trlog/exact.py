@@ -23,11 +23,6 @@ def dense_trlog(lattice: Lattice, links: np.ndarray, quark: Quark) -> float:
     return lattice.comm.on_root(_regular, quark.log_determinant, lattice.assemble(links), quark)
 
 
-def exact_difference(lattice: Lattice, links: np.ndarray, quark: Quark, theta: np.ndarray) -> np.ndarray:
-    """ln(det A[θ] / det A[0]) at real angles on all ranks, for links in natural order."""
-    return ReducedDeterminant(lattice, links, quark).difference(theta).real
-
-
 class ReducedDeterminant:
     """The determinant reduced to one time slice, for links in natural order. All methods are collective.
 

@@ -70,12 +70,14 @@ def test_too_little_memory(finished, monkeypatch, method):
         parlqcd.trlog_absolute(parlqcd.read_configuration(finished), 0.15, method=method)
 
 
-def test_a_zero_mode_is_named_at_once(tmp_path):
+def test_a_zero_mode_is_named_at_once_or_shows_in_the_error(tmp_path):
     tables = {"lattice": {"size": [2, 2, 2, 4]}, "action": {"beta": 5.2}}
     tables["run"] = {"algorithm": "quenched", "start": "cold", "thermalization": 0, "steps": 0}
     parlqcd.run(tables, tmp_path / "unit", progress="none")
     with pytest.raises(parlqcd.NumericalError, match="singular"):
         parlqcd.trlog_difference(tmp_path / "unit", 0.125, 4)
+    exact = parlqcd.trlog_difference(tmp_path / "unit", 0.125, 4, method="exact")
+    assert (exact.error > 1).tolist() == [False, False, True, False]  # x(π) is −∞.
 
 
 def test_an_exact_difference_states_its_rounding_error_where_that_matters(finished):

@@ -7,9 +7,9 @@ from parlqcd.gauge.su3 import unitarize
 from parlqcd.io.formats import read_gauge
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.trlog.exact import exact_difference
 from parlqcd.trlog.harmonics import angles
 from tests import oracle
+from tests.precise import exact_difference
 
 
 def exact(links, kappa, theta):

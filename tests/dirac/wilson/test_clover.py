@@ -15,11 +15,12 @@ from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.trlog.absolute.chain_estimates import WholeTrace
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
-from parlqcd.trlog.exact import dense_trlog, exact_difference
+from parlqcd.trlog.exact import dense_trlog
 from parlqcd.trlog.harmonics import angles, harmonics_of
 from parlqcd.trlog.inverse_trace import InverseTrace
 from parlqcd.trlog.noisy_trace import NoisyTrace
 from tests import oracle
+from tests.precise import exact_difference
 
 QUARK, THETA, SIZE, SMALL = WilsonQuark(0.14, 1.8), 0.7, (4, 4, 4, 4), (2, 2, 2, 4)
 #: The terms that are subtracted have most of its noise.

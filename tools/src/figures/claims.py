@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.summary import summarize
 from parlqcd.cli.example import FOLDER
 from parlqcd.inputs.input_file import read_settings
 from parlqcd.io.atomic import write_file
 from parlqcd.io.store import latest_links
 from parlqcd.parallel.world import world
+from parlqcd.results.analyze import summarize_folder
 from parlqcd.sampling.chain import Chain
 from tools.src.autocorrelation import plaquette_tau
 from tools.src.figures.finished import finished_run
@@ -60,8 +60,7 @@ def make(output: Path, full: bool) -> None:
 def row(label: str, folder: Path, keys: Mapping[str, Any], timed_seconds: float = 3.0) -> str:
     """One line of the table. Collective."""
     run = finished_run(folder, keys)
-    thermalization = run.input["run"]["thermalization"]
-    summary, seconds = summarize(run.history, thermalization), _cpu_per_step(folder, keys, timed_seconds)
+    summary, seconds = world().on_root(summarize_folder, folder), _cpu_per_step(folder, keys, timed_seconds)
     tau, acceptance = plaquette_tau(run), summary.acceptance
     # A chain that hardly moves shows no τ_int at all.
     known = isfinite(tau.value) and summary.steps * acceptance["gauge"] > 20
