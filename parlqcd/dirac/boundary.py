@@ -25,7 +25,7 @@ class BoundaryHops:
         self._cross = crossing.hop(field[EVEN], parts[ODD], EVEN) + crossing.hop(field[ODD], parts[EVEN], ODD)
 
         time, last = layout.global_coordinate(TIME), layout.lattice.size[TIME] - 1
-        parity, site, lane = np.nonzero((time == 0) | (time == last))
+        parity, site, lane = np.nonzero(layout.distinct((time == 0) | (time == last)))
         #: The global sites that a vector's entries belong to, in order.
         self.sites = layout.global_sites[parity, site, lane]
         first = (parity * layout.sites + site) * field[0, 0].size + lane
@@ -41,6 +41,7 @@ class BoundaryHops:
     def spread(self, vector: np.ndarray) -> None:
         """field ← A·vector."""
         self._put(vector.view(float) * self._strength)
+        self._crossing.layout.repeat(self._parts)
         self._cross.run(self._crossing.layout.clock)
 
     def pick(self) -> np.ndarray:

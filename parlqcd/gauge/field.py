@@ -66,8 +66,9 @@ class GaugeField:
 
     def kinetic_energy(self) -> float:
         """−Σ Tr π²."""
-        diagonal = self.momenta[..., 3, :, :]
-        local = 2 * (np.square(self.momenta).sum() + (diagonal[..., 0, :] * diagonal[..., 1, :]).sum())
+        momenta = self.layout.distinct(self.momenta)
+        diagonal = momenta[..., 3, :, :]
+        local = 2 * (np.square(momenta).sum() + (diagonal[..., 0, :] * diagonal[..., 1, :]).sum())
         return self.layout.lattice.comm.sum(float(local))
 
     def move(self, step: float) -> None:

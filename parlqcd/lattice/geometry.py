@@ -11,6 +11,7 @@ from math import prod
 import numpy as np
 
 from parlqcd.errors import InputError
+from parlqcd.lattice.folding import Folding, choose_folding
 from parlqcd.parallel.communicator import Communicator
 
 Extents = tuple[int, ...]
@@ -106,15 +107,24 @@ def can_divide(size: Extents, ranks: int) -> bool:
     return prod(size) % (2 * ranks) == 0
 
 
+def surface(size: Extents, grid: Extents) -> int:
+    """The sites of a rank's block that have a neighbour ahead on another rank, once for each direction."""
+    return sum(
+        prod(size) // prod(grid) * parts // n for n, parts in zip(size, grid, strict=True) if parts > 1
+    )
+
+
+def fold_block(size: Extents, grid: Extents, lanes: int) -> Folding:
+    """A rank's block in vectors of at most so many `lanes`."""
+    local = tuple(n // parts for n, parts in zip(size, grid, strict=True))
+    return choose_folding(local, tuple(parts > 1 for parts in grid), lanes)
+
+
 def choose_grid(size: Extents, ranks: int) -> Extents:
-    """The grid with the least surface among those with the most even local extents, which vectorise."""
+    """The grid with the least surface, and among those the one whose blocks fold best.
 
-    def cost(grid: Extents) -> tuple[float, ...]:
-        local = [n // parts for n, parts in zip(size, grid, strict=True)]
-        cut = [n for n, parts in zip(local, grid, strict=True) if parts > 1]
-        surface = sum(prod(local) // n for n in cut)
-        return sum(n % 2 for n in local), surface, len(cut), *grid
-
+    All fill as many lanes. So that every CPU makes the same choice, it is made for vectors of eight.
+    """
     divisors = [[d for d in range(1, min(n, ranks) + 1) if n % d == ranks % d == 0] for n in size]
     grids = [grid for grid in product(*divisors) if not _grid_fault(size, grid, ranks)]
     if not grids:
@@ -123,4 +133,8 @@ def choose_grid(size: Extents, ranks: int) -> Extents:
             "use a number of ranks that divides half its volume",
             max(n for n in range(1, ranks) if can_divide(size, n)),
         )
-    return min(grids, key=cost)
+    least = min(surface(size, grid) for grid in grids)
+    return min(
+        (grid for grid in grids if surface(size, grid) == least),
+        key=lambda grid: (round(fold_block(size, grid, 8).work, 6), sum(parts > 1 for parts in grid), grid),
+    )

@@ -10,6 +10,7 @@ from parlqcd.kernels.compiler.stencil import ALL_SLOTS, halo_width
 from parlqcd.kernels.shared_memory import flags
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.mailbox import mailbox_of
+from parlqcd.lattice.steps import steps_of
 from parlqcd.parallel.communicator import Message
 
 
@@ -18,33 +19,27 @@ class Stencil:
 
     def __init__(self, layout: Layout, parity: int) -> None:
         self.layout = layout
-        local, shape = layout.lattice.local, layout.shape
-        here, there = layout.coordinates[parity], layout.coordinates[1 - parity]
-        self.table = np.full((layout.sites, 8, 3), -1, np.int32)
-        #: Where each slot's part of the halo starts and ends, in vectors for each complex component.
+        lattice, own = layout.lattice, (parity + sum(layout.lattice.origin)) % 2
+        self.table = np.zeros((layout.sites, 8, 3), np.int32)
+        #: Where each slot's part of the halo starts and ends, in reals for each complex component.
         self.bounds = [0]
-        sent = []
-        for slot in ALL_SLOTS:
-            mu, step = slot // 2, 1 - 2 * (slot % 2)
-            leaving, arriving = (local[mu] - 1, 0)[::step]
-            ahead = here[:, 0] + step * np.eye(4, dtype=int)[mu]
-            crossing = here[..., mu] == leaving
-            edges = np.flatnonzero(crossing.any(axis=1))
-            face = np.flatnonzero((there[..., mu] == arriving).any(axis=1) & shape.split[mu])
-            self.table[:, slot, 0] = layout.site_at[layout.position(ahead)]
-            self.table[:, slot, 2] = crossing @ (1 << np.arange(layout.lanes))
-            # Both ends of a message order it by the sender's sites, whose numbering is the same on
-            # all ranks but for the parity. With an odd extent, that order is the receiver's too.
-            if local[mu] % 2:
-                self.table[edges, slot, 0] = edges
-            edges = edges[np.argsort(self.table[edges, slot, 0])]
-            width, start = halo_width(shape, slot), self.bounds[-1]
-            self.table[edges, slot, 1] = start + width * np.arange(len(edges))
-            sent.append(np.stack([face, start + width * np.arange(len(face))], axis=1))
-            self.bounds.append(start + width * max(len(face), len(edges) * shape.split[mu]))
+        sent, remote = [], np.zeros(layout.sites, bool)
+        for slot, step in enumerate(steps_of(layout.folding)):
+            # A message is in the order of the receiver's sites. Its block is like ours, up to the parity.
+            other = (own + lattice.local[slot // 2]) % 2
+            receiving, sending = np.flatnonzero(step.far[own] >= 0), np.flatnonzero(step.far[other] >= 0)
+            width, count = halo_width(layout.shape, slot), max(len(receiving), len(sending))
+            places = self.bounds[-1] + width * np.arange(count)
+            self.bounds.append(self.bounds[-1] + width * count)
+            # Kernels load a source even where they take none of its lanes.
+            self.table[:, slot, 0] = np.where(step.near[own] < 0, np.arange(layout.sites), step.near[own])
+            self.table[:, slot, 1] = step.move[own]
+            self.table[receiving, slot, 2], remote[receiving] = places[: len(receiving)], True
+            sent.append(
+                np.stack([step.far[other, sending], step.move[other, sending], places[: len(sending)]], 1)
+            )
         counts = np.cumsum([0, *map(len, sent)])
-        self.faces = np.concatenate([counts, *(pairs.ravel() for pairs in sent)]).astype(np.int32)
-        remote = (self.table[:, np.repeat(shape.split, 2), 1] >= 0).any(axis=1)
+        self.faces = np.concatenate([counts, *(entries.ravel() for entries in sent)]).astype(np.int32)
         self.interior = np.flatnonzero(~remote).astype(np.int32)
         self.boundary = np.flatnonzero(remote).astype(np.int32)
 
@@ -62,9 +57,9 @@ class Halo:
             slot: (lattice.neighbour_rank(slot // 2, -step), lattice.neighbour_rank(slot // 2, step))
             for slot in slots
             for step in [1 - 2 * (slot % 2)]
-            if layout.shape.split[slot // 2]
+            if lattice.grid[slot // 2] > 1
         }
-        bounds = np.multiply(stencil.bounds, components * layout.shape.vector_bytes)
+        bounds = np.multiply(stencil.bounds, components * layout.shape.real_bytes)
         mailbox, sends, receives = mailbox_of(lattice.comm) if ends else None, [], []
         self._before = self._start = self._wait = Program()
         if mailbox and mailbox.connect(routes, ends, bounds):

@@ -1,11 +1,6 @@
 """The order in which kernels keep a rank's sites.
 
-Fields are split by parity, and each vector register holds one component at several sites. For that the
-block is folded: in up to four directions its two halves go into different lanes, so that a step to the
-neighbours takes a whole vector to a whole vector. All lanes must have one parity. A half-length that is odd
-would break this, so such a fold also shifts by the odd half-length of one direction that stays unfolded.
-Any even extents then fill at least eight lanes.
-
+Fields are split by parity, and each vector register holds one component at several sites, as `folding` says.
 A complex field [t, z, y, x, ...] in natural order becomes reals [site, ..., 2, lane] for each parity.
 """
 
@@ -18,22 +13,10 @@ from numpy.typing import DTypeLike
 from parlqcd.kernels.compiler.clock import Clock
 from parlqcd.kernels.compiler.target import vector_bytes
 from parlqcd.kernels.compiler.vector import CACHE_LINE, Shape
-from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.geometry import Lattice, fold_block
+from parlqcd.lattice.steps import steps_of
 
 EVEN, ODD = 0, 1
-
-
-def _folds(lattice: Lattice) -> dict[int, np.ndarray]:
-    """The translation between the halves of each direction that can be folded, best direction first."""
-    local, half = lattice.local, np.diag(lattice.local) // 2
-    directions = [mu for mu in (3, 2, 1, 0) if local[mu] % 2 == 0]
-    directions.sort(key=lambda mu: (lattice.grid[mu] > 1, -local[mu]))
-    awkward = [mu for mu in directions if local[mu] % 4]
-    return {
-        mu: half[mu] + (half[awkward[-1]] if mu in awkward else 0)
-        for mu in directions
-        if mu not in awkward[-1:]
-    }
 
 
 class Layout:
@@ -41,24 +24,12 @@ class Layout:
 
     def __init__(self, lattice: Lattice, real: DTypeLike = np.float64, clock: Clock | None = None) -> None:
         self.lattice, self.real, self.clock = lattice, np.dtype(real), clock or Clock()
-        most = (vector_bytes() // self.real.itemsize).bit_length() - 1
-        folds = dict(list(_folds(lattice).items())[:most])
-        bits = {mu: 1 << i for i, mu in enumerate(folds)}
-        self.shape = Shape(
-            self.real.itemsize, tuple(bits.get(mu, 0) for mu in range(4)), tuple(n > 1 for n in lattice.grid)
-        )
-        self.lanes = self.shape.lanes
-        #: Vectors of sites in each parity.
-        self.sites = lattice.local_volume // (2 * self.lanes)
-
-        cell = [n // 2 if mu in folds else n for mu, n in enumerate(lattice.local)]
-        first = np.indices(cell[::-1]).reshape(4, -1)[::-1].T
-        offsets = np.zeros((self.lanes, 4), int)
-        for mu, translation in folds.items():
-            offsets[np.arange(self.lanes) & bits[mu] > 0] += translation
-        parity = (first.sum(axis=1) + sum(lattice.origin)) % 2
+        self.folding = folding = fold_block(lattice.size, lattice.grid, vector_bytes() // self.real.itemsize)
+        #: The vectors of sites in each parity, and their lanes. Those beyond the `filled` ones are repeats.
+        self.sites, self.lanes, self.filled = folding.vectors, folding.lanes, folding.filled
+        self.shape = Shape(self.real.itemsize, self.filled, tuple(step.moves for step in steps_of(folding)))
         #: Local coordinates [parity, site, lane, mu].
-        self.coordinates = np.stack([first[parity == p, None] + offsets for p in (EVEN, ODD)]) % lattice.local
+        self.coordinates = np.roll(folding.sites(), sum(lattice.origin), axis=0)
         #: Position in the flattened natural order, [parity, site, lane].
         self.natural = self.position(self.coordinates)
 
@@ -82,6 +53,14 @@ class Layout:
     def global_coordinate(self, mu: int) -> np.ndarray:
         """One global coordinate of all sites, [parity, site, lane]."""
         return self.coordinates[..., mu] + self.lattice.origin[mu]
+
+    def distinct(self, field: np.ndarray) -> np.ndarray:
+        """A folded field without its spare lanes. Every sum over sites must be of this."""
+        return field[..., : self.filled]
+
+    def repeat(self, field: np.ndarray) -> None:
+        """Bring the spare lanes up to date, after writing to the distinct ones alone."""
+        field[..., self.filled :] = field[..., : self.lanes - self.filled]
 
     def zeros(self, *shape: int) -> np.ndarray:
         """Complex vectors, [*shape, 2, lane], that start on a cache line; numpy promises only 16 bytes."""

@@ -1,11 +1,15 @@
-"""Fields in single precision beside those in double, whose vectors may have fewer lanes."""
+"""Fields in single precision beside those in double, whose vectors may hold other sites."""
+
+from functools import partial
+from math import prod
 
 import numpy as np
 
 from parlqcd.kernels.compiler.kernel import Kernel
 from parlqcd.kernels.compiler.program import Program
-from parlqcd.kernels.precision import add_widened, narrow
-from parlqcd.lattice.layout import EVEN, ODD, Layout
+from parlqcd.kernels.compiler.vector import Shape
+from parlqcd.kernels.precision import Source, add_widened, narrow
+from parlqcd.lattice.layout import Layout
 
 
 class Precisions:
@@ -13,31 +17,48 @@ class Precisions:
 
     def __init__(self, double: Layout) -> None:
         self.double, self.single = double, Layout(double.lattice, np.float32, double.clock)
-        self._parts = np.ascontiguousarray(double.site_at[self.single.natural[:, :, :: double.lanes]])
+        self._narrow = _Copy(narrow, double, self.single)
+        self._widen = _Copy(add_widened, self.single, double)
 
     def narrow(
         self, singles: np.ndarray, doubles: np.ndarray, parity: int, factor: np.ndarray | None = None
     ) -> Program:
         """singles = factor·doubles, for an array of one factor that is read when the program runs."""
-        return self._copy(narrow, singles, doubles, parity, np.ones(1) if factor is None else factor)
+        return self._narrow(singles, doubles, parity, np.ones(1) if factor is None else factor)
 
     def add_widened(
         self, singles: np.ndarray, doubles: np.ndarray, parity: int, factor: np.ndarray
     ) -> Program:
         """doubles += factor·singles."""
-        return self._copy(add_widened, singles, doubles, parity, factor)
+        return self._widen(singles, doubles, parity, factor)
 
     def narrow_links(self, links: np.ndarray) -> np.ndarray:
         """Folded links in single precision."""
         singles = self.single.zeros(2, 4, self.single.sites, 3, 3)
-        halves = singles.reshape(*singles.shape[:-1], -1, self.double.lanes)
-        for parity in (EVEN, ODD):
-            halves[parity] = np.moveaxis(links[parity][:, self._parts[parity]], 2, -2)
+        for parity, mu in np.ndindex(2, 4):
+            self.narrow(singles[parity, mu], links[parity, mu], parity).run(self.double.clock)
         return singles
 
-    def _copy(
-        self, kernel: Kernel, singles: np.ndarray, doubles: np.ndarray, parity: int, factor: np.ndarray
-    ) -> Program:
-        double, single = self.double, self.single
-        sizes = {"reals": doubles[0].size // double.lanes, "ratio": single.lanes // double.lanes}
-        return kernel(double.shape, singles, doubles, self._parts[parity], single.sites, factor, **sizes)
+
+class _Copy:
+    """A kernel that reads the layout `source` and writes `target`."""
+
+    def __init__(self, kernel: Kernel, source: Layout, target: Layout) -> None:
+        lane_at = np.empty_like(source.site_at)
+        lane_at[source.distinct(source.natural)] = np.arange(source.filled)
+        vectors = source.site_at[target.natural].reshape(-1, target.lanes)
+        # A row lists its vectors in the order of the first lane that takes from each.
+        first = (vectors[:, :, None] == vectors[:, None]).argmax(axis=-1)
+        columns = np.take_along_axis(np.cumsum(first == np.arange(target.lanes), axis=1), first, axis=1)
+        lanes = (columns - 1) * source.lanes + lane_at[target.natural].reshape(vectors.shape)
+        patterns, which = np.unique(lanes, axis=0, return_inverse=True)
+        table = np.zeros((len(vectors), 1 + columns.max()), np.int32)
+        table[:, 0] = which.ravel()
+        np.put_along_axis(table, columns, vectors, axis=1)
+        self._tables = table.reshape(2, target.sites, -1)
+        taken = Source(source.lanes, tuple(map(tuple, patterns.tolist())))
+        self._kernel = partial(kernel, Shape(8, target.lanes), source=taken)
+
+    def __call__(self, singles: np.ndarray, doubles: np.ndarray, parity: int, factor: np.ndarray) -> Program:
+        table = self._tables[parity]
+        return self._kernel(singles, doubles, table, len(table), prod(doubles.shape[1:-2]), factor)

@@ -50,7 +50,8 @@ class InverseTrace:
 
         def overlap() -> complex:
             solution = field[parity, :, 0]
-            return self._comm.sum(complex(np.sum(left * (solution[..., 0, :] + 1j * solution[..., 1, :]))))
+            terms = left * (solution[..., 0, :] + 1j * solution[..., 1, :])
+            return self._comm.sum(complex(self.layout.distinct(terms).sum()))
 
         def apply(vector: np.ndarray) -> np.ndarray:
             image = matrix(vector)

@@ -87,7 +87,8 @@ class Clover:
 
     def log_determinant(self, parity: int) -> float:
         """ln|det A| on the sites of one parity."""
-        return self.layout.lattice.comm.sum(float(np.log(np.abs(self._programs[1][parity])).sum(dtype=float)))
+        pivots = self.layout.distinct(self._programs[1][parity])
+        return self.layout.lattice.comm.sum(float(np.log(np.abs(pivots)).sum(dtype=float)))
 
     def least_eigenvalue(self) -> float:
         """That of A on this rank's sites alone."""

@@ -1,14 +1,14 @@
 """How kernels reach neighbouring sites, in other lanes and on other ranks.
 
 Slot 2·mu is the step to x + mu, and slot 2·mu + 1 the step to x − mu. For each vector of sites and each
-slot, the table (built by `lattice.layout`) holds three numbers:
+slot, the table (built by `lattice.halo`) holds three numbers:
 
-    source  the vector that holds the neighbours, if the rank's block were periodic
-    edge    negative if that is all; otherwise the step leaves a sub-block, and this is its place in the halo
-    lanes   a bit for each lane whose neighbour is on another rank
+    source  the vector that holds the neighbours on this rank
+    move    negative if they are all in the right lanes; otherwise which of the shape's moves takes them there
+    place   where those on another rank lie in the halo
 
-In a direction that is folded into lanes, an edge swaps the two halves of the lanes. If it is split as
-well, half of the lanes come from another rank, and their real and imaginary parts travel as one vector.
+Only the lanes that another rank needs travel. The real parts of a complex component come first, and then the
+imaginary ones.
 
 A halo, and the buffer that is packed for other ranks, are each given as eight addresses, one for each slot.
 """
@@ -18,25 +18,30 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from llvmlite import ir
 
-from parlqcd.kernels.compiler.vector import Code, Complex, Index, Real, Row, Shape
+from parlqcd.kernels.compiler.pointers import Pointer
+from parlqcd.kernels.compiler.vector import Code, Complex, Index, Move, Real, Shape
 
 FORWARD, BACKWARD, ALL_SLOTS = range(0, 8, 2), range(1, 8, 2), range(8)
 
 
+def _sent(move: Move) -> list[int]:
+    """The lanes that it takes from another rank."""
+    return sorted({lane - len(move) for lane in move if lane >= len(move)})
+
+
 def halo_width(shape: Shape, slot: int) -> int:
-    """Vectors that one complex component of one edge takes in the halo."""
-    return 1 if shape.lane_bits[slot // 2] else 2
+    """The reals that one complex component of one vector takes in the halo: a power of two, or 0."""
+    most = max((len(_sent(move)) for move in shape.moves[slot]), default=0)
+    return most and 2 << (most - 1).bit_length()
 
 
-def _halo_row(buffer: Index, place: Index, slot: int, batch: Index, member: Index, components: int) -> Row:
-    code = buffer.code
-    start = (place * batch + member * halo_width(code.shape, slot)) * components
-    return Row(buffer.word(slot).pointer(code.vector, start), (components,), code)
-
-
-def _sent_lanes(shape: Shape, slot: int) -> list[int]:
-    """The lanes on the face that a neighbour's step in `slot` arrives at."""
-    return [lane for lane in range(shape.lanes) if bool(lane & shape.lane_bits[slot // 2]) == slot % 2]
+def _halo_row(
+    buffer: Index, place: Index, slot: int, batch: Index, member: Index, components: int
+) -> Pointer:
+    """The first of the `components` of one member."""
+    code, width = buffer.code, halo_width(buffer.code.shape, slot)
+    start = buffer.word(slot) + (place * batch + member * width) * (components * code.shape.real_bytes)
+    return start.pointer(ir.VectorType(code.real, width), 0)
 
 
 class Neighbours:
@@ -55,43 +60,29 @@ class Neighbours:
 
         The halo holds `pieces` arrays like `values` for each edge.
         """
-        shape = self._code.shape
-        bit, split = shape.lane_bits[slot // 2], shape.split[slot // 2]
-        if not bit and not split:
+        code, moves, which = self._code, self._code.shape.moves[slot], self._entry(slot, 1)
+        lanes, width = code.shape.lanes, halo_width(code.shape, slot)
+
+        def moved(case: int) -> np.ndarray:
+            move, sent = moves[case], _sent(moves[case])
+            if not sent:
+                return np.array([Complex(z.re.shuffle(move), z.im.shuffle(move)) for z in values.flat])
+            halo = _halo_row(
+                self._halo, self._entry(slot, 2), slot, self.batch, self.member, pieces * values.size
+            )
+            places = [sent.index(lane - lanes) if lane >= lanes else 0 for lane in move]
+            mixed = [lanes + i if lane >= lanes else lane for i, lane in enumerate(move)]
+
+            def merged(z: Complex, component: int) -> Complex:
+                remote = Real(code, (halo + component).load(align=code.shape.real_bytes))
+                re, im = (remote.shuffle([first + place for place in places]) for first in (0, width // 2))
+                return Complex(z.re.shuffle(mixed, re), z.im.shuffle(mixed, im))
+
+            return np.array([merged(z, piece * values.size + i) for i, z in enumerate(values.flat)])
+
+        if not moves:
             return values
-        edge = self._entry(slot, 1)
-
-        def across() -> list[Complex]:
-            swap = [lane ^ bit for lane in range(shape.lanes)]
-            if not split:
-                return [Complex(z.re.shuffle(swap), z.im.shuffle(swap)) for z in values.flat]
-            halo = _halo_row(self._halo, edge, slot, self.batch, self.member, pieces * values.size)
-            merge = self._merge_half if bit else self._merge_whole
-            return [merge(slot, z, halo, piece * values.size + i) for i, z in enumerate(values.flat)]
-
-        return self._code.unless_negative(edge, across, values)
-
-    def _merge_half(self, slot: int, local: Complex, halo: Row, component: int) -> Complex:
-        shape = self._code.shape
-        sent, remote = _sent_lanes(shape, slot), halo.load(component)
-        swap = [lane ^ shape.lane_bits[slot // 2] for lane in range(shape.lanes)]
-
-        def order(first: int) -> list[int]:
-            return [first + sent.index(lane) if lane in sent else lane for lane in swap]
-
-        return Complex(
-            local.re.shuffle(order(shape.lanes), remote),
-            local.im.shuffle(order(shape.lanes + len(sent)), remote),
-        )
-
-    def _merge_whole(self, slot: int, local: Complex, halo: Row, component: int) -> Complex:
-        code, lanes = self._code, self._code.shape.lanes
-        bits = code.ir.trunc(self._entry(slot, 2).value, ir.IntType(lanes))
-        crossing, remote = code.ir.bitcast(bits, ir.VectorType(ir.IntType(1), lanes)), halo[component]
-        return Complex(
-            Real(code, code.ir.select(crossing, remote.re.value, local.re.value)),
-            Real(code, code.ir.select(crossing, remote.im.value, local.im.value)),
-        )
+        return code.unless_negative(which, lambda: code.one_of(which, len(moves), moved), values)
 
 
 def pack(
@@ -105,19 +96,19 @@ def pack(
 ) -> None:
     """Fill the send buffer with produce(slot, site, member) for every site on a face.
 
-    `faces` holds nine bounds, one range for each slot, into the (site, place) pairs that follow them. With
-    `counts`, each slot has only that many of the batch's members.
+    `faces` holds nine bounds, one range for each slot, into the entries that follow them. Each is a site,
+    the move that will take it in, and its place. With `counts`, a slot has only that many members.
     """
     for slot in slots:
-        if not code.shape.split[slot // 2]:
+        if not (width := halo_width(code.shape, slot)):
             continue
-        members = counts.integer(slot) if counts else batch
+        moves, members = code.shape.moves[slot], counts.integer(slot) if counts else batch
         with code.loop(faces.integer(slot + 1), faces.integer(slot)) as entry, code.loop(members) as member:
-            values = np.ravel(produce(slot, faces.integer(entry * 2 + 9), member))
-            row = _halo_row(buffer, faces.integer(entry * 2 + 10), slot, batch, member, values.size)
-            if halo_width(code.shape, slot) == 2:
-                row[:] = values
-            else:
-                sent = _sent_lanes(code.shape, slot)
+            site, which, place = (faces.integer(entry * 3 + (9 + column)) for column in range(3))
+            values = np.ravel(produce(slot, site, member))
+            row = _halo_row(buffer, place, slot, batch, member, values.size)
+            for case in code.cases(which, len(moves)):
+                sent = np.resize(_sent(moves[case]) or 0, width // 2).tolist()
                 for i, z in enumerate(values):
-                    row.store(i, z.re.shuffle(sent + [code.shape.lanes + lane for lane in sent], z.im))
+                    both = z.re.shuffle(sent + [code.shape.lanes + lane for lane in sent], z.im)
+                    (row + i).store(both.value, align=code.shape.real_bytes)

@@ -20,6 +20,8 @@ from parlqcd.kernels.compiler.pointers import WORD, Pointer
 
 INT, DOUBLE = ir.IntType(32), ir.DoubleType()
 CACHE_LINE = 64
+#: For each lane, the lane that holds its neighbour. Those of another rank are numbered after ours.
+Move = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,15 @@ class Shape:
     """What a kernel is specialised for: the precision, and how a rank's block is folded into lanes."""
 
     real_bytes: int
-    #: For each direction, the bit of the lane number that tells its two halves apart, or 0.
-    lane_bits: tuple[int, ...]
-    #: For each direction, whether it is divided among ranks.
-    split: tuple[bool, ...]
+    #: The lanes that hold distinct sites. Any further ones repeat the first.
+    filled: int
+    #: For each slot of the stencil, the ways in which it moves the lanes.
+    moves: tuple[tuple[Move, ...], ...] = ()
 
     @property
     def lanes(self) -> int:
-        """Sites in one vector."""
-        return sum(self.lane_bits) + 1
+        """All lanes of a vector."""
+        return 1 << (self.filled - 1).bit_length()
 
     @property
     def vector_bytes(self) -> int:
@@ -80,8 +82,9 @@ class Index:
         return first.shuffle([0] * code.shape.lanes)
 
     def accumulate(self, offset: Index | int, terms: Real) -> None:
-        """Add the lanes of `terms`, in double precision, to an element of the float64 array here."""
-        code, lanes = self.code, self.code.shape.lanes
+        """Add the filled lanes of `terms`, in double precision, to an element of the float64 array here."""
+        code, lanes, filled = self.code, self.code.shape.lanes, self.code.shape.filled
+        terms = terms.shuffle([lane + lanes * (lane >= filled) for lane in range(lanes)], code.constant(0))
         if code.real != DOUBLE:
             terms = Real(code, code.ir.fpext(terms.value, ir.VectorType(DOUBLE, lanes)))
         while lanes := lanes // 2:
@@ -270,11 +273,11 @@ class Code:
         self.ir.position_at_end(after)
 
     def cases(self, choice: Index, count: int) -> Iterator[int]:
-        """0 ... count − 1. What is written for each of them runs only if `choice` has that value."""
-        after = self.ir.append_basic_block()
-        switch = self.ir.switch(choice.value, after)
-        for case in range(count):
-            switch.add_case(WORD(case), block := self.ir.append_basic_block())
+        """0 ... count − 1. What is written for each of them runs only if `choice`, one of them, is that."""
+        *blocks, after = (self.ir.append_basic_block() for _ in range(count + 1))
+        switch = self.ir.switch(choice.value, blocks[-1])
+        for case, block in enumerate(blocks):
+            switch.add_case(WORD(case), block)
             self.ir.position_at_end(block)
             yield case
             self.ir.branch(after)
@@ -285,10 +288,16 @@ class Code:
         skipped = self.ir.block
         with self.ir.if_then(self.ir.icmp_signed(">=", flag.value, WORD(0))):
             changed, taken = change(), self.ir.block
-        merged = []
-        for old, new in zip(reals(values), reals(changed), strict=True):
-            either = self.ir.phi(self.vector)
-            either.add_incoming(old.value, skipped)
-            either.add_incoming(new.value, taken)
-            merged.append(Real(self, either))
-        return np.array(list(map(Complex, merged[::2], merged[1::2]))).reshape(values.shape)
+        return self._join([(values, skipped), (changed, taken)])
+
+    def one_of(self, choice: Index, count: int, make: Callable[[int], np.ndarray]) -> np.ndarray:
+        """make(choice), for a choice below `count`."""
+        return self._join([(make(case), self.ir.block) for case in self.cases(choice, count)])
+
+    def _join(self, branches: list[tuple[Any, Any]]) -> np.ndarray:
+        """Of several arrays, each with the block that ends in it, that of the block which has run."""
+        joined = [Real(self, self.ir.phi(self.vector)) for _ in reals(branches[0][0])]
+        for values, block in branches:
+            for either, value in zip(joined, reals(values), strict=True):
+                either.value.add_incoming(value.value, block)
+        return np.array(list(map(Complex, joined[::2], joined[1::2]))).reshape(np.shape(branches[0][0]))

@@ -117,7 +117,8 @@ class GuideAction:
     def _polyakov(self) -> complex:
         lattice = self._layout.lattice
         self._close.run(self._layout.clock)
-        return lattice.comm.sum(complex(*np.einsum("psaacl->c", self._loops))) / (3 * lattice.volume)
+        trace = np.einsum("psaacl->c", self._layout.distinct(self._loops))
+        return lattice.comm.sum(complex(*trace)) / (3 * lattice.volume)
 
     def refresh(self, stream: Stream) -> float:
         return self.value()

@@ -20,6 +20,6 @@ def every_access(code, field, numbers):
 def test_kernels_have_no_typed_pointers(monkeypatch):
     texts, parse = [], llvm.parse_assembly
     monkeypatch.setattr(llvm, "parse_assembly", lambda text: parse(texts.append(text) or text))
-    assert Kernel(every_access, Part.KERNEL)._compile(Shape(8, (1, 0, 0, 0), (False,) * 4), {})
+    assert Kernel(every_access, Part.KERNEL)._compile(Shape(8, 2), {})
     assert "llvm.prefetch" in texts[0]
     assert "*" not in texts[0]

@@ -48,7 +48,7 @@ class _SharedHops:
     def trace(self) -> float:
         total = self._factors @ (-2 / _ORDERS * self._traces.of_hops())
         if clover := self._operator.clover:
-            diagonals = (clover.blocks[EVEN] - clover.inverses[EVEN])[:, :, :3]
+            diagonals = clover.layout.distinct(clover.blocks[EVEN] - clover.inverses[EVEN])[:, :, :3]
             total += self._power * clover.layout.lattice.comm.sum(float(diagonals.sum()))
         return float(total)
 
@@ -67,7 +67,8 @@ class _SharedHops:
             return times_gamma5(apply(self._backward, times_gamma5(psi.copy())))
 
         def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-            return np.einsum("smi,smi->m", *(field.reshape(*field.shape[:2], -1) for field in (a, b)))
+            fields = map(self._operator.layout.distinct, (a, b))
+            return np.einsum("smi,smi->m", *(field.reshape(*field.shape[:2], -1) for field in fields))
 
         v, w = hop(eta), adjoint(eta)  # Lη and L†η
         vv, ww = hop(v), adjoint(w)
