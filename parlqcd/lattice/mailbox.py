@@ -45,6 +45,7 @@ class Mailbox:
         if not self._make_room(int(starts[-1])):
             return False
         routes[flags.SWING], places = self._size, self._node.places
+        routes[flags.START], routes[flags.END] = bounds[:-1], bounds[1:]
         for slot, (target, source) in ends.items():
             offset = starts[slot] - bounds[slot]
             if target in places:

@@ -38,6 +38,11 @@ class Pointer:
         moved = self.builder.gep(self.value, [offset], source_etype=self.kind)
         return Pointer(self.builder, moved, self.kind)
 
+    def cast(self, kind: Any) -> "Pointer":
+        """The same place, as that of another `kind`."""
+        value = self.builder.bitcast(self.value, pointer_type(kind)) if _TYPED else self.value
+        return Pointer(self.builder, value, kind)
+
     def load(self, align: int | None = None) -> Any:
         return self.builder.load(self.value, align=align, typ=self.kind)
 
@@ -47,4 +52,4 @@ class Pointer:
 
     def prefetch_call(self) -> tuple[str, Any]:
         """The name of LLVM's function that prefetches this place, and its first argument."""
-        return _PREFETCH, self.builder.bitcast(self.value, pointer_type(BYTE)) if _TYPED else self.value
+        return _PREFETCH, self.cast(BYTE).value

@@ -30,18 +30,18 @@ def _sent(move: Move) -> list[int]:
 
 
 def halo_width(shape: Shape, slot: int) -> int:
-    """The reals that one complex component of one vector takes in the halo: a power of two, or 0."""
-    most = max((len(_sent(move)) for move in shape.moves[slot]), default=0)
-    return most and 2 << (most - 1).bit_length()
+    """The reals that one complex component of one vector takes in the halo, in pieces of up to 32 bytes."""
+    most = 2 * max((len(_sent(move)) for move in shape.moves[slot]), default=0)
+    return most + -most % min(32 // shape.real_bytes, 1 << (most - 1).bit_length())
 
 
 def _halo_row(
     buffer: Index, place: Index, slot: int, batch: Index, member: Index, components: int
-) -> Pointer:
-    """The first of the `components` of one member."""
+) -> Callable[[int], Pointer]:
+    """Where each of the `components` of one member lies."""
     code, width = buffer.code, halo_width(buffer.code.shape, slot)
-    start = buffer.word(slot) + (place * batch + member * width) * (components * code.shape.real_bytes)
-    return start.pointer(ir.VectorType(code.real, width), 0)
+    start = buffer.word(slot).pointer(code.real, (place * batch + member * width) * components)
+    return lambda component: (start + component * width).cast(ir.VectorType(code.real, width))
 
 
 class Neighbours:
@@ -74,7 +74,7 @@ class Neighbours:
             mixed = [lanes + i if lane >= lanes else lane for i, lane in enumerate(move)]
 
             def merged(z: Complex, component: int) -> Complex:
-                remote = Real(code, (halo + component).load(align=code.shape.real_bytes))
+                remote = Real(code, halo(component).load(align=code.shape.real_bytes))
                 re, im = (remote.shuffle([first + place for place in places]) for first in (0, width // 2))
                 return Complex(z.re.shuffle(mixed, re), z.im.shuffle(mixed, im))
 
@@ -111,4 +111,4 @@ def pack(
                 sent = np.resize(_sent(moves[case]) or 0, width // 2).tolist()
                 for i, z in enumerate(values):
                     both = z.re.shuffle(sent + [code.shape.lanes + lane for lane in sent], z.im)
-                    (row + i).store(both.value, align=code.shape.real_bytes)
+                    row(i).store(both.value, align=code.shape.real_bytes)

@@ -11,7 +11,7 @@ from numba import carray, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from parlqcd.kernels.compiler.pointers import WORD, Pointer
+from parlqcd.kernels.compiler.pointers import BYTE, WORD, Pointer
 from parlqcd.kernels.compiler.vector import INT
 
 
@@ -37,6 +37,18 @@ def _libc(name: str, kind: ir.FunctionType) -> Callable[..., Any]:
     return lambda b, *args: b.call(cgutils.get_or_insert_function(b.module, kind, name), args)
 
 
+def _prefetch(writing: bool) -> Any:
+    def write(builder: Any, at: Any) -> Any:
+        name, line = Pointer.at(builder, at, BYTE).prefetch_call()
+        kind = ir.FunctionType(ir.VoidType(), [line.type, INT, INT, INT])
+        _libc(name, kind)(builder, line, INT(int(writing)), INT(3), INT(1))
+        return at
+
+    return _operation(1, write)
+
+
+#: These ask for the cache line at (address,), to read it or to write it. Any address is harmless.
+fetch, claim = _prefetch(False), _prefetch(True)
 #: These act on the int32 at an address, in one order that all processes agree on: (address,), (address, x).
 load = _operation(1, lambda b, at: b.load_atomic(_cell(b, at), "seq_cst", 4, typ=INT))
 swap, add = _change("xchg"), _change("add")

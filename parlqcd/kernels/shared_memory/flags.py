@@ -12,7 +12,17 @@ from numba import njit
 
 from parlqcd.kernels.compiler.program import ROW, call_row, nanoseconds
 from parlqcd.kernels.compiler.scalar import native
-from parlqcd.kernels.shared_memory.atomic import add, array_at, current_cpu, load, swap, system_call
+from parlqcd.kernels.compiler.vector import CACHE_LINE
+from parlqcd.kernels.shared_memory.atomic import (
+    add,
+    array_at,
+    claim,
+    current_cpu,
+    fetch,
+    load,
+    swap,
+    system_call,
+)
 
 #: The words of the state. They are the rounds so far, and this rank's place among the ranks of its node;
 HALO_ROUND, SUM_ROUND, PLACE, RANKS = range(4)
@@ -27,8 +37,12 @@ NAP, STATE_WORDS = 8, 10
 TARGET_FLAG, SOURCE_FLAG = 0, 1
 #: the buffers of even rounds, and the bytes from there to those of odd ones;
 EVEN_OUTGOING, EVEN_INCOMING, SWING = 2, 3, 4
-#: and the buffers of this round, which the stencil kernels take.
-OUTGOING, INCOMING, ROUTE_ROWS = 5, 6, 7
+#: the buffers of this round, which the stencil kernels take;
+OUTGOING, INCOMING = 5, 6
+#: and the bytes at which the slot starts and ends in those.
+START, END, ROUTE_ROWS = 7, 8, 9
+#: The bytes of a slot to prefetch. In longer ones the processor's own prefetching does as well.
+_PREFETCHED = 2**14
 
 #: The bytes of a slot for sums, and the numbers that it holds.
 SLOT = 2048
@@ -123,10 +137,17 @@ def announce(address: int) -> None:
 
 @native
 def await_halo(address: int, routes: int) -> None:
-    """Before reading."""
-    for flag in array_at(routes, (ROUTE_ROWS, 8), np.int64)[SOURCE_FLAG]:
-        if flag:
-            _wait(address, flag, _state(address)[HALO_ROUND])
+    """Before reading. Lines that are asked for together leave another core sooner than one by one."""
+    count, table = _state(address)[HALO_ROUND], array_at(routes, (ROUTE_ROWS, 8), np.int64)
+    for route in table.T:
+        if route[SOURCE_FLAG]:
+            _wait(address, route[SOURCE_FLAG], count)
+            for offset in range(route[START], min(route[END], route[START] + _PREFETCHED), CACHE_LINE):
+                fetch((route[INCOMING] + offset,))
+    for route in table.T:  # The next halo is mostly like this one.
+        if route[TARGET_FLAG]:
+            for offset in range(route[START], min(route[END], route[START] + _PREFETCHED), CACHE_LINE):
+                claim((route[EVEN_OUTGOING] + route[SWING] * (1 - count % 2) + offset,))
 
 
 @native
