@@ -5,6 +5,7 @@ an array [t, z, y, x, ...], so direction mu is axis 3 − mu. Links are complex1
 """
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import product
 from math import prod
 
@@ -120,6 +121,7 @@ def fold_block(size: Extents, grid: Extents, lanes: int) -> Folding:
     return choose_folding(local, tuple(parts > 1 for parts in grid), lanes)
 
 
+@cache
 def choose_grid(size: Extents, ranks: int) -> Extents:
     """The grid with the least surface, and among those the one whose blocks fold best.
 

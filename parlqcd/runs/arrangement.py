@@ -6,16 +6,22 @@ a rough model of a step's time, whose figures are from docs/performance.md.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import log2, prod
+from functools import cache
+from math import log2, prod, sqrt
 
 from parlqcd.errors import InputError
 from parlqcd.inputs.settings import Settings
-from parlqcd.lattice.geometry import Extents, can_divide, choose_grid, spell
+from parlqcd.lattice.geometry import Extents, can_divide, choose_grid, fold_block, spell, surface
 
-#: Each halving of the lattice costs a rank about the time of this many sites.
-_HALVING = 150
+#: The lanes of AVX-512 in both precisions, each for half of a step. Narrower vectors are easier to fill.
+_LANES = 8, 16
+#: In trajectories, a rank waits as long as so many sites take: for each halving of the lattice, and for each
+#: site of its surface. The estimator's batches hide their waiting.
+_HALVING, _SURFACE = 100, 1.5
+#: Ranks are wasted if a step without them would take at most so many times as long.
+_HARDLY_SLOWER = 1.15
 #: A step's time with a scout, over that of one group: the part that more groups leave, and that they share.
-_TRAJECTORIES, _SOLVES = 0.5, 0.13
+_TRAJECTORIES, _SOLVES = 0.58, 0.13
 #: The baryon number at which a step takes twice as long as at B = 0.
 _DOUBLING = 4
 
@@ -34,28 +40,69 @@ class Arrangement:
         words = f"{self.groups} groups of {words}" if self.groups > 1 else words
         return words + f" and {self.spare} idle, which the lattice has no use for" * bool(self.spare)
 
-    def time(self, size: Extents) -> float:
+    def time(self, settings: Settings) -> float:
         """Of a step, over that on one rank."""
-        return _time(prod(size), self.groups, prod(self.grid))
+        size, chain = settings.lattice.size, settings.chain
+        shared = _TRAJECTORIES + _SOLVES / (self.groups - 1) if self.groups > 1 else 1.0
+        waiting = (_HALVING * log2(prod(self.grid)) + _SURFACE * surface(size, self.grid)) / prod(size)
+        waiting *= _TRAJECTORIES if chain.has_noisy_projection else 1
+        # Beside its arithmetic, the waiting of a staggered hop is twice as long as that of a Wilson one.
+        return shared * _work(size, self.grid) + waiting * sqrt(12 / chain.action.quark.components)
 
 
-def _time(volume: int, groups: int, size: int) -> float:
-    shared = _TRAJECTORIES + _SOLVES / (groups - 1) if groups > 1 else 1.0
-    return shared * (1 / size + _HALVING * log2(size) / volume)
+@cache
+def _work(size: Extents, grid: Extents) -> float:
+    """The vector instructions of one rank, over those for the whole lattice."""
+    shares = (fold_block(size, grid, n).work / fold_block(size, (1, 1, 1, 1), n).work for n in _LANES)
+    return sum(shares) / len(_LANES)
+
+
+def _grids(size: Extents, ranks: int) -> list[Extents]:
+    """The grid for each number of ranks that has one, up to `ranks`."""
+    return [choose_grid(size, n) for n in range(1, ranks + 1) if can_divide(size, n)]
 
 
 def arrange(settings: Settings, ranks: int) -> Arrangement:
-    """What the input gives rules. A chain that has no use for groups divides the lattice as far as it can."""
+    """What the input gives rules. If the groups are fixed, their blocks get the fewest vectors of sites."""
     size, grid, groups = settings.lattice.size, settings.lattice.grid, settings.parallel.groups
     if groups and ranks % groups:
         raise InputError(f"parallel.groups = {groups} does not divide the number of ranks, {ranks}")
     groups = groups or (None if settings.chain.has_noisy_projection else 1)
     if grid:  # `Lattice` refuses one that does not fit its group.
         return Arrangement(groups or (1 if ranks % prod(grid) else ranks // prod(grid)), grid)
-    sizes = [n for n in range(1, ranks // (groups or 1) + 1) if can_divide(size, n)]
-    best = sizes[-1] if groups else min(sizes, key=lambda n: _time(prod(size), ranks // n, n))
-    groups = groups or ranks // best
-    return Arrangement(groups, choose_grid(size, best), ranks - groups * best)
+    if groups:
+        grids = reversed(_grids(size, ranks // groups))
+        grid = min(grids, key=lambda grid: sum(n * fold_block(size, grid, n).vectors for n in _LANES))
+        return Arrangement(groups, grid, ranks - groups * prod(grid))
+    choices = (Arrangement(ranks // prod(grid), grid, ranks % prod(grid)) for grid in _grids(size, ranks))
+    return min(choices, key=lambda choice: choice.time(settings))
+
+
+def waste(settings: Settings, arrangement: Arrangement) -> str | None:
+    """What to tell the user if fewer ranks would do as well."""
+    size, groups, grid = settings.lattice.size, arrangement.groups, arrangement.grid
+    ranks, bearable = groups * prod(grid) + arrangement.spare, _HARDLY_SLOWER * arrangement.time(settings)
+    smaller = (
+        Arrangement(count, other)
+        for other in _grids(size, ranks - 1)
+        for count in range(1, 1 + (ranks - 1) // prod(other) if settings.chain.has_noisy_projection else 2)
+    )
+    enough = [one.groups * prod(one.grid) for one in smaller if one.time(settings) <= bearable]
+    if not enough:
+        return None
+    block = fold_block(size, grid, lanes := max(_LANES))
+    if arrangement.spare:
+        cause = f"the lattice has no use for {arrangement.spare}"
+    elif groups > 2:
+        cause = "groups cannot share the trajectories"
+    elif block.filled < lanes:
+        cause = f"blocks of {spell(block.local)} fill only {block.filled} of {lanes} vector lanes"
+    else:
+        cause = f"blocks of {spell(block.local)} wait long for their halos"
+    return (
+        f"{min(enough)} of these {ranks} ranks would do about as well, since {cause}. Give the others to "
+        "further chains: `parlqcd scan` runs several values of B or β, or --replicas, side by side"
+    )
 
 
 def work_of(settings: Settings, steps: int) -> float:
@@ -84,11 +131,7 @@ def team_counts(lines: Sequence[Sequence[Settings]], ranks: int) -> list[int]:
     def time(teams: int) -> float:
         longest = max(sum(works[place] for place in hand) for hand in deal(works, teams))
         # Ranks that need not wait for each other lose less to noise and to a network than the model says.
-        return (
-            longest
-            * arrange(first, ranks // teams).time(first.lattice.size)
-            * (1.15 if ranks >= 2 * teams else 1)
-        )
+        return longest * arrange(first, ranks // teams).time(first) * (1.15 if ranks >= 2 * teams else 1)
 
     sizes = {ranks // teams for teams in range(1, min(ranks, len(lines)) + 1)}
     return sorted({min(ranks // size, len(lines)) for size in sizes}, key=time)

@@ -28,7 +28,7 @@ from parlqcd.parallel.groups import Place, Role, divide
 from parlqcd.parallel.world import collective, world
 from parlqcd.report.progress import Progress, make_progress
 from parlqcd.results.analyze import Results, results_of
-from parlqcd.runs.arrangement import arrange
+from parlqcd.runs.arrangement import arrange, waste
 from parlqcd.runs.first_field import read_start
 from parlqcd.runs.resuming import after_failure, after_warnings, continued, with_given_trajectory
 from parlqcd.runs.step_loop import Simulation
@@ -122,6 +122,8 @@ def conduct(
     require_run_memory(comm, lattice, settings)
     for note in settings.notes:
         progress.note(f"note: {note}")
+    if comm.size == world().size and (wasted := waste(settings, arrangement)):
+        progress.note(f"note: {wasted}")
     if hidden := comm.on_root(hidden_runs, folder):
         progress.note(f"warning: {hidden}")
 

@@ -26,7 +26,9 @@ def run(tmp_path):
 def test_groups_make_the_chain_of_one_rank_bit_for_bit(run, tmp_path):
     call_json(*run("alone", "run.steps=24"))
     assert "2 groups of 1 rank" in call(*run("groups", "run.steps=12"), ranks=2).stderr
-    assert "3 groups of 1 rank" in call(*run("groups", "run.steps=24"), ranks=3).stderr
+    log = call(*run("groups", "run.steps=24"), ranks=3).stderr
+    assert "3 groups of 1 rank" in log
+    assert log.count("note: 2 of these 3 ranks would do about as well") == 1
     alone, groups = (chain_of(tmp_path / name) for name in ("alone", "groups"))
     assert (alone["hmc_accepted"] & ~alone["gauge_accepted"])[4:].sum() >= 2  # The scout had to turn back.
     own, everything = groups.pop("estimator_iterations"), alone.pop("estimator_iterations")

@@ -51,6 +51,13 @@ def test_the_counts_of_one_iteration():
     assert counts["sum_stages"] == 2 * 2
 
 
+@pytest.mark.parametrize(("width", "vectors"), [(64, [27, 18, 9, 6]), (16, [108, 54, 27, 18])])
+def test_a_rank_pays_for_its_empty_lanes(monkeypatch, width, vectors):
+    monkeypatch.setattr("tools.src.scaling.work.vector_bytes", lambda: width)
+    for grid, count in zip([(1, 1, 1, 1), (2, 1, 1, 1), (2, 2, 1, 1), (2, 2, 2, 1)], vectors, strict=True):
+        assert Work((6, 6, 6, 4), grid, 1, 1).counts()["cg_flop"] == 4 * 1320 * count * width // 4
+
+
 def test_the_fit_finds_the_prices_of_modelled_runs():
     assert fit(modelled([1, 2, 4])).prices == pytest.approx(TRUTH.prices, rel=1e-6, abs=0)
 

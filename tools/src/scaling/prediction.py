@@ -23,6 +23,7 @@ ASSUMPTIONS = (
     "Matter that is denser than in the measured runs costs more. Nothing is said about the sign problem.",
     "One group makes the trajectories, and the others share the estimator's solves evenly. The number of "
     "groups shown is the fastest.",
+    "A rank pays for the lanes that its block leaves empty, with the vectors of the reporting CPU.",
     "Prices do not depend on the size of a rank's block or on the number of ranks on a node, although "
     "caches and memory bandwidth make them do so. Whether the lattice fits in memory is not checked.",
     "Halos and sums cost what they did in the measured runs, unless a price is given. Runs on one node say "

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from math import log2, prod
 
+from parlqcd.kernels.compiler.target import vector_bytes
+from parlqcd.lattice.folding import filled_lanes
 from parlqcd.lattice.geometry import Extents
 
 #: An iteration of either solver applies M̂†M̂: four hops onto half the sites, and two global sums.
@@ -10,8 +12,6 @@ HOPS, SUMS = 4, 2
 FLOP_A_SITE = 1320
 #: A half spinor is six complex numbers, which both solvers mostly keep in single precision.
 HALO_BYTES = 6 * 8
-#: A smaller block leaves lanes of the vector registers empty, and takes no less time.
-SMALLEST_BLOCK = 16
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,11 @@ class Work:
         """On one rank."""
         return prod(self.size) // prod(self.grid)
 
+    def paid_sites(self, real_bytes: int) -> int:
+        """The sites of one rank, with the lanes that they leave empty in this CPU's vectors."""
+        lanes = vector_bytes() // real_bytes
+        return self.sites // filled_lanes(self.sites, lanes) * lanes
+
     def of_scout(self) -> "Work":
         """The trajectories alone."""
         return replace(self, lanczos_iterations=0.0, groups=1)
@@ -46,7 +51,7 @@ class Work:
 
     def counts(self) -> dict[str, float]:
         """The quantities that the model puts a price on."""
-        sites = max(self.sites, SMALLEST_BLOCK)
+        sites = self.paid_sites(4)
         cuts = zip(self.size, self.grid, strict=True)
         faces = [self.sites * parts / extent for extent, parts in cuts if parts > 1] * 2
         iterations, vectors = (
@@ -63,8 +68,8 @@ class Work:
             "sum_stages": SUMS * log2(prod(self.grid)) * iterations,
             "force_sites": self.hmc_steps * sites,
             "hmc_steps": self.hmc_steps,
-            "estimator_sites": sites if vectors else 0,
+            "estimator_sites": self.paid_sites(8) if vectors else 0,
             "lanczos_iterations": self.lanczos_iterations,
-            "sites": sites,
+            "sites": self.sites,
             "steps": 1,
         }
