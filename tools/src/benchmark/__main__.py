@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from tools.src.benchmark.estimators import estimators
+from tools.src.benchmark.instructions import instructions
 from tools.src.benchmark.one_rank import clover, kernels, memory, startup, steps
 from tools.src.benchmark.two_ranks import busy, hops, ranks
 
@@ -12,7 +13,7 @@ from tools.src.benchmark.two_ranks import busy, hops, ranks
 def main() -> None:
     parts = {
         part.__name__: part
-        for part in (kernels, clover, steps, estimators, hops, ranks, busy, memory, startup)
+        for part in (kernels, clover, steps, estimators, hops, ranks, instructions, busy, memory, startup)
     }
     parser = argparse.ArgumentParser(prog="tools/benchmark", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
