@@ -19,6 +19,12 @@ from parlqcd.lattice.steps import steps_of
 EVEN, ODD = 0, 1
 
 
+def stored_sites(lattice: Lattice) -> int:
+    """The sites that a rank's fields have room for in double precision, with the spare lanes."""
+    folding = fold_block(lattice.size, lattice.grid, vector_bytes() // 8)
+    return 2 * folding.vectors * folding.lanes
+
+
 class Layout:
     """The vectors of sites of one rank, for one precision."""
 

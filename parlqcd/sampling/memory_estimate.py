@@ -1,6 +1,7 @@
 """How much memory a chain needs, known before anything is allocated."""
 
 from parlqcd.lattice.geometry import TIME, Lattice
+from parlqcd.lattice.layout import stored_sites
 from parlqcd.sampling.parameters import ChainParameters
 
 #: Python, numpy, numba and MPI.
@@ -37,4 +38,4 @@ def bytes_per_rank(lattice: Lattice, parameters: ChainParameters) -> tuple[int, 
         root += quark.determinant_bytes(lattice.size)
     else:
         site += needs.determinant * len(parameters.weighted_quarks)
-    return _INTERPRETER + site * lattice.local_volume, root
+    return _INTERPRETER + site * stored_sites(lattice), root

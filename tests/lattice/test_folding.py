@@ -13,7 +13,7 @@ from parlqcd.kernels.compiler.stencil import halo_width
 from parlqcd.lattice.folding import choose_folding
 from parlqcd.lattice.geometry import Lattice, choose_grid, fold_block
 from parlqcd.lattice.halo import Stencil
-from parlqcd.lattice.layout import EVEN, ODD, Layout
+from parlqcd.lattice.layout import EVEN, ODD, Layout, stored_sites
 from parlqcd.lattice.precision import Precisions
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
@@ -116,6 +116,7 @@ def test_sums_leave_out_the_spare_lanes(comm, width):
     np.testing.assert_array_equal(out[..., 3], out[..., 0])
 
     field, stream = GaugeField(layout), Stream(1, Purpose.MOMENTA)
+    assert field.links.nbytes == 576 * stored_sites(lattice) > 576 * lattice.local_volume
     field.refresh_momenta(stream)
     drawn = stream.gaussian(np.arange(lattice.volume), 16)
     assert field.kinetic_energy() == pytest.approx((abs(drawn) ** 2).sum(), 1e-13)
