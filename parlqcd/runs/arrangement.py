@@ -16,7 +16,7 @@ from parlqcd.lattice.geometry import Extents, can_divide, choose_grid, fold_bloc
 #: The lanes of AVX-512 in both precisions, each for half of a step. Narrower vectors are easier to fill.
 _LANES = 8, 16
 #: In trajectories, a rank waits as long as so many sites take: for each halving of the lattice, and for each
-#: site of its surface. The estimator's batches hide their waiting.
+#: site of its surface. So HMC on 8⁴ gains 1.35 on two ranks. The estimator's waits are left out.
 _HALVING, _SURFACE = 100, 1.5
 #: Ranks are wasted if a step without them would take at most so many times as long.
 _HARDLY_SLOWER = 1.15
