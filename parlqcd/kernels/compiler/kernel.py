@@ -14,7 +14,7 @@ from parlqcd.kernels.compiler.clock import Part
 from parlqcd.kernels.compiler.pointers import WORD, Pointer, pointer_type
 from parlqcd.kernels.compiler.program import Program
 from parlqcd.kernels.compiler.target import target
-from parlqcd.kernels.compiler.vector import Code, Index, Shape
+from parlqcd.kernels.compiler.vector import CACHE_LINE, Code, Index, Shape
 
 
 class Kernel:
@@ -57,6 +57,9 @@ class Kernel:
         function = ir.Function(
             source, ir.FunctionType(ir.VoidType(), [pointer_type(WORD)]), self._write.__name__
         )
+        # LLVM would spill registers across two cache lines. llvmlite drops a lone alignment.
+        function.attributes.alignstack = CACHE_LINE
+        function.attributes.add("nounwind")
         code = Code(function, shape)
         words = [(Pointer(code.ir, function.args[0], WORD) + i).load() for i in range(self._count)]
         self._write(code, *(Index(code, word) for word in words), **options)
