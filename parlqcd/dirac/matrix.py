@@ -2,13 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
 from parlqcd.dirac.hopping import Hopping
+from parlqcd.kernels.compiler.kernel import Kernel
 from parlqcd.kernels.compiler.program import Program
+from parlqcd.kernels.compiler.traffic import Traffic
+from parlqcd.lattice.halo import Halo
 from parlqcd.lattice.layout import EVEN, ODD, Layout
 from parlqcd.lattice.precision import Precisions
 from parlqcd.lattice.random import Stream
@@ -20,7 +23,8 @@ from parlqcd.solvers.operator import PositiveOperator
 class QuarkMatrix(PositiveOperator):
     """A for one `quark`, made heavier by a `mass_shift`. Neither ever changes.
 
-    Its programs follow the gauge field that was loaded last, into it or into any of its variants.
+    Its programs follow the gauge field that was loaded last, into it or into any of its variants. If it
+    `may_round`, its hops in single precision may be wrong by a few parts in 10⁵, which is enough for a force.
     """
 
     #: The ways to solve with A, of which the first always works.
@@ -28,6 +32,9 @@ class QuarkMatrix(PositiveOperator):
     #: The parities on which Tr M⁻¹ must be taken. If there is one, the other has the same half of it.
     distinct_parities: Sequence[int] = (EVEN,)
     hopping: Hopping
+    #: For hops onto the even sites and onto the odd ones, and the kernel that fills them.
+    halos: tuple[Halo, ...]
+    _packing: Kernel
 
     def __init__(
         self,
@@ -36,14 +43,44 @@ class QuarkMatrix(PositiveOperator):
         batch: int = 1,
         mass_shift: float = 0.0,
         original: Self | None = None,
+        may_round: bool = False,
     ) -> None:
         super().__init__(layout, quark.components // 3, batch, quark.shift(mass_shift))
         self.quark, self.mass_shift, self._original = quark, mass_shift, original
-        self._make_fields(original)
+        self._make_fields(original, may_round)
 
     @abstractmethod
-    def _make_fields(self, original: Self | None) -> None:
+    def _make_fields(self, original: Self | None, may_round: bool) -> None:
         """Make room for a gauge field, or share that of an `original`."""
+
+    def _sweep(
+        self, work: partial[Program], out: np.ndarray, psi: np.ndarray, parity: int, extra: int = 0
+    ) -> Program:
+        """A hop onto `parity`, by a kernel with all its own arguments bound. It reads `extra` bytes too."""
+        hopping, layout = self.hopping, self.layout
+        size = hopping.read.nbytes + psi.nbytes + out.nbytes + extra
+        traffic = Traffic.choose(size, self.batch, parity, layout.lattice.comm.size)
+        work = partial(
+            work,
+            out=out,
+            psi=psi,
+            here=hopping.read[parity],
+            there=hopping.read[1 - parity],
+            stride=hopping.stride,
+            batch=self.batch,
+            coefficients=self.coefficients,
+            norms=self.norms,
+            rounded=hopping.rounded,
+            traffic=traffic,
+        )
+        return self.halos[parity].sweep(self.pack(psi, parity, hopping.rounded), work, traffic.backwards)
+
+    def pack(self, psi: np.ndarray, parity: int, rounded: bool = False) -> partial[Program]:
+        """The packing of `psi` for a hop onto `parity`, as `Halo.sweep` takes it."""
+        hopping = self.hopping
+        there = (hopping.read if rounded else hopping.links)[1 - parity]
+        sizes = {"stride": hopping.stride, "batch": psi.shape[1]}
+        return partial(self._packing, self.layout.shape, psi=psi, there=there, **sizes, rounded=rounded)
 
     @abstractmethod
     def hop(self, out: np.ndarray, psi: np.ndarray, parity: int) -> Program:

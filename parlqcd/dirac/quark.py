@@ -80,8 +80,8 @@ class Quark(Protocol):
     def work(self, size: Sequence[int], lowest: float) -> Work:
         """On a lattice of this `size`, if the spectrum of A reaches down to `lowest`."""
 
-    def operator(self, layout: "Layout", batch: int = 1) -> "Operator":
-        """The matrices for a `batch` of vectors, with room for one gauge field."""
+    def operator(self, layout: "Layout", batch: int = 1, may_round: bool = False) -> "Operator":
+        """The matrices for a `batch` of vectors, with room for one gauge field. A force's `may_round` it."""
 
     def reduced(self, links: "np.ndarray") -> Reduced:
         """For the links of the whole lattice in natural order."""

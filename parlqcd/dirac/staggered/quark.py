@@ -34,10 +34,10 @@ class StaggeredQuark(Couplings):
         scale = (self.spectral_bound() / lowest) ** 0.25 / 5
         return Work(8 * scale, 16 * scale, 30 * scale, prod(size[:3]) ** 2 * (0.07 + 1.3 / size[3]))
 
-    def operator(self, layout: "Layout", batch: int = 1) -> "Operator":
+    def operator(self, layout: "Layout", batch: int = 1, may_round: bool = False) -> "Operator":
         from parlqcd.dirac.staggered.operator import StaggeredOperator
 
-        return StaggeredOperator(layout, self, batch)
+        return StaggeredOperator(layout, self, batch, may_round=may_round)
 
     def reduced(self, links: "np.ndarray") -> Reduced:
         from parlqcd.dirac.staggered.reduced import QuarkModes

@@ -11,7 +11,6 @@ from parlqcd.dirac.matrix import QuarkMatrix
 from parlqcd.dirac.wilson.clover import Clover
 from parlqcd.dirac.wilson.couplings import Couplings
 from parlqcd.kernels.compiler.program import Program
-from parlqcd.kernels.compiler.traffic import Traffic
 from parlqcd.kernels.quarks.wilson import HALF_SPINOR, BlocksOn, hop, pack_spinors
 from parlqcd.lattice.halo import Halo
 from parlqcd.lattice.layout import EVEN, ODD
@@ -30,10 +29,11 @@ class WilsonMatrix(QuarkMatrix):
     """B = B† = Q. With the `mass_shift` ρ, M̂ has (1 − ρ)κ² in the place of κ², but the same clover term."""
 
     quark: Couplings
+    _packing = pack_spinors
     clover: Clover | None
 
-    def _make_fields(self, original: Self | None) -> None:
-        self.hopping = original.hopping if original else Hopping(self.layout)
+    def _make_fields(self, original: Self | None, may_round: bool) -> None:
+        self.hopping = original.hopping if original else Hopping(self.layout, may_round)
         self.clover = (
             original.clover if original else Clover(self.hopping, self.quark) if self.quark.csw else None
         )
@@ -73,13 +73,6 @@ class WilsonMatrix(QuarkMatrix):
         """For hops of a batch onto the even sites, and onto the odd ones."""
         return tuple(Halo(stencil, HALF_SPINOR * batch) for stencil in self.hopping.stencils)
 
-    def pack(self, psi: np.ndarray, parity: int) -> partial[Program]:
-        """The packing of `psi` for a hop onto `parity`, as `Halo.sweep` takes it."""
-        there, stride = self.hopping.links[1 - parity], self.hopping.stride
-        return partial(
-            pack_spinors, self.layout.shape, psi=psi, there=there, stride=stride, batch=psi.shape[1]
-        )
-
     def hop(
         self,
         out: np.ndarray,
@@ -94,32 +87,21 @@ class WilsonMatrix(QuarkMatrix):
 
         A⁻¹ is left out if `blocks_on` is not "result". If it is "diagonal", A multiplies that.
         """
-        links, clover = self.hopping.links, self.clover if blocks_on else None
+        clover = self.clover if blocks_on else None
         blocks = (
             (clover.inverses if blocks_on == "result" else clover.blocks)[parity] if clover else np.zeros(0)
         )
-        size = links.nbytes + psi.nbytes + out.nbytes + 2 * blocks.nbytes
-        traffic = Traffic.choose(size, self.batch, parity, self.layout.lattice.comm.size)
         work = partial(
             hop,
             self.layout.shape,
-            out=out,
-            psi=psi,
-            here=links[parity],
-            there=links[1 - parity],
-            stride=self.hopping.stride,
-            batch=self.batch,
             diagonal=0 if diagonal is None else diagonal,
-            coefficients=self.coefficients,
             factor=np.array([factor]),
-            norms=self.norms,
             blocks=blocks,
             fused=diagonal is not None,
             gamma5=gamma5,
             blocks_on=blocks_on if clover else None,
-            traffic=traffic,
         )
-        return self.halos[parity].sweep(self.pack(psi, parity), work, traffic.backwards)
+        return self._sweep(work, out, psi, parity, 2 * blocks.nbytes)
 
     def divide(self, psi: np.ndarray, parity: int) -> Program:
         """ψ ← A⁻¹ψ on the sites of `parity`."""

@@ -32,10 +32,10 @@ class WilsonQuark(Couplings):
     def work(self, size: Sequence[int], lowest: float) -> Work:
         return Work(16, 25, 26, 32 * prod(size[:3]) ** 2 / size[3])
 
-    def operator(self, layout: "Layout", batch: int = 1) -> "Operator":
+    def operator(self, layout: "Layout", batch: int = 1, may_round: bool = False) -> "Operator":
         from parlqcd.dirac.wilson.operator import WilsonOperator
 
-        return WilsonOperator(layout, self, batch)
+        return WilsonOperator(layout, self, batch, may_round=may_round)
 
     def reduced(self, links: "np.ndarray") -> Reduced:
         from parlqcd.dirac.wilson.reduced import ReducedMatrix

@@ -52,9 +52,12 @@ class Prefetcher:
 
     def want(self, row: Row, *, keep: bool, part: Index | None = None, parts: int = 1) -> None:
         """Add a row, or one of its `parts`. Unless it is one to `keep`, it displaces nothing else."""
-        code = self._code
-        vectors = -(-2 * prod(row.shape) // parts)
-        start = row.start + (part * vectors).value if part else row.start
+        self.want_vectors(row.start, 2 * prod(row.shape), keep=keep, part=part, parts=parts)
+
+    def want_vectors(self, first: Pointer, count: int, *, keep: bool, part: Index | None, parts: int) -> None:
+        """The same for any `count` vectors."""
+        code, vectors = self._code, -(-count // parts)
+        start = first + (part * vectors).value if part else first
         for offset in range(0, vectors, max(1, CACHE_LINE // code.shape.vector_bytes)):
             self._lines.append((start + offset, 2 if keep else 0))
 

@@ -9,6 +9,7 @@ from parlqcd.kernels.compiler.kernel import kernel
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours
 from parlqcd.kernels.compiler.vector import Code, Complex, Index, real_dot, reals
 from parlqcd.kernels.quarks.clover import block_times
+from parlqcd.kernels.quarks.links import Links
 from parlqcd.kernels.quarks.wilson import hop_terms
 
 
@@ -39,13 +40,14 @@ def extend_paths(
     is added to `chirality`. `out` itself is written if `keep` is 1, and not if it is 0. A⁻¹ is 1, or with a
     `clover` term the `inverses`.
     """
+    links = Links(here, stride), Links(there, stride)
     with code.loop(count) as position:
         site, member = pairs.integer(position * 2), pairs.integer(position * 2 + 1)
 
         def add(total: np.ndarray, slot: int, parent: Index) -> np.ndarray:
             neighbours, total = Neighbours(table, site, halo, batch, parent), total.copy()
             for upper in range(2):
-                for spin, term in hop_terms(neighbours, psi, here, there, stride, slot, upper):
+                for spin, term in hop_terms(neighbours, psi, *links, slot, upper):
                     total[spin] += term
             return total
 

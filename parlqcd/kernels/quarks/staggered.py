@@ -13,15 +13,16 @@ from parlqcd.kernels.compiler.kernel import kernel
 from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours, pack
 from parlqcd.kernels.compiler.traffic import Prefetcher, Traffic, settled, stream
 from parlqcd.kernels.compiler.vector import Code, Index, Row, matmul, real_dot, reals, tree_sum
+from parlqcd.kernels.quarks.links import ROUNDED_UNIT, Links
 from parlqcd.kernels.su3 import algebra_part, dagger, link
 
 FLOPS_PER_SITE = 570
 COLOURS = 3
 
 
-def _departing(psi: Row, there: Index, stride: Index, source: Index, slot: int) -> np.ndarray:
+def _departing(psi: Row, there: Links, source: Index, slot: int) -> np.ndarray:
     """The share of a hop that is computed at its source."""
-    return matmul(dagger(link(there, stride, slot // 2, source)[:]), psi[:]) if slot % 2 else psi[:]
+    return matmul(dagger(there.matrix(slot // 2, source)), psi[:]) if slot % 2 else psi[:]
 
 
 @kernel(Part.FORCES)
@@ -33,12 +34,21 @@ def sign_links(code: Code, out: Index, links: Index, signs: Index, count: Index)
 
 @kernel(Part.HALOS)
 def pack_vectors(
-    code: Code, buffer: Index, faces: Index, psi: Index, there: Index, stride: Index, batch: Index
+    code: Code,
+    buffer: Index,
+    faces: Index,
+    psi: Index,
+    there: Index,
+    stride: Index,
+    batch: Index,
+    *,
+    rounded: bool,
 ) -> None:
     """The colour vectors that other ranks need for `hop`."""
+    links = Links(there, stride, rounded)
 
     def produce(slot: int, site: Index, member: Index) -> np.ndarray:
-        return _departing(psi.row(site * batch + member, 3), there, stride, site, slot)
+        return _departing(psi.row(site * batch + member, 3), links, site, slot)
 
     pack(code, faces, buffer, batch, ALL_SLOTS, produce)
 
@@ -62,6 +72,7 @@ def hop(
     norms: Index,
     *,
     terms: int,
+    rounded: bool,
     traffic: Traffic,
 ) -> None:
     """out = Hψ on the `count` sites listed in `order`, where H = 2D.
@@ -69,6 +80,7 @@ def hop(
     With 2 `terms`, out = a·f·Hψ + c·out instead, and |out|² is added to `norms`. A third term is
     a·g·diagonal. Each member of the batch has its (a, c) in `coefficients`, and `factors` are f and g.
     """
+    links = Links(here, stride, rounded), Links(there, stride, rounded)
     with code.loop(count) as position:
         site = order.integer(position)
         with code.loop(batch) as member:
@@ -81,22 +93,23 @@ def hop(
                 coming = order.integer(position + 1)
                 ahead = Neighbours(table, coming, halo, batch, member).source
                 for slot in ALL_SLOTS:
-                    links, start = (there, ahead(slot)) if slot % 2 else (here, coming)
-                    row = link(links, stride, slot // 2, start)
-                    prefetcher.want(row, keep=False, part=member, parts=traffic.members)
+                    start = ahead(slot) if slot % 2 else coming
+                    links[slot % 2].prefetch(prefetcher, slot // 2, start, member, traffic.members)
                 for slot in traffic.slots:
                     prefetcher.want(psi.row(ahead(slot) * batch + member, 3), keep=True)
             total: Any = None
             for slot in ALL_SLOTS:
                 prefetcher.ask(slot, len(ALL_SLOTS))
                 source = neighbours.source(slot)
-                term = _departing(psi.row(source * batch + member, 3), there, stride, source, slot)
+                term = _departing(psi.row(source * batch + member, 3), links[1], source, slot)
                 term = neighbours.arrive(slot, term)
                 if slot % 2:
                     total = settled(total - term)
                 else:
-                    term = matmul(link(here, stride, slot // 2, site)[:], term)
+                    term = matmul(links[0].matrix(slot // 2, site), term)
                     total = settled(total + term if slot else term)
+            if rounded:
+                total = total * ROUNDED_UNIT
             if terms > 1:
                 total = total * coefficients.number(member * 2, factors) + result[:] * coefficients.number(
                     member * 2 + 1

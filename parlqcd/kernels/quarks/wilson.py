@@ -5,8 +5,8 @@ Spinors are [site, member of the batch, spin, colour], on the sites of one parit
 sent to other ranks.
 
 `here` are the links that start on the parity being written, and `there` those of the other parity. A link
-is stored once: the backward hop multiplies by U† at the source, on whichever rank that is. The
-links of successive directions lie `stride` vectors of sites apart.
+is stored once: the backward hop multiplies by U† at the source, on whichever rank that is. `links`
+says what `stride` and `rounded` are.
 """
 
 from typing import Literal
@@ -19,6 +19,7 @@ from parlqcd.kernels.compiler.stencil import ALL_SLOTS, Neighbours, pack
 from parlqcd.kernels.compiler.traffic import Prefetcher, Traffic, settled, stream
 from parlqcd.kernels.compiler.vector import Code, Index, Row, matmul, real_dot, reals, tree_sum
 from parlqcd.kernels.quarks.clover import BLOCK, OFF_DIAGONALS, block_times, multiply_in_place
+from parlqcd.kernels.quarks.links import ROUNDED_UNIT, Links
 from parlqcd.kernels.su3 import algebra_part, dagger, link
 
 FLOPS_PER_SITE = 1320
@@ -48,34 +49,43 @@ def _half(psi: Row, slot: int, spin: int) -> np.ndarray:
     return psi[spin] + _turned(psi[lower], unit)
 
 
-def _departing(psi: Row, there: Index, stride: Index, source: Index, slot: int, spin: int) -> np.ndarray:
+def _departing(psi: Row, there: Links, source: Index, slot: int, spin: int) -> np.ndarray:
     """The share of a hop that is computed at its source."""
     half = _half(psi, slot, spin)
-    return matmul(dagger(link(there, stride, slot // 2, source)[:]), half) if slot % 2 else half
+    return matmul(dagger(there.matrix(slot // 2, source)), half) if slot % 2 else half
 
 
 def hop_terms(
-    neighbours: Neighbours, psi: Index, here: Index, there: Index, stride: Index, slot: int, spin: int
+    neighbours: Neighbours, psi: Index, here: Links, there: Links, slot: int, spin: int
 ) -> tuple[tuple[int, np.ndarray], ...]:
     """What one slot of H adds to an upper `spin` and to its partner, as pairs of spin and colour vector."""
     source = neighbours.source(slot)
     spinor = psi.row(source * neighbours.batch + neighbours.member, 4, 3)
-    half = neighbours.arrive(slot, _departing(spinor, there, stride, source, slot, spin), spin, 2)
+    half = neighbours.arrive(slot, _departing(spinor, there, source, slot, spin), spin, 2)
     if not slot % 2:
-        half = matmul(link(here, stride, slot // 2, neighbours.site)[:], half)
+        half = matmul(here.matrix(slot // 2, neighbours.site), half)
     lower, unit = _partner(slot, spin)
     return (spin, half), (lower, _turned(half, unit.conjugate()))
 
 
 @kernel(Part.HALOS)
 def pack_spinors(
-    code: Code, buffer: Index, faces: Index, psi: Index, there: Index, stride: Index, batch: Index
+    code: Code,
+    buffer: Index,
+    faces: Index,
+    psi: Index,
+    there: Index,
+    stride: Index,
+    batch: Index,
+    *,
+    rounded: bool,
 ) -> None:
     """The half spinors that other ranks need for `hop`."""
+    links = Links(there, stride, rounded)
 
     def produce(slot: int, site: Index, member: Index) -> np.ndarray:
         spinor = psi.row(site * batch + member, 4, 3)
-        return np.array([_departing(spinor, there, stride, site, slot, spin) for spin in range(2)])
+        return np.array([_departing(spinor, links, site, slot, spin) for spin in range(2)])
 
     pack(code, faces, buffer, batch, ALL_SLOTS, produce)
 
@@ -102,6 +112,7 @@ def hop(
     fused: bool,
     gamma5: bool,
     blocks_on: BlocksOn,
+    rounded: bool,
     traffic: Traffic,
 ) -> None:
     """out = Hψ on the `count` sites listed in `order`.
@@ -110,6 +121,7 @@ def hop(
     member of the batch, and |out|² is added to `norms`. Without `gamma5`, γ5 is left out. The `blocks` of a
     clover term multiply the diagonal, or at the very end the result, as `blocks_on` says.
     """
+    links = Links(here, stride, rounded), Links(there, stride, rounded)
     with code.loop(count) as position:
         site = order.integer(position)
         with code.loop(batch) as member:
@@ -120,9 +132,8 @@ def hop(
                 coming = order.integer(position + 1)
                 ahead = Neighbours(table, coming, halo, batch, member).source
                 for slot in _SLOTS:
-                    links, start = (there, ahead(slot)) if slot % 2 else (here, coming)
-                    row = link(links, stride, slot // 2, start)
-                    prefetcher.want(row, keep=False, part=member, parts=traffic.members)
+                    start = ahead(slot) if slot % 2 else coming
+                    links[slot % 2].prefetch(prefetcher, slot // 2, start, member, traffic.members)
                 spinors = [(psi, ahead(slot)) for slot in traffic.slots]
                 for field, start in spinors + [(diagonal, coming), (out, coming)] * fused:
                     prefetcher.want(field.row(start * batch + member, 4, 3), keep=True)
@@ -141,6 +152,7 @@ def hop(
                 if fused:
                     a, c = (coefficients.number(member * 2 + i) for i in range(2))
                     b = coefficients.number(member * 2, times=factor)
+                    b = b * ROUNDED_UNIT if rounded else b
                     a, b = (-a, -b) if gamma5 and spin >= 2 else (a, b)
                     own = diagonal.row(site * batch + member, 4, 3)
                     on_site = (
@@ -148,6 +160,8 @@ def hop(
                     )
                     total = total * b + (on_site * a + result[spin] * c)
                     squares.append(real_dot(reals(total), reals(total)))
+                elif rounded:
+                    total = total * ROUNDED_UNIT
                 if traffic.streaming and not (fused or blocks_on):
                     stream(result, 3 * spin, total)
                 else:
@@ -155,7 +169,7 @@ def hop(
 
             for turn, (slot, spin) in enumerate(_HOPS):
                 prefetcher.ask(turn, len(_HOPS))
-                for term in hop_terms(neighbours, psi, here, there, stride, slot, spin):
+                for term in hop_terms(neighbours, psi, *links, slot, spin):
                     add(*term)
             if fused:
                 norms.accumulate(member, tree_sum(squares))

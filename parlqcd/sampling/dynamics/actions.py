@@ -38,7 +38,7 @@ class QuarkAction:
         self, field: GaugeField, quark: Quark, power: float, theta: float, solver: SolverParameters
     ) -> None:
         self._field, self._theta, self._power = field, theta, power
-        self._operator = operator = quark.operator(field.layout)
+        self._operator = operator = quark.operator(field.layout, may_round=True)
         self._force, self._max_iterations = operator.force(field.momenta), solver.max_iterations
         self.whole = Determinants(operator, self._force, int(power), solver) if power >= 1 else None
         self.root = Root(operator, self._force, power % 1, solver) if power % 1 else None
