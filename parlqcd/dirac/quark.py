@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 class Work(NamedTuple):
     """Roughly what the parts of an estimate of R_B cost, in iterations of a solver for Wilson quarks."""
 
-    coarse: float
-    fine: float
+    #: For each digit of the tolerance: of a Padé-Z₂ solve, and of a solve of the boundary matrix.
+    bilinear: float
     boundary: float
     exact: float
 
@@ -63,6 +63,10 @@ class Quark(Protocol):
     @property
     def plaquette_coupling(self) -> float:
         """The shift of β that det A amounts to for heavy quarks."""
+
+    @property
+    def iteration(self) -> float:
+        """The time of an iteration of its solver, over that for Wilson quarks."""
 
     @property
     def footprint(self) -> Footprint:

@@ -13,6 +13,7 @@ from parlqcd.kernels.gauge import move_links
 from parlqcd.kernels.su3 import EXPONENTIAL_RADIUS
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import EVEN, ODD, Layout
+from parlqcd.lattice.precision import Precisions
 from parlqcd.lattice.random import Stream
 
 _MOST_SUBSTEPS = 1000
@@ -81,3 +82,27 @@ class GaugeField:
         self._step[0] = step / substeps
         for _ in range(substeps):
             self._move.run(self.layout.clock)
+
+
+class SingleField:
+    """The `image` of a field in single precision. Kicks on its momenta reach the field through `pull_back`.
+
+    The field's own links and momenta keep all their digits, and a force on the image is still a function of
+    those links alone. So molecular dynamics with such forces is reversible and keeps the volume of phase
+    space.
+    """
+
+    def __init__(self, field: GaugeField) -> None:
+        self.precisions = precisions = Precisions(field.layout)
+        self.image = image = GaugeField(precisions.single)
+        self._narrow = precisions.narrow(image.links, field.links)
+        self._widen = precisions.add_widened(image.momenta, field.momenta)
+
+    def follow(self) -> None:
+        """Round the links as they are now, and clear the momenta."""
+        self._narrow.run(self.image.layout.clock)
+        self.image.momenta.fill(0)
+
+    def pull_back(self) -> None:
+        """Hand on all kicks since `follow`."""
+        self._widen.run(self.image.layout.clock)

@@ -9,7 +9,14 @@ from typing import Any
 from parlqcd.errors import InputError
 from parlqcd.inputs.scan_lists import ScanParameters, run_count, scan_lists
 from parlqcd.inputs.schema import Tables, known_tables
-from parlqcd.inputs.settings import NAMED_STARTS, SECTIONS, Settings, as_written, make_settings
+from parlqcd.inputs.settings import (
+    NAMED_STARTS,
+    SECTIONS,
+    Settings,
+    as_written,
+    former_defaults,
+    make_settings,
+)
 from parlqcd.inputs.toml_bytes import parse, read_text
 from parlqcd.inputs.typed_values import STEPS, PathLike, convert, home_path, plain, show
 from parlqcd.io.folders import runs_below
@@ -52,7 +59,7 @@ def read_input(source: Source, overrides: Mapping[str, Any] | None = None) -> In
         source = Input(_located(plain(source), Path()))
     elif not isinstance(source, Input) and is_run(folder := home_path(source)):
         run = read_run(folder)
-        source = Input(as_written(run.input), run.input_text)
+        source = Input(as_written(run.input, former_defaults(run)), run.input_text)
     elif not isinstance(source, Input) and is_scan(folder):
         source = _latest_scan(folder)
     elif not isinstance(source, Input):

@@ -9,21 +9,8 @@ from parlqcd.inputs.improvements import UNSTATED, require_one_gauge_action
 from parlqcd.inputs.quark_keys import OWN_KEYS, require_few_flavours, require_one_kind, require_whole_stout
 from parlqcd.inputs.schema import WHICH_FLAVOURS, Tables
 from parlqcd.inputs.typed_values import is_auto
-from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.parameters import NOISE_KEYS, ChainParameters
 
-_NOISY_ONLY = (
-    "joint",
-    "variance",
-    "flavours",
-    "pilots",
-    "coarse_noises",
-    "fine_share",
-    "harmonics",
-    "pade_order",
-    "tolerance",
-    "subtraction",
-    "dilution",
-)
 #: What an algorithm would need to use a section.
 _LACKING = {
     ("hnmc", "determinant"): " without action.kappa_u",
@@ -191,7 +178,7 @@ def _check_projection(chain: ChainParameters, given: Tables, size: Sequence[int]
             "the projection mixes B with B ± B_N"
         )
     if projection.estimator == "exact":
-        unused = (f"projection.{name}" for name in _NOISY_ONLY if name in given["projection"])
+        unused = (f"projection.{name}" for name in NOISE_KEYS if name in given["projection"])
         _refuse('projection.estimator = "exact"', unused)
     if projection.one_level:
         _refuse("an estimator without coarse noises", _changed(chain, "projection", "fine_share"))

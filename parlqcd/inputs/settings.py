@@ -26,6 +26,12 @@ from parlqcd.observables.measurements import MeasureParameters
 from parlqcd.sampling.parameters import Algorithm, ChainParameters
 
 NAMED_STARTS = ("hot", "cold")
+#: The first two releases stored these defaults for keys that are now left to the program.
+_FORMER_DEFAULTS: Tables = {
+    "projection": {"estimator": "noisy", "joint": False, "variance": 0.1},
+    "hmc": {"gauge_steps": 2, "integrator": "omelyan2"},
+    "solver": {"force_tolerance": 1e-7},
+}
 
 
 @dataclass(frozen=True)
@@ -107,6 +113,8 @@ class Settings:
         A run that has stored no step has nothing to lose. If they differ from it, the result is None.
         """
         settings = replace(self, input_seeds=tuple(earlier.state.get("input_seeds", ())))
+        if earlier.state.get("steps_done") != 0:
+            settings = replace(settings, chain=_with_former_defaults(self.chain, earlier))
         if settings.input_seeds[-1:] == (self.run.seed,):
             settings = settings.seeded(earlier.input["run"]["seed"])
         refused = settings.changes_from(earlier.input, SECTIONS, fixed=True)
@@ -127,11 +135,32 @@ class Settings:
         return changes(old, new, {name: SECTIONS[name] for name in sections}, fixed=fixed)
 
 
-def as_written(stored: Tables) -> Tables:
-    """An input that gives the `stored` tables of a run again. The division among ranks is left open."""
+def former_defaults(run: Run) -> Tables:
+    """Those that a run has, if one of those releases began it."""
+    stored = run.input if run.makers[0].version == "0.1.0" else {}
+    return {
+        section: {
+            name: value for name, value in defaults.items() if stored.get(section, {}).get(name) == value
+        }
+        for section, defaults in _FORMER_DEFAULTS.items()
+    }
+
+
+def _with_former_defaults(chain: ChainParameters, run: Run) -> ChainParameters:
+    """A run goes on with those that it has, unless its input now says otherwise."""
+    for section, defaults in former_defaults(run).items():
+        if part := getattr(chain, section):
+            kept = {name: value for name, value in defaults.items() if getattr(part, name) is None}
+            chain = replace(chain, **{section: replace(part, **kept)})
+    return chain
+
+
+def as_written(stored: Tables, former: Tables | None = None) -> Tables:
+    """The input of a run's `stored` tables, less its `former_defaults` and its division among ranks."""
     tables = {}
     for name in (name for name in SECTIONS if name in stored and name != "parallel"):
         defaults = {one.name: one.default for one in fields(SECTIONS[name]) if one.name != "grid"}
+        defaults |= (former or {}).get(name, {})
         tables[name] = {
             key: value for key, value in stored[name].items() if value != defaults.get(key, value)
         }

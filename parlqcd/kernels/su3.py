@@ -4,9 +4,11 @@ Links are [parity, mu, site, 3, 3]. A momentum, traceless and anti-Hermitian, is
 numbers: π₀₁, π₀₂, π₁₂ and d₀ + i d₁, where the diagonal is i(d₀, d₁, −d₀ − d₁).
 """
 
+from math import factorial
+
 import numpy as np
 
-from parlqcd.kernels.compiler.vector import Complex, Index, Row, dot, matmul, real_dot, reals
+from parlqcd.kernels.compiler.vector import Complex, Index, Row, dot, real_dot, reals
 
 _TAYLOR_ORDER = 24
 #: The series of `exponential` is exact to double precision for eigenvalues up to this size.
@@ -37,6 +39,17 @@ def algebra_matrix(stored: np.ndarray) -> np.ndarray:
     return np.array([[d0, a, b], [-a.conjugate(), d1, c], [-b.conjugate(), -c.conjugate(), d2]])
 
 
+def _square(x: np.ndarray) -> np.ndarray:
+    """X² for a momentum as a matrix. It is Hermitian, and the diagonal of X is imaginary."""
+    square = np.empty((3, 3), object)
+    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        row = [x[i, i].im, *reals([x[i, j], x[i, k]])]
+        square[i, i] = Complex(-real_dot(row, row), x[i, i].re)
+        square[i, j] = dot([x[i, k]], [x[k, j]], x[i, j].turned(-1j) * x[k, k].im)
+        square[j, i] = square[i, j].conjugate()
+    return square
+
+
 def exponential(stored: np.ndarray) -> np.ndarray:
     """The first two rows of e^X for a momentum X.
 
@@ -44,14 +57,13 @@ def exponential(stored: np.ndarray) -> np.ndarray:
     """
     x, code = algebra_matrix(stored), stored[0].re.code
     zero = code.constant(0)
-    square = matmul(x, x)
+    square = _square(x)
     t = (square[0, 0].re + square[1, 1].re + square[2, 2].re) * 0.5
-    det = dot(square.ravel(), x.T.ravel()).im * (1 / 3)  # imaginary: det X = i·det
+    det = dot(square[0], x[:, 0]).im - t * x[0, 0].im  # imaginary: det X = i·det
 
-    q0, q1, q2 = Complex(code.constant(1), zero), Complex(zero, zero), Complex(zero, zero)
-    for order in range(_TAYLOR_ORDER, 0, -1):
-        q0, q1, q2 = (q * (1 / order) for q in (q2.turned(1j) * det, q2 * t + q0, q1))
-        q0 = Complex(q0.re + 1.0, q0.im)
+    q0, q1, q2 = (Complex(code.constant(1 / factorial(_TAYLOR_ORDER - n)), zero) for n in (2, 1, 0))
+    for order in reversed(range(_TAYLOR_ORDER - 2)):
+        q0, q1, q2 = Complex(-q2.im * det + 1 / factorial(order), q2.re * det), q2 * t + q0, q1
     rows = np.array([[dot([q1, q2], [x[i, j], square[i, j]]) for j in range(3)] for i in range(2)])
     for i in range(2):
         rows[i, i] += q0

@@ -13,7 +13,11 @@ from parlqcd.lattice.layout import Layout
 
 
 class Precisions:
-    """A `double` layout and its `single` one. The copies are of fields [site, ...] on one parity."""
+    """A `double` layout and its `single` one.
+
+    The copies are of fields [site, ...] on one parity, or without a parity, of fields [parity, mu, site,
+    ...].
+    """
 
     def __init__(self, double: Layout) -> None:
         self.double, self.single = double, Layout(double.lattice, np.float32, double.clock)
@@ -21,13 +25,21 @@ class Precisions:
         self._widen = _Copy(add_widened, self.single, double)
 
     def narrow(
-        self, singles: np.ndarray, doubles: np.ndarray, parity: int, factor: np.ndarray | None = None
+        self,
+        singles: np.ndarray,
+        doubles: np.ndarray,
+        parity: int | None = None,
+        factor: np.ndarray | None = None,
     ) -> Program:
         """singles = factor·doubles, for an array of one factor that is read when the program runs."""
-        return self._narrow(singles, doubles, parity, np.ones(1) if factor is None else factor)
+        return self._narrow(singles, doubles, parity, factor)
 
     def add_widened(
-        self, singles: np.ndarray, doubles: np.ndarray, parity: int, factor: np.ndarray
+        self,
+        singles: np.ndarray,
+        doubles: np.ndarray,
+        parity: int | None = None,
+        factor: np.ndarray | None = None,
     ) -> Program:
         """doubles += factor·singles."""
         return self._widen(singles, doubles, parity, factor)
@@ -35,8 +47,7 @@ class Precisions:
     def narrow_links(self, links: np.ndarray) -> np.ndarray:
         """Folded links in single precision."""
         singles = self.single.zeros(2, 4, self.single.sites, 3, 3)
-        for parity, mu in np.ndindex(2, 4):
-            self.narrow(singles[parity, mu], links[parity, mu], parity).run(self.double.clock)
+        self.narrow(singles, links).run(self.double.clock)
         return singles
 
 
@@ -56,9 +67,21 @@ class _Copy:
         table[:, 0] = which.ravel()
         np.put_along_axis(table, columns, vectors, axis=1)
         self._tables = table.reshape(2, target.sites, -1)
+        #: The same for all directions of both parities in a row.
+        self._links = self._tables.repeat(4, axis=0)
+        self._links[..., 1:] += source.sites * np.arange(8, dtype=np.int32)[:, None, None]
+        self._links = self._links.reshape(-1, table.shape[1])
         taken = Source(source.lanes, tuple(map(tuple, patterns.tolist())))
         self._kernel = partial(kernel, Shape(8, target.lanes), source=taken)
 
-    def __call__(self, singles: np.ndarray, doubles: np.ndarray, parity: int, factor: np.ndarray) -> Program:
-        table = self._tables[parity]
-        return self._kernel(singles, doubles, table, len(table), prod(doubles.shape[1:-2]), factor)
+    def __call__(
+        self, singles: np.ndarray, doubles: np.ndarray, parity: int | None, factor: np.ndarray | None
+    ) -> Program:
+        table, entries = (
+            (self._links, doubles.shape[3:-2])
+            if parity is None
+            else (self._tables[parity], doubles.shape[1:-2])
+        )
+        return self._kernel(
+            singles, doubles, table, len(table), prod(entries), np.ones(1) if factor is None else factor
+        )

@@ -69,7 +69,11 @@ class Stream:
     def gaussian(self, sites: np.ndarray, count: int) -> np.ndarray:
         """Complex numbers with density e^{−|z|²}/π, [*sites.shape, count]."""
         pairs = self.uniform_pairs(sites, count)
-        return np.sqrt(-np.log(pairs[..., 0])) * np.exp(2j * np.pi * pairs[..., 1])
+        # e^{2iφ} = (1 + it)²/(1 + t²) with t = tan φ, which numpy computes several times as fast.
+        t, z = np.tan(np.pi * pairs[..., 1]), np.empty(pairs.shape[:-1], complex)
+        scale = np.sqrt(-np.log(pairs[..., 0])) / (1 + t * t)
+        z.real, z.imag = scale * (1 - t * t), 2 * scale * t
+        return z
 
     def z2(self, sites: np.ndarray, count: int) -> np.ndarray:
         """`count` entries (±1 ± i)/√2 at each of `sites` [site, lane], folded as [site, entry, 2, lane]."""

@@ -27,7 +27,7 @@ from parlqcd.version import signature
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FROZEN = "projection.sectors", "projection.centre"
+_FROZEN = tuple(f"projection.{name}" for name in ("estimator", "joint", "variance", "sectors", "centre"))
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">

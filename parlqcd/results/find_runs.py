@@ -103,6 +103,8 @@ def _physics(tables: Tables) -> Physics:
             counts = field.metadata["key"].fixed and field.name in _PHYSICS_IN.get(section, [field.name])
             if counts and value is not None:
                 physics[f"{section}.{field.name}"] = tuple(value) if isinstance(value, list) else value
+    if "projection" in tables:  # A noisy run too takes an exact determinant where it must.
+        physics.setdefault("projection.estimator", "noisy")
     if last := tables.get("projection", {}).get("up_to"):
         physics["projection.window"] = tables["projection"]["baryon_number"], last
     return physics

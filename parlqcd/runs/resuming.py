@@ -48,17 +48,23 @@ def continued(settings: Settings, earlier: Run, progress: Progress, comm: Commun
     return replace(settings, run=replace(settings.run, start=start), text=text)
 
 
-def with_given_trajectory(state: dict[str, Any], given: HmcParameters, progress: Progress) -> dict[str, Any]:
+def with_given_trajectory(
+    state: dict[str, Any], given: HmcParameters, earlier: Run, progress: Progress
+) -> dict[str, Any]:
     """A chain's state with the trajectory that the input now asks for. A tuned step never gets longer."""
     tuner = state["tuner"]
     if not state["steps_done"]:  # Nothing has been learnt.
         return state | {"tuner": None}
     stored = tuner["tuned"]["trajectory"]
-    length = given.length or min(1.0, stored["length"])
+    length = given.length or (
+        min(1.0, stored["length"]) if earlier.input["hmc"]["length"] else stored["length"]
+    )
     steps = given.steps or ceil(stored["steps"] * max(1, length / stored["length"]))
     repeats = given.trajectories or stored.get("trajectories", 1)
     progress.note(f"note: the run goes on with trajectories of length {length:g} in {steps} steps")
-    tuned = tuner["tuned"] | {"trajectory": {"length": length, "steps": steps, "trajectories": repeats}}
+    tuned = tuner["tuned"] | {
+        "trajectory": stored | {"length": length, "steps": steps, "trajectories": repeats}
+    }
     return state | {"tuner": tuner | {"tuned": tuned}}
 
 

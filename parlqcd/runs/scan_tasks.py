@@ -168,7 +168,7 @@ def _name(settings: Settings, point: dict[str, Any], replica: int) -> str:
 def _seed(settings: Settings, name: str) -> int:
     """It stays the same when the lists grow, and differs between scans that one might compare."""
     chain, run = settings.chain, settings.run
-    estimator = chain.projection.estimator if chain.projection else None
+    estimator = (chain.projection.estimator or "noisy") if chain.projection else None
     words = f"{run.seed} {name} {settings.lattice.size} {chain.action.kappa} {run.algorithm} {estimator}"
     words += "".join(f" {mass}" for mass in (chain.action.mass, chain.action.mass_s) if mass)
     return int.from_bytes(hashlib.sha256(words.encode()).digest()[:6])  # Exact in any JSON reader.

@@ -173,7 +173,7 @@ def _simulate(
             kind = Retuning if Retuning.is_needed(settings.chain, earlier.state) else Chain
             state = earlier.state
             if settings.changes_from(earlier.input, ["hmc"], fixed=False):
-                state = with_given_trajectory(state, settings.chain.hmc, progress)
+                state = with_given_trajectory(state, settings.chain.hmc, earlier, progress)
             chain = kind(lattice, settings.chain, store.links(lattice), state, place.peers, place.line)
             simulation = Simulation(chain, lattice, settings, store, folder)
             comm.on_root(simulation.ensemble.discard_after, chain.steps_done)

@@ -19,9 +19,11 @@ from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.proposals import HeatbathProposal, HmcProposal, Proposal
 from parlqcd.sampling.tuned import Schedule
 from parlqcd.sampling.tuning.determinant_rule import DeterminantRule
+from parlqcd.sampling.tuning.force_rule import ForceRule
 from parlqcd.sampling.tuning.projection_rule import ProjectionRule
 from parlqcd.sampling.tuning.proposal_rules import RangeRule, ShareRule
 from parlqcd.sampling.tuning.splitting_rule import SplittingRule
+from parlqcd.sampling.tuning.step_rule import StepRule
 from parlqcd.sampling.tuning.trajectory_rule import TrajectoryRule
 from parlqcd.sampling.tuning.tuner import Rule
 from parlqcd.sampling.weights.determinant import Determinant
@@ -46,8 +48,9 @@ def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Commu
     if chain.weighted_quarks:
         factors.append(determinant := Determinant(layout, chain))
         rules.append(DeterminantRule(determinant, schedule))
-    if chain.projection:
-        factors.append(projection := BaryonProjection(layout, chain, peers))
+    projection = BaryonProjection(layout, chain, peers) if chain.projection else None
+    if projection:
+        factors.append(projection)
         rules.append(ProjectionRule(projection, chain))
 
     if not chain.molecular_dynamics:
@@ -55,8 +58,10 @@ def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Commu
             rules.append(ShareRule(chain.heatbath.share, volume, schedule))
         return Pairing(HeatbathProposal(layout, links, chain), factors, rules)
     proposal = HmcProposal(layout, links, chain)
-    rules.append(TrajectoryRule(chain.hmc, layout.lattice, schedule))
-    if chain.tunes_pairs:
+    if factors:
+        rules.insert(0, StepRule(chain, volume, projection))
+    rules += [TrajectoryRule(chain, volume, schedule), ForceRule(proposal, chain, volume, schedule)]
+    if chain.pairs:
         rules.append(SplittingRule(proposal.hmc, chain, schedule))
     if chain.rational:
         rules.append(RangeRule(proposal.hmc, chain.rhmc.lowest, chain.seed))

@@ -49,7 +49,7 @@ class Chain:
         self._layout, self._seed, self._theta = Layout(lattice), parameters.seed, parameters.action.theta
         self._schedule = Schedule(parameters.thermalization, parameters.has_weight)
         self._projected = bool(parameters.projection)
-        self._test = joint_step if parameters.projection and parameters.projection.joint else noisy_step
+        self._test = joint_step if parameters.joint else noisy_step
         if isinstance(start, str):
             stream = Stream(parameters.seed, Purpose.START)
             links = cold_links(lattice) if start == "cold" else hot_links(lattice, stream)
@@ -69,9 +69,10 @@ class Chain:
         """Advance by one step and return its record. If this raises, the chain has not moved."""
         step, current, noise, clock = self.steps_done, self._configuration, self._noise, self._layout.clock
         seconds, metropolis = clock.seconds.copy(), Metropolis(self._layout.lattice.comm, self._seed, step)
-        if self._projected and not self._schedule.weighted(step - 1):
-            # At large B or β no field leaves its Z(3) sector, and the centre factor wants the real one.
-            current = current.in_real_sector(self._layout)
+        # At large B or β no field leaves its Z(3) sector, and the centre factor wants the real one.
+        is_early = self._projected and not self._schedule.weighted(step - 1)
+        if is_early and (turned := current.links_in_real_sector(self._layout)) is not None:
+            current = self._parts.proposal.configuration(turned)
         tuned = self._tuner.settings_for(step, current)
         weight = ProductWeight(self._parts.factors, tuned)
         estimate = None if self._schedule.retunes(step) else self._estimate
@@ -103,8 +104,9 @@ class Chain:
         record |= {
             f"seconds_{part.name.lower()}": float(clock.seconds[part] - seconds[part]) for part in Part
         }
+        estimates, work = estimate.estimates if estimate else {}, record.get("iterations", 0)
         self._tuner.learn(
-            Outcome(step, after, metropolis.log_ratios, estimate.estimates if estimate else {}), tuned
+            Outcome(step, after, metropolis.log_ratios, estimates, current, proposal, work), tuned
         )
         self._configuration, self._noise, self._estimate, self.steps_done = after, noise, estimate, step + 1
         return record

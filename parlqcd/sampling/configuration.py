@@ -1,6 +1,6 @@
 """A gauge field that the chain has visited."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,11 +27,11 @@ class Configuration:
         polyakov = polyakov_loop(field.layout.lattice, natural_links(field.layout, field.links))
         return cls(field.links.copy(), plaquette, polyakov, rectangle)
 
-    def in_real_sector(self, layout: Layout) -> "Configuration":
-        """The Z(3) image whose Polyakov loop is nearest to the positive real axis."""
+    def links_in_real_sector(self, layout: Layout) -> np.ndarray | None:
+        """Those of the Z(3) image whose Polyakov loop is nearest to 1, or None if that is this field."""
         turn = CENTRE[np.argmax((self.polyakov * CENTRE).real)]
         if turn == 1:
-            return self
+            return None
         links = natural_links(layout, self.links)
         links[layout.lattice.coordinates()[TIME] == 0, TIME] *= turn
-        return replace(self, links=fold_links(layout, links), polyakov=complex(self.polyakov * turn))
+        return fold_links(layout, links)

@@ -25,7 +25,7 @@ def bytes_per_rank(lattice: Lattice, parameters: ChainParameters) -> tuple[int, 
     for _, power in parameters.dynamical_quarks:
         site += needs.dynamics + needs.root * bool(power % 1)
         if whole := int(power):
-            site += needs.whole + (needs.splitting + 16 * quark.components * whole) * parameters.tunes_pairs
+            site += needs.whole + needs.splitting + 16 * quark.components * whole
     if projection and projection.estimator == "exact":
         root += quark.reduced_bytes(lattice.size)
     elif projection:

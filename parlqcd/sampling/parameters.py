@@ -1,6 +1,6 @@
 """The parameters of a chain, one class for each section of the input file (see docs/input.md)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Literal
 
 from parlqcd.dirac.quark import Quark, Quarks
@@ -10,6 +10,11 @@ from parlqcd.gauge.action import NAMED_ACTIONS, GaugeAction, Stout
 from parlqcd.keys import key
 
 Algorithm = Literal["hnmc", "hmc", "knmc", "quenched"]
+#: The keys of [projection] that only its noisy estimator has.
+NOISE_KEYS = (
+    *("joint", "variance", "flavours", "pilots", "coarse_noises", "fine_share"),
+    *("harmonics", "pade_order", "tolerance", "subtraction", "dilution"),
+)
 #: Below this many sites, single precision never pays for its copies.
 _SMALLEST_MIXED = 256
 
@@ -82,12 +87,12 @@ class ProjectionParameters:
     up_to: int | None = key(None, minimum=1)
     slopes: tuple[float, ...] | None = key(None, minimum=-100, maximum=100)
     sectors: int | None = key(None, minimum=1, maximum=100_000)
-    estimator: Literal["noisy", "exact"] = key("noisy")
+    estimator: Literal["noisy", "exact"] | None = key(None)
     centre: float | None = key(None, minimum=-(10**9), maximum=10**9)
     guide: bool = key(True)
-    joint: bool = key(False)
+    joint: bool | None = key(None)
     accuracy: float = key(1e-3, above=0, below=1)
-    variance: float = key(0.1, minimum=1e-3, maximum=1)
+    variance: float | None = key(None, minimum=1e-3, maximum=1)
     flavours: int | None = key(None, minimum=1, maximum=10_000)
     pilots: int | None = key(None, minimum=0, maximum=10_000)
     coarse_noises: int | None = key(None, minimum=0, maximum=10_000)
@@ -107,6 +112,15 @@ class ProjectionParameters:
     def largest(self) -> int:
         """The largest |B|."""
         return abs(self.baryon_numbers[-1])
+
+    @property
+    def noise_keys(self) -> list[str]:
+        """Those keys of the noisy estimator that are set."""
+        return [
+            one.name
+            for one in fields(self)
+            if one.name in NOISE_KEYS and getattr(self, one.name) != one.default
+        ]
 
     @property
     def one_level(self) -> bool:
@@ -133,8 +147,8 @@ class HmcParameters:
     length: float | None = key(None, above=0, maximum=100, fixed=False)
     steps: int | None = key(None, minimum=1, maximum=10_000, fixed=False)
     trajectories: int | None = key(None, minimum=1, maximum=1000, fixed=False)
-    gauge_steps: int = key(2, minimum=1, maximum=1000, fixed=False)
-    integrator: Literal["omelyan2", "omelyan4"] = key("omelyan2", fixed=False)
+    gauge_steps: int | None = key(None, minimum=1, maximum=1000, fixed=False)
+    integrator: Literal["omelyan2", "omelyan4", "force-gradient"] | None = key(None, fixed=False)
     acceptance: float | None = key(None, minimum=0.001, below=1)
     hasenbusch: bool | None = key(None)
     mass_shift: float | None = key(None, above=0, below=1)
@@ -161,13 +175,13 @@ class SolverParameters:
     """[solver]: the conjugate gradient. Tolerances bound the relative residual."""
 
     action_tolerance: float = key(1e-10, minimum=1e-14, below=1)
-    force_tolerance: float = key(1e-7, minimum=1e-14, below=1, fixed=False)
+    force_tolerance: float | None = key(None, minimum=1e-14, below=1, fixed=False)
     precision: Literal["double", "mixed"] | None = key(None)
     max_iterations: int = key(10_000, minimum=1, maximum=10**7, fixed=False)
 
     def mixed(self, volume: int) -> bool:
-        """Whether to use singles where they do no harm. By default not if all fields stay in cache."""
-        return self.precision == "mixed" if self.precision else volume > 1024
+        """Whether to use singles where they do no harm."""
+        return self.precision == "mixed" if self.precision else volume >= _SMALLEST_MIXED
 
 
 @dataclass(frozen=True)
@@ -209,16 +223,6 @@ class ChainParameters:
         return any(power >= 1 for _, power in self.dynamical_quarks)
 
     @property
-    def tunes_pairs(self) -> bool:
-        """Whether the splitting and the solvers of pairs are tuned.
-
-        For two unimproved flavours they must be asked for, so that the chain of such an input never changes.
-        """
-        action, hmc = self.action, self.hmc
-        improved = action.csw or action.rectangle_coefficient or action.flavours != 2 or action.stout_steps
-        return self.pairs and bool(improved or hmc.hasenbusch or hmc.mass_shift)
-
-    @property
     def weighted_quarks(self) -> Quarks:
         """The determinants that the molecular dynamics lacks, and that go into the weight."""
         action = self.action
@@ -233,26 +237,25 @@ class ChainParameters:
 
     @property
     def has_noisy_projection(self) -> bool:
-        """Whether the baryon number is fixed by the noisy estimator."""
-        return bool(self.projection and self.projection.estimator == "noisy")
+        """Whether the baryon number may be fixed by the noisy estimator."""
+        return bool(self.projection and self.projection.estimator != "exact")
+
+    @property
+    def joint(self) -> bool:
+        """Whether the field and the noise are proposed together.
+
+        Trajectories under a guide go so far that the same ξ gives an independent noise. A step of its own for
+        ξ then costs a second estimate, and adds nothing to the acceptance of U. The paper's series needs that
+        step.
+        """
+        if not (given := self.projection) or given.joint is not None:
+            return bool(given and given.joint)
+        return self.has_noisy_projection and self.guided and not (given.flavours or self.weighted_quarks)
 
     @property
     def guided(self) -> bool:
         """Whether the molecular dynamics holds a model of the projection."""
         return bool(self.projection and self.projection.guide and self.dynamical_quarks)
-
-    def solver_for(self, volume: int) -> SolverParameters:
-        """The settings of HMC's solver. With tuned pairs, singles pay on small lattices too."""
-        if self.tunes_pairs and volume >= _SMALLEST_MIXED and not self.solver.precision:
-            return replace(self.solver, precision="mixed")
-        return self.solver
-
-    def single_estimator(self, volume: int) -> bool:
-        """Whether the noisy projection uses singles. On small lattices that pays if its solves are many."""
-        many = self.action.quarks == "staggered" or (self.projection and self.projection.largest > 2)
-        return self.solver.mixed(volume) or bool(
-            many and volume >= _SMALLEST_MIXED and not self.solver.precision
-        )
 
     @property
     def rational(self) -> bool:

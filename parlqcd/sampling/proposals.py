@@ -24,8 +24,8 @@ Proposed = tuple[Configuration | None, dict[str, Any]]
 class Proposal(Protocol):
     """A way to move the gauge field."""
 
-    def configuration(self) -> Configuration:
-        """The field that it was made with, or last proposed."""
+    def configuration(self, links: np.ndarray | None = None) -> Configuration:
+        """The field with these folded links, or else the one that it was made with."""
 
     def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
         """One move from `current`."""
@@ -40,12 +40,14 @@ class HmcProposal:
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
         self.hmc, self._parameters = HybridMonteCarlo(layout, links, parameters), parameters
 
-    def configuration(self) -> Configuration:
+    def configuration(self, links: np.ndarray | None = None) -> Configuration:
+        if links is not None:
+            self.hmc.field.links[...] = links
         return self.hmc.configuration()
 
-    def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
-        assert tuned.trajectory
-        hmc, given, step = self.hmc, self._parameters, metropolis.step
+    def configure(self, tuned: Tuned, step: int) -> None:
+        """Give the terms of the action their settings for this step."""
+        hmc, given = self.hmc, self._parameters
         hmc.gauge.action = given.action.gauge_action.plus_plaquettes(tuned.beta_shift)
         lowest = given.rhmc.lowest or tuned.lowest
         # While the range is being tuned, it follows the spectrum instead.
@@ -59,15 +61,20 @@ class HmcProposal:
             hmc.guide.guide = tuned.guide
             coupling = tuned.guide.stiffness / (6 * hmc.field.layout.lattice.volume)
             hmc.gauge.action = hmc.gauge.action.plus_plaquettes(coupling)
-        iterations, reached = hmc.iterations, current
-        trajectory = stride(tuned.trajectory, step, given.hmc) if given.has_weight else tuned.trajectory
+
+    def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
+        assert tuned.trajectory
+        hmc, given, step = self.hmc, self._parameters, metropolis.step
+        self.configure(tuned, step)
+        iterations, reached, trajectory = hmc.iterations, current.links, tuned.trajectory.with_keys(given)
+        trajectory = stride(trajectory, step, given.hmc) if given.has_weight else trajectory
         for repeat in range(trajectory.trajectories):
             delta_h = hmc.run(reached, trajectory, step, repeat)
             passed = metropolis.accepts(Purpose.HMC_TEST, -delta_h, repeat)
             if passed := passed or Schedule(given.thermalization).forced(step):
-                reached = self.configuration()
+                reached = hmc.field.links.copy()
         columns = {"delta_h": delta_h, "hmc_accepted": passed, "iterations": hmc.iterations - iterations}
-        return None if reached is current else reached, columns
+        return None if reached is current.links else self.configuration(reached), columns
 
 
 class HeatbathProposal:
@@ -82,7 +89,9 @@ class HeatbathProposal:
         self._heatbath = Heatbath(self._field)
         self._gauge = GaugeTerm(self._field, parameters.action.gauge_action)
 
-    def configuration(self) -> Configuration:
+    def configuration(self, links: np.ndarray | None = None) -> Configuration:
+        if links is not None:
+            self._field.links[...] = links
         return Configuration.of(self._field, self._gauge.plaquette())
 
     def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:

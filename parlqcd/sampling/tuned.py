@@ -12,6 +12,9 @@ from parlqcd.sampling.dynamics.determinants import Splitting
 from parlqcd.sampling.dynamics.guide import Guide
 from parlqcd.sampling.dynamics.hmc import Trajectory
 
+#: The variance of ln R̂ where nothing tunes it. By itself it leaves an acceptance of 0.87.
+FIRST_VARIANCE = 0.1
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -37,6 +40,11 @@ class Schedule:
         """Whether enough steps are left to find out that a bolder setting fails."""
         return 4 * step < 3 * self.frozen
 
+    def looks(self, step: int, count: int) -> bool:
+        """Whether this is one of about `count` evenly spread steps in the first half of the tuning."""
+        half = self.frozen // 2
+        return step < half and (half - 1 - step) % max(1, half // count) == 0
+
     def retunes(self, step: int) -> bool:
         """Whether the weight is tuned before this step."""
         left, interval = self.frozen - step, max(5, self.thermalization // 10)
@@ -50,6 +58,8 @@ class Calibration:
     lowest: float
     highest: float
     variance: float
+    #: How far c_1 lies from what the Polyakov loop predicts.
+    spread: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -68,8 +78,10 @@ class Tuned:
     guide: Guide | None = None
     #: ln v_B for each baryon number of a window.
     weights: list[float] | None = None
-    #: The typical work of a step's estimates in solver iterations, and the last tuned field's recipe.
-    work: float = 0.0
+    #: The variance of ln R̂ to aim for, or whether exact determinants are cheaper than any.
+    variance: float = FIRST_VARIANCE
+    exact: bool = False
+    #: The last tuned field's recipe.
     typical: dict[str, Any] | None = None
     #: The determinant's: what the proposal adds to β, the constant shift, and the fractional flavours.
     beta_shift: float = 0.0

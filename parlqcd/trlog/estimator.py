@@ -57,6 +57,8 @@ class Recipe:
     errors: np.ndarray
     #: The mean number of solves for the boundary noises of a term.
     boundary_solves: float = 0.0
+    #: About the variance of ln R̂_B that it gives.
+    variance: float = 0.0
 
     @property
     def mean_terms(self) -> float:

@@ -16,6 +16,7 @@ kappa = 0.15
 
 [projection]
 baryon_number = 1
+estimator = "noisy"
 
 [run]
 thermalization = {THERMALIZATION}

@@ -8,7 +8,7 @@ from tests.processes import assert_refused, call, call_json
 INPUT = """
 lattice.size = [2, 2, 2, 4]
 action = {beta = 5.0, kappa = 0.15}
-projection.baryon_number = 1
+projection = {baryon_number = 1, estimator = "noisy"}
 run = {thermalization = 4, steps = 4}
 """
 
@@ -24,6 +24,8 @@ def run(tmp_path):
 
 
 def test_groups_make_the_chain_of_one_rank_bit_for_bit(run, tmp_path):
+    # So that an estimate has enough solves to share out evenly.
+    (tmp_path / "in.toml").write_text(INPUT.replace('estimator = "noisy"', "variance = 0.02"))
     call_json(*run("alone", "run.steps=24"))
     assert "2 groups of 1 rank" in call(*run("groups", "run.steps=12"), ranks=2).stderr
     log = call(*run("groups", "run.steps=24"), ranks=3).stderr
@@ -34,7 +36,7 @@ def test_groups_make_the_chain_of_one_rank_bit_for_bit(run, tmp_path):
     own, everything = groups.pop("estimator_iterations"), alone.pop("estimator_iterations")
     np.testing.assert_equal(groups, alone)
     assert (own[16:] < 0.7 * everything[16:]).all()
-    assert not read_run(tmp_path / "groups").history["seconds_forces"].any()
+    assert not read_run(tmp_path / "groups").history["seconds_forces"][2:].any()  # after the turn to Re P > 0
 
 
 @pytest.mark.slow

@@ -151,6 +151,7 @@ def test_copies_between_precisions_keep_the_sites(comm, width, size, count):
 def test_a_chain_does_not_depend_on_the_lanes(tmp_path, width, keys):
     keys = keys | {"lattice.size": [6, 2, 2, 4], "projection.baryon_number": 1, "measure.condensate": True}
     keys |= {"action.beta": 5.0, "run.thermalization": 4, "run.steps": 2, "solver.precision": "double"}
+    keys |= {"projection.estimator": "noisy"}
     keys |= {"solver.force_tolerance": 1e-11}  # Otherwise rounding shows in where the solves stop.
     for count in (32, 24):
         width(count)

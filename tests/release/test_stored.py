@@ -215,3 +215,20 @@ def test_a_changed_estimator_is_announced_and_tuned_again_even_if_that_is_stoppe
 def test_the_fields_of_a_window_are_not_taken_for_grand_canonical_ones(in_a_copy, capsys):
     assert main(["reweight", "gauge.h5", "--mu=0.1"]) == 2
     assert "cannot be reweighted" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("release", [SECOND])
+@pytest.mark.parametrize("input", ["own.toml", "own"])
+def test_a_run_keeps_the_defaults_that_it_had_unless_a_key_is_given(input, in_a_copy):
+    before = read_run("own")
+    steps = before.input["run"]["steps"]
+    parlqcd.run(input, "own", {"run.steps": steps + 1}, progress="none")
+    after = read_run("own")
+    for section in ("projection", "hmc", "solver"):
+        assert after.input[section] == before.input[section]
+    assert (after.tuned["solver.force_tolerance"], after.tuned["hmc.gauge_steps"]) == (1e-7, 2)
+    assert after.tuned["hmc.steps"] == before.tuned["hmc.steps"]
+    parlqcd.run(input, "own", {"run.steps": steps + 2, "solver.force_tolerance": 1e-4}, progress="none")
+    assert read_run("own").tuned["solver.force_tolerance"] == 1e-4
+    with pytest.raises(parlqcd.InputError, match=r"projection\.accuracy was"):
+        parlqcd.run(input, "own", {"projection.accuracy": 0.01}, progress="none")

@@ -12,6 +12,7 @@ from parlqcd.sampling.parameters import ActionParameters, ChainParameters, HmcPa
 from tests import oracle
 
 SMALL, ACTION = (2, 2, 2, 4), ActionParameters(5.0, 0.15)
+NOISY = ProjectionParameters(1, estimator="noisy")
 
 
 def history_of(chain, steps):
@@ -76,7 +77,7 @@ def test_negative_baryon_number_is_the_mirror_image(reference):
 
 
 def test_the_same_chain_on_any_number_of_ranks(comm):
-    parameters = ChainParameters(ACTION, ProjectionParameters(1), thermalization=4)
+    parameters = ChainParameters(ACTION, NOISY, thermalization=4)
     whole, split = (history_of(Chain(Lattice(SMALL, c), parameters), 7) for c in (Communicator(), comm))
     assert whole["gauge_accepted"][1:].any()
     for name in (
@@ -92,7 +93,7 @@ def test_the_same_chain_on_any_number_of_ranks(comm):
 
 
 @pytest.mark.parametrize(
-    "projection", [None, ProjectionParameters(1), ProjectionParameters(1, estimator="exact")]
+    "projection", [None, NOISY, ProjectionParameters(1), ProjectionParameters(1, estimator="exact")]
 )
 def test_a_chain_rebuilt_at_every_step_continues_bit_for_bit(projection):
     lattice, parameters = (
@@ -123,11 +124,11 @@ def test_steps_go_far_and_near_in_turn_unless_the_distance_is_given():
         parameters = ChainParameters(
             ACTION, ProjectionParameters(1, estimator="exact"), HmcParameters(**given)
         )
-        return history_of(Chain(Lattice(SMALL, Communicator()), parameters), 8)["iterations"].reshape(2, 4)
+        return history_of(Chain(Lattice(SMALL, Communicator()), parameters), 12)["iterations"].reshape(2, 6)
 
     free, fixed = iterations(steps=6), iterations(steps=6, length=1.0)
-    assert (free[:, 3] < 0.6 * free[:, 2]).all()
-    assert (fixed[:, 3] > 0.8 * fixed[:, 2]).all()
+    assert (free[:, 5] < 0.6 * free[:, 4]).all()
+    assert (fixed[:, 5] > 0.8 * fixed[:, 4]).all()
 
 
 def test_settings_freeze_well_before_the_first_measured_step_and_given_ones_are_kept():

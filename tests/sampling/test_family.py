@@ -62,7 +62,7 @@ def test_the_weight_of_three_flavours_is_the_fourier_sum_of_their_determinants(e
         found = weights(parameters, links, Tuned(centre=0.0, shift=0.0), 1)
         assert found[0] == pytest.approx(expected, rel=1e-9)
     else:
-        parameters = ChainParameters(THREE, ProjectionParameters(1, sectors=3))
+        parameters = ChainParameters(THREE, ProjectionParameters(1, sectors=3, estimator="noisy"))
         tuned = Tuned(centre=0.0, calibration=Calibration(0.05, 2.5, 0.002), shift=0.0, series=[4, 1, 2])
         found = weights(parameters, links, tuned, 40)
         assert abs(found.mean() - expected) < 4 * found.std() / len(found) ** 0.5 < 0.25 * abs(expected)

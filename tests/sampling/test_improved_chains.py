@@ -58,7 +58,10 @@ def test_the_same_weight_on_every_grid(comm):
 def test_a_chain_rebuilt_at_every_step_continues_bit_for_bit():
     lattice, action = Lattice(SMALL, Communicator()), replace(THREE, kappa=0.12)
     parameters = ChainParameters(
-        action, ProjectionParameters(1), HmcParameters(hasenbusch=True, trajectories=1), thermalization=8
+        action,
+        ProjectionParameters(1, estimator="noisy"),
+        HmcParameters(hasenbusch=True, trajectories=1),
+        thermalization=8,
     )
     expected, chain = history_of(Chain(lattice, parameters), 10), Chain(lattice, parameters)
     assert expected["gauge_accepted"][4:].any()

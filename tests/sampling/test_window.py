@@ -26,7 +26,7 @@ SIZE = (2, 2, 2, 4)
 TABLES = {
     "lattice": {"size": SIZE},
     "action": {"beta": 5.0, "kappa": 0.15},
-    "projection": {"baryon_number": 0, "up_to": 2},
+    "projection": {"baryon_number": 0, "up_to": 2, "estimator": "noisy"},
     "run": {"thermalization": 12, "steps": 6},
 }
 

@@ -20,6 +20,10 @@ class StaggeredQuark(Couplings):
     """See `Quark` for the methods."""
 
     @property
+    def iteration(self) -> float:
+        return 0.2
+
+    @property
     def footprint(self) -> Footprint:
         return Footprint(700, 600, 300, 1500, 6000, 2000, 2500)
 
@@ -29,10 +33,9 @@ class StaggeredQuark(Couplings):
         return 2 * round(log(size) / log(4 * size / (1 + size) ** 2))
 
     def work(self, size: Sequence[int], lowest: float) -> Work:
-        # An iteration takes a fifth of one for Wilson quarks. The low end of the spectrum is sparse, so their
-        # number grows only slowly with the condition number.
-        scale = (self.spectral_bound() / lowest) ** 0.25 / 5
-        return Work(8 * scale, 16 * scale, 30 * scale, prod(size[:3]) ** 2 * (0.07 + 1.3 / size[3]))
+        # The low end of the spectrum is sparse, so the iterations grow only slowly with the condition number.
+        scale = (self.spectral_bound() / lowest) ** 0.25 * self.iteration
+        return Work(2.2 * scale, 6 * scale, prod(size[:3]) ** 2 * (0.07 + 1.3 / size[3]) + 1200)
 
     def operator(self, layout: "Layout", batch: int = 1, may_round: bool = False) -> "Operator":
         from parlqcd.dirac.staggered.operator import StaggeredOperator

@@ -20,6 +20,10 @@ class WilsonQuark(Couplings):
     """See `Quark` for the methods."""
 
     @property
+    def iteration(self) -> float:
+        return 1.4 if self.csw else 1.0
+
+    @property
     def footprint(self) -> Footprint:
         if self.csw:
             return Footprint(4900, 2100, 600, 7000, 20_500, 11_500, 6000)
@@ -30,7 +34,9 @@ class WilsonQuark(Couplings):
         return 2
 
     def work(self, size: Sequence[int], lowest: float) -> Work:
-        return Work(16, 25, 26, 32 * prod(size[:3]) ** 2 / size[3])
+        # Beyond four slices, the product over time needs QR factors, which double its cost.
+        exact = prod(size[:3]) ** 2 * (10 if size[3] <= 4 else 20)
+        return Work(4 * self.iteration, 5 * self.iteration, exact)
 
     def operator(self, layout: "Layout", batch: int = 1, may_round: bool = False) -> "Operator":
         from parlqcd.dirac.wilson.operator import WilsonOperator

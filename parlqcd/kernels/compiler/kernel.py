@@ -28,7 +28,8 @@ class Kernel:
         self._write, self._part = write, part
         self._signature = inspect.signature(write)
         self._count = sum(p.kind is p.POSITIONAL_OR_KEYWORD for p in self._signature.parameters.values()) - 1
-        self._engines: dict[str, Any] = {}
+        #: For each shape and options: the engine, which must stay alive, and the function's address.
+        self._loaded: dict[tuple[Shape, frozenset], tuple[Any, int]] = {}
 
     def __call__(self, shape: Shape, *args: Any, **kwargs: Any) -> Program:
         """The call with these arguments, to be run any number of times."""
@@ -41,15 +42,15 @@ class Kernel:
         )
 
     def _address(self, shape: Shape, options: dict[str, Any]) -> int:
-        variant = f"{self._write.__module__} {shape} {sorted(options.items())}"
-        if variant not in self._engines:
+        if not (loaded := self._loaded.get(key := (shape, frozenset(options.items())))):
+            variant = f"{self._write.__module__} {shape} {sorted(options.items())}"
             name = f"{self._write.__name__}-{hashlib.sha256(variant.encode()).hexdigest()[:16]}"
             code = cached(name, lambda: self._compile(shape, options))
             engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target().machine())
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
-            self._engines[variant] = engine
-        return self._engines[variant].get_function_address(self._write.__name__)
+            loaded = self._loaded[key] = engine, engine.get_function_address(self._write.__name__)
+        return loaded[1]
 
     def _compile(self, shape: Shape, options: dict[str, Any]) -> bytes:
         source = ir.Module()

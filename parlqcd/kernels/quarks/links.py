@@ -59,7 +59,7 @@ class Links:
         prefetcher.want_vectors(first, vectors, keep=False, part=part, parts=parts)
 
 
-@kernel(Part.FORCES)
+@kernel(Part.KERNEL)
 def round_links(code: Code, out: Index, links: Index, count: Index) -> None:
     """The rounded form of `count` vectors of links."""
 
@@ -76,7 +76,7 @@ def round_links(code: Code, out: Index, links: Index, count: Index) -> None:
             (first + i).store(code.ir.add(_raised(code, upper), lower), align=4)
 
 
-@kernel(Part.FORCES)
+@kernel(Part.KERNEL)
 def turn_links(
     code: Code, links: Index, places: Index, unturned: Index, marks: Index, count: Index, factors: Index
 ) -> None:

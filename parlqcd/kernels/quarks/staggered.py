@@ -25,7 +25,7 @@ def _departing(psi: Row, there: Links, source: Index, slot: int) -> np.ndarray:
     return matmul(dagger(there.matrix(slot // 2, source)), psi[:]) if slot % 2 else psi[:]
 
 
-@kernel(Part.FORCES)
+@kernel(Part.KERNEL)
 def sign_links(code: Code, out: Index, links: Index, signs: Index, count: Index) -> None:
     """out = sign·U for `count` vectors of links. The signs are the real parts of a complex field."""
     with code.loop(count) as i:

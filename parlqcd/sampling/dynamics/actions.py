@@ -2,12 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from itertools import count
-from typing import Protocol
+from typing import Any, Protocol
 
+import numpy as np
+
+from parlqcd.dirac.operator import Operator
 from parlqcd.dirac.quark import Quark
 from parlqcd.gauge.field import GaugeField
 from parlqcd.gauge.stout import StoutField
+from parlqcd.lattice.layout import EVEN
+from parlqcd.lattice.precision import Precisions
 from parlqcd.lattice.random import Stream
 from parlqcd.sampling.dynamics.determinants import STREAMS_APART, Determinants
 from parlqcd.sampling.dynamics.root import Root
@@ -28,6 +34,19 @@ class Action(Protocol):
         """π ← π − step·∂S."""
 
 
+class _LateForce:
+    """The operator's `Force`, which takes its memory only if it is used."""
+
+    def __init__(self, operator: Operator, field: GaugeField) -> None:
+        self._made = cache(partial(operator.force, field.momenta))
+
+    def kick(self, matrix: Any, x: np.ndarray, y: np.ndarray, step: float) -> None:
+        self._made().kick(matrix, x, y, step)
+
+    def finish(self, step: float) -> None:
+        self._made().finish(step)
+
+
 class QuarkAction:
     """The flavours of one mass, with (det A[θ])^power as `whole` determinants and perhaps a `root`.
 
@@ -39,12 +58,14 @@ class QuarkAction:
     ) -> None:
         self._field, self._theta, self._power = field, theta, power
         self._operator = operator = quark.operator(field.layout, may_round=True)
-        self._force, self._max_iterations = operator.force(field.momenta), solver.max_iterations
+        self._force, self._max_iterations = _LateForce(operator, field), solver.max_iterations
+        #: The relative residual of the solves in a kick.
+        self.tolerance = solver.force_tolerance or solver.action_tolerance
         self.whole = Determinants(operator, self._force, int(power), solver) if power >= 1 else None
         self.root = Root(operator, self._force, power % 1, solver) if power % 1 else None
         #: No eigenvalue of A lies below this, on any field.
         self.least = operator.shift
-        self._parts = [part for part in (self.whole, self.root) if part]
+        self._parts: list[Any] = [part for part in (self.whole, self.root) if part]
 
     @property
     def iterations(self) -> int:
@@ -74,8 +95,16 @@ class QuarkAction:
     def kick(self, step: float) -> None:
         self._operator.load(self._field.links, self._theta)
         for part in self._parts:
-            part.kick(step)
+            part.kick(step, self.tolerance)
         self._force.finish(self._power * step)
+
+    def imitate(self, original: "QuarkAction", precisions: Precisions) -> None:
+        """In single precision: take over the settings and the pseudofermions that an `original` has now."""
+        self.tolerance = original.tolerance
+        for part, other in zip(self._parts, original._parts, strict=True):
+            part.imitate(other)
+            for single, double in zip(part.fields, other.fields, strict=True):
+                precisions.narrow(single, double, EVEN).run(self._field.layout.clock)
 
     def _exact(self) -> float:
         return -self._power * self._operator.log_local_determinant()

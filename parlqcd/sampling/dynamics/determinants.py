@@ -10,6 +10,8 @@ The low modes of A, whose force limits the step size, then act through the secon
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from parlqcd.dirac.inverse import Force, Inverse, Pseudofermion
 from parlqcd.dirac.matrix import QuarkMatrix
 from parlqcd.dirac.operator import Operator
@@ -48,7 +50,17 @@ class Determinants:
         """The solvers' iterations so far."""
         return self._earlier_iterations + sum(inverse.iterations for inverse in {self._light, self._heavy})
 
-    def refresh(self, stream: Stream) -> float:
+    @property
+    def fields(self) -> list[np.ndarray]:
+        """Each pseudofermion's φ."""
+        return [one.phi for one in self.pseudofermions]
+
+    def imitate(self, original: "Determinants") -> None:
+        """Split and solve as an `original` does."""
+        self.splitting = original.splitting
+        self._split()
+
+    def _split(self) -> None:
         shift, light = self.splitting.mass_shift, self._light
         heavy = self._inverse(shift)
         heavy.method, light.method = self.splitting.heavy_bicgstab, self.splitting.bicgstab
@@ -56,6 +68,9 @@ class Determinants:
             factors = [(heavy, None), (light, heavy)] if shift else [(light, None)]
             make = self._operator.pseudofermion
             self.pseudofermions = [make(*inverses) for inverses in factors for _ in range(self._count)]
+
+    def refresh(self, stream: Stream) -> float:
+        self._split()
         return sum(
             one.refresh(
                 replace(stream, index=stream.index + i * STREAMS_APART), self._tolerances.action_tolerance
@@ -66,15 +81,15 @@ class Determinants:
     def value(self) -> float:
         return sum(one.value(self._tolerances.action_tolerance) for one in self.pseudofermions)
 
-    def kick(self, step: float) -> None:
+    def kick(self, step: float, tolerance: float) -> None:
         for one in self.pseudofermions:
-            one.kick(step, self._tolerances.force_tolerance)
+            one.kick(step, tolerance)
 
-    def trial(self, stream: Stream, mass_shift: float, bicgstab: bool) -> float:
+    def trial(self, stream: Stream, mass_shift: float, bicgstab: bool, tolerance: float) -> float:
         """The iterations of one force's solve, or infinity if the operator has no such method."""
         if bicgstab >= len(self._operator.methods):
             return float("inf")
-        inverse, tolerance = self._inverse(mass_shift), self._tolerances.force_tolerance
+        inverse = self._inverse(mass_shift)
         inverse.method, pseudofermion = bicgstab, self._operator.pseudofermion(inverse)
         pseudofermion.refresh(stream, tolerance)
         before = inverse.iterations
@@ -90,5 +105,5 @@ class Determinants:
 
     def _solver_for(self, matrix: QuarkMatrix, method: Method) -> Solver:
         most = self._tolerances.max_iterations
-        mixed = self._tolerances.mixed(matrix.layout.lattice.volume)
+        mixed = matrix.layout.real == np.float64 and self._tolerances.mixed(matrix.layout.lattice.volume)
         return MixedSolver(matrix, most, method) if mixed else method(matrix, most)

@@ -10,7 +10,8 @@ the plaquette. For a window of baryon numbers, m is a sum with one Bessel functi
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from math import sqrt
+from math import exp, hypot, log, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -23,12 +24,30 @@ from parlqcd.lattice.halo import Halo, Stencil
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
 
-_SOFTNESS = 0.0025
+#: Below this |c₁|², the higher harmonics take over in hot matter.
+SOFTNESS = 0.0025
+#: Every force of the guide goes through these few numbers, for which plain Python is ten times as fast as
+#: numpy.
+_TURNS = CENTRE.tolist()
 
 
 def shares_of(logarithms: np.ndarray) -> np.ndarray:
     """The terms that have these logarithms, over their sum along the last axis."""
     return np.exp(logarithms - np.logaddexp.reduce(logarithms, axis=-1, keepdims=True))
+
+
+def _log_sum(logarithms: Sequence[float]) -> float:
+    largest = max(logarithms)
+    return largest + log(sum([exp(one - largest) for one in logarithms]))
+
+
+def _mean(values: Sequence[Any], log_weights: Sequence[float]) -> Any:
+    total = _log_sum(log_weights)
+    return sum([value * exp(one - total) for value, one in zip(values, log_weights, strict=True)])
+
+
+def _image_exponents(polyakov: complex, centre: float) -> list[float]:
+    return [2 * centre * (polyakov * turn).real for turn in _TURNS]
 
 
 def log_centre_factor(polyakov: complex, centre: float) -> float:
@@ -38,8 +57,8 @@ def log_centre_factor(polyakov: complex, centre: float) -> float:
     acceptance. g restores it. Its three images sum to 1, and the analysis makes up for those that a
     chain does not visit.
     """
-    exponents = 2 * centre * (polyakov * CENTRE).real
-    return float(exponents[0] - np.logaddexp.reduce(exponents))
+    exponents = _image_exponents(polyakov, centre)
+    return exponents[0] - _log_sum(exponents)
 
 
 @dataclass(frozen=True)
@@ -55,34 +74,38 @@ class Guide:
     stiffness: float = 0.0
     #: The logarithms of the coefficients of the Bessel functions for B, B + 1, ...
     offsets: Sequence[float] = (0.0,)
+    #: What keeps m smooth at P = 0, even if the spread is small.
+    softness: float = SOFTNESS
 
-    def log_terms(self, polyakov: complex) -> np.ndarray:
+    def log_terms(self, polyakov: complex) -> list[float]:
         """The logarithm of each B's term, with Debye's leading form of the Bessel function, made finite."""
-        size, quarks = self.size(polyakov), self._quark_numbers
-        root = np.hypot(quarks, 2 * size)
-        return root + quarks * np.log(2 * size / (root + quarks)) - np.log(root + 0.25) / 2 + self.offsets
+        size = self.size(polyakov)
+        return [
+            root + quarks * log(2 * size / (root + quarks)) - log(root + 0.25) / 2 + offset
+            for (quarks, root), offset in zip(self._roots(size), self.offsets, strict=True)
+        ]
 
     def log_weight(self, polyakov: complex, plaquette: float = 0.0) -> float:
         """ln m."""
-        bessel = float(np.logaddexp.reduce(self.log_terms(polyakov)))
+        bessel = _log_sum(self.log_terms(polyakov))
         fitted = self.blocking * self.size(polyakov) + self.stiffness * plaquette
         return bessel - 2 * self.slope * polyakov.real + log_centre_factor(polyakov, self.centre) + fitted
 
     def gradient(self, polyakov: complex) -> complex:
         """d in δ ln m = Re(d·δP)."""
-        size, images = self.size(polyakov), shares_of(2 * self.centre * (polyakov * CENTRE).real)
-        root, terms = np.hypot(self._quark_numbers, 2 * size), shares_of(self.log_terms(polyakov))
-        by_size = terms @ (root / size - 2 * size / (root * (root + 0.25))) + self.blocking
+        size, turn = self.size(polyakov), _mean(_TURNS, _image_exponents(polyakov, self.centre))
+        slopes = [root / size - 2 * size / (root * (root + 0.25)) for _, root in self._roots(size)]
+        by_size = _mean(slopes, self.log_terms(polyakov)) + self.blocking
         radial = by_size * self.slope**2 * polyakov.conjugate() / size
-        return complex(radial - 2 * self.slope + 2 * self.centre * (1 - images @ CENTRE))
+        return complex(radial - 2 * self.slope + 2 * self.centre * (1 - turn))
 
-    @property
-    def _quark_numbers(self) -> np.ndarray:
-        return self.quarks + 3 * np.arange(len(self.offsets))
+    def _roots(self, size: float) -> list[tuple[int, float]]:
+        """For each B, n = 3B and √(n² + 4|c₁|²)."""
+        return [(n, hypot(n, 2 * size)) for n in range(self.quarks, self.quarks + 3 * len(self.offsets), 3)]
 
     def size(self, polyakov: complex) -> float:
-        """|c₁|. The last term keeps m smooth at P = 0, where other harmonics take over."""
-        return sqrt(abs(self.slope * polyakov) ** 2 + self.spread**2 + _SOFTNESS)
+        """|c₁|."""
+        return sqrt(abs(self.slope * polyakov) ** 2 + self.spread**2 + self.softness)
 
 
 class GuideAction:

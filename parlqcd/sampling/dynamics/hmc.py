@@ -1,22 +1,27 @@
 """Hybrid Monte Carlo for e^{−S_g} times |det M| for each flavour."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from parlqcd.errors import NumericalError
 from parlqcd.gauge.dynamics import GaugeTerm
-from parlqcd.gauge.field import GaugeField
+from parlqcd.gauge.field import GaugeField, SingleField
 from parlqcd.gauge.stout import StoutField
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
+from parlqcd.lattice.precision import Precisions
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.actions import Action, QuarkAction, SmearedAction
 from parlqcd.sampling.dynamics.guide import GuideAction
-from parlqcd.sampling.dynamics.integrator import SCHEMES, Level, integrate
+from parlqcd.sampling.dynamics.integrator import Level, kick, schemes, stages
 from parlqcd.sampling.parameters import ChainParameters
+
+#: The tightest tolerance for forces in single precision, whose links may be rounded to 1.5 × 10⁻⁵.
+SINGLE_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -27,36 +32,61 @@ class Trajectory:
     steps: int
     #: How many are made, each with its own Metropolis test, for one evaluation of the weight.
     trajectories: int = 1
+    #: The steps of the gauge force between two quark forces, and the relative residual of a force's solves.
+    gauge_steps: int = 2
+    tolerance: float = 1e-7
+
+    def with_keys(self, chain: ChainParameters) -> "Trajectory":
+        """With those two as the input has them now, where it has them."""
+        tolerance = chain.solver.force_tolerance or self.tolerance
+        return replace(self, gauge_steps=chain.hmc.gauge_steps or self.gauge_steps, tolerance=tolerance)
 
 
-class HybridMonteCarlo:
-    """Molecular dynamics with the quark force on the outer level, and the gauge force on the inner."""
+class Terms:
+    """The terms of the action on one field, and in that field's precision."""
+
+    def __init__(self, field: GaugeField, parameters: ChainParameters) -> None:
+        self.field, action, quarks = field, parameters.action, parameters.dynamical_quarks
+        self.gauge = GaugeTerm(field, action.gauge_action)
+        self.stout = StoutField(field, action.stout) if action.stout.steps and quarks else None
+        seen = self.stout.smeared if self.stout else field
+        self.quarks = [QuarkAction(seen, *flavours, action.theta, parameters.solver) for flavours in quarks]
+        self.guide = GuideAction(field) if parameters.guided else None
+        #: All but the gauge action.
+        self.slow: list[Action] = [SmearedAction(self.stout, self.quarks)] if self.stout else [*self.quarks]
+        self.slow += [self.guide] if self.guide else []
+
+    def imitate(self, original: "Terms", precisions: Precisions) -> None:
+        """In single precision: have the forces that an `original` has now."""
+        self.gauge.action = original.gauge.action
+        if self.guide and original.guide:
+            self.guide.guide = original.guide.guide
+        for quark, other in zip(self.quarks, original.quarks, strict=True):
+            quark.imitate(other, precisions)
+
+
+class HybridMonteCarlo(Terms):
+    """Molecular dynamics with the quark force on the outer level, and the gauge force on the inner.
+
+    The energy is always in double precision, so the Metropolis test makes up for all errors of the forces.
+    """
 
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
-        action = parameters.action
-        self.field, self._parameters = GaugeField(layout, links), parameters
-        self.gauge = GaugeTerm(self.field, action.gauge_action)
-        rest = action.theta, parameters.solver_for(layout.lattice.volume)
-        self._stout = (
-            StoutField(self.field, action.stout)
-            if action.stout.steps and parameters.dynamical_quarks
-            else None
-        )
-        seen = self._stout.smeared if self._stout else self.field
-        self.quarks = [QuarkAction(seen, *flavours, *rest) for flavours in parameters.dynamical_quarks]
-        self.guide = GuideAction(self.field) if parameters.guided else None
-        self._outer: list[Action] = (
-            [SmearedAction(self._stout, self.quarks)] if self._stout else [*self.quarks]
-        )
-        self._outer += [self.guide] if self.guide else []
-        self._actions = [*self._outer, self.gauge]
+        super().__init__(GaugeField(layout, links), parameters)
+        self._parameters, self._used = parameters, list[Terms]([self])
         #: It may raise, to give up a trajectory.
         self.between_forces: Callable[[], None] = lambda: None
 
     @property
     def iterations(self) -> int:
         """The solvers' iterations so far."""
-        return sum(quark.iterations for quark in self.quarks)
+        return sum(quark.iterations for terms in self._used for quark in terms.quarks)
+
+    @cached_property
+    def _single(self) -> tuple[SingleField, Terms]:
+        single = SingleField(self.field)
+        self._used.append(Terms(single.image, self._parameters))
+        return single, self._used[-1]
 
     def configuration(self) -> Configuration:
         """A copy of where the field is now."""
@@ -65,31 +95,44 @@ class HybridMonteCarlo:
     def place(self, configuration: Configuration) -> None:
         """Put the field there, as the quarks see it too."""
         self.field.links[...] = configuration.links
-        if self._stout:
-            self._stout.follow()
+        if self.stout:
+            self.stout.follow()
 
     def evolve(self, trajectory: Trajectory) -> None:
         """Move the field along a trajectory, from its present momenta."""
-        hmc = self._parameters.hmc
-        scheme = SCHEMES[hmc.integrator]
-        levels = Level(self._outer, scheme, trajectory.steps), Level([self.gauge], scheme, hmc.gauge_steps)
+        for quark in self.quarks:
+            quark.tolerance = trajectory.tolerance
+        single, terms, given = None, self._used[0], self._parameters
+        if trajectory.tolerance >= SINGLE_TOLERANCE and given.solver.mixed(self.field.layout.lattice.volume):
+            single, terms = self._single
+            terms.imitate(self, single.precisions)
+        slow, fast = schemes(given.hmc.integrator)
+        outer = Level(terms.slow, slow, trajectory.steps)
+        levels = outer, Level([terms.gauge], fast, trajectory.gauge_steps)
         try:
-            integrate(self.field, levels, trajectory.length, self.between_forces)
+            for kicks, move in stages(levels, trajectory.length):
+                if single:
+                    single.follow()
+                kick(terms.field, kicks)
+                if single:
+                    single.pull_back()
+                if outer in kicks:
+                    self.between_forces()
+                if move:
+                    self.field.move(move)
         except NumericalError as error:
-            if hazard := next(filter(None, (quark.hazard() for quark in self.quarks)), None):
+            if hazard := next(filter(None, (quark.hazard() for quark in terms.quarks)), None):
                 error.args = (f"a trajectory failed. {hazard}",)
             raise
 
-    def run(self, start: Configuration, trajectory: Trajectory, step: int, repeat: int = 0) -> float:
-        """Take the field from `start` along a trajectory, with all else drawn anew. Returns ΔH."""
-        field, seed = self.field, self._parameters.seed
+    def run(self, start: np.ndarray, trajectory: Trajectory, step: int, repeat: int = 0) -> float:
+        """Take the field from the links `start` along a trajectory, with all else drawn anew. Returns ΔH."""
+        field, seed, actions = self.field, self._parameters.seed, [*self.slow, self.gauge]
         with field.layout.clock.remainder(Part.FORCES):
-            field.links[...] = start.links
+            field.links[...] = start
             field.refresh_momenta(Stream(seed, Purpose.MOMENTA, step, repeat))
-            count = len(self._actions)
-            streams = (Stream(seed, Purpose.PSEUDOFERMION, step, repeat * count + i) for i in range(count))
-            before = field.kinetic_energy() + sum(
-                a.refresh(s) for a, s in zip(self._actions, streams, strict=True)
-            )
+            before = field.kinetic_energy()
+            for index, action in enumerate(actions, start=repeat * len(actions)):
+                before += action.refresh(Stream(seed, Purpose.PSEUDOFERMION, step, index))
             self.evolve(trajectory)
-            return field.kinetic_energy() + sum(action.value() for action in self._actions) - before
+            return field.kinetic_energy() + sum(action.value() for action in actions) - before

@@ -31,6 +31,8 @@ class Root:
         self._lowest = 0.0
         self.iterations = 0
         self._phi, self._x, self._y = (operator.vectors() for _ in range(3))
+        self.fields = [self._phi]
+        self._solver: ConjugateGradient | None = None
         self._y_from_x = operator.root(self._y, self._x)
         self._phi_from_y = operator.adjoint(self._phi, self._y, self._x)
         self._phi_norm = operator.products(self._phi, self._phi)
@@ -39,11 +41,18 @@ class Root:
         """Make the action right to `accuracy` while A ≥ `lowest`. If `binding`, a lower A is an error."""
         operator, lowest = self._operator, max(lowest, self._operator.shift)
         self._least, self._error = lowest if binding else 0.0, accuracy / operator.order
+        self._reach(lowest)
+
+    def imitate(self, original: "Root") -> None:
+        """Have the force of an `original`."""
+        self._reach(original._lowest)
+
+    def _reach(self, lowest: float) -> None:
         if lowest != self._lowest:
             # To be reversible, the force must not follow the spectrum of the trajectory's first field.
-            self._lowest, highest = lowest, operator.quark.spectral_bound()
-            self._coarse = inverse_power(self._power, lowest, highest, _FORCE_ERROR / sqrt(operator.order))
-            self._solver = self._solver_for(self._coarse)
+            self._lowest, highest = lowest, self._operator.quark.spectral_bound()
+            error = _FORCE_ERROR / sqrt(self._operator.order)
+            self._coarse, self._solver = inverse_power(self._power, lowest, highest, error), None
 
     def refresh(self, stream: Stream) -> float:
         # For a Gaussian η, φ = A^{p/2}η = A·A^{p/2 − 1}η has S = η†η.
@@ -77,8 +86,9 @@ class Root:
             )
         return float(action[0])
 
-    def kick(self, step: float) -> None:
-        for residue, x in self._terms(self._coarse, self._solver, self._tolerances.force_tolerance):
+    def kick(self, step: float, tolerance: float) -> None:
+        self._solver = self._solver or self._solver_for(self._coarse)
+        for residue, x in self._terms(self._coarse, self._solver, tolerance):
             self._x[...] = x
             self._operator.run(self._y_from_x)
             self._force.kick(self._operator, x, self._y, residue * step)

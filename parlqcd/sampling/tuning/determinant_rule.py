@@ -15,6 +15,7 @@ from parlqcd.trlog.stochastic_series import pilots_for
 
 #: The variance of ln R̂ to aim for. It gives a noise acceptance near 0.75.
 _VARIANCE = 0.2
+#: Limits on the work of one estimate. A chain that reaches an upper one has a larger variance instead.
 _FLAVOURS, _TERMS, _MOST_NOISES = (3, 10_000), (4, 48), 20_000
 #: Noises that measure x while the weight does not act yet.
 _TRIAL_NOISES = 8

@@ -9,7 +9,7 @@ import numpy as np
 from parlqcd.dirac.quark import polyakov_coupling
 from parlqcd.lattice.geometry import TIME
 from parlqcd.sampling.configuration import Configuration
-from parlqcd.sampling.dynamics.guide import Guide, log_centre_factor
+from parlqcd.sampling.dynamics.guide import SOFTNESS, Guide, log_centre_factor
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
@@ -18,7 +18,7 @@ from parlqcd.sampling.weights.projection import BaryonProjection, Projected
 from parlqcd.trlog.bilinears import BATCH
 
 #: What the guide's fit expects beforehand: of the scatter of ln |R̂_B| about it, of its `blocking` over the
-#: fugacity, and of the change of β.
+#: fugacity, and of the change of β. On 4⁴ and 8³×4, fits have found 0.5 to 0.8, up to 0.3, and up to 0.007.
 _SCATTER, _BLOCKING, _BETA = 1.0, 0.2, 0.01
 
 
@@ -36,13 +36,14 @@ class ProjectionRule(Rule):
     def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
         if not Schedule(self.chain.thermalization).retunes(step):
             return tuned
+        rows, sizes = notes["weights"], notes["window"]
         if noisy := self.projection.estimator:
             links = self.projection.smearing(configuration.links)
-            calibration = noisy.calibrate(links, step, tuned.calibration)
+            spread = self._bessel_model(rows[len(rows) // 3 :]).spread
+            calibration = replace(noisy.calibrate(links, step, tuned.calibration), spread=spread)
             surveyed = self.projection.surveyed(configuration.polyakov, tuned)
-            typical = noisy.prepare(links, calibration, surveyed).settings()
+            typical = noisy.prepare(links, calibration, surveyed, tuned.variance).settings()
             tuned = replace(tuned, calibration=calibration, typical=typical or tuned.typical)
-        rows, sizes = notes["weights"], notes["window"]
         if not rows:
             first = self.projection.on(configuration, replace(tuned, centre=0.0))(0)
             rows, sizes = [_row(first, configuration)], [[*first.log_sizes, *np.ones_like(first.shares)]]
@@ -52,9 +53,9 @@ class ProjectionRule(Rule):
             slopes = self.projection.parameters.slopes or next_slopes(sizes, tuned.weights)
             weights, model, log_weights = fit_window(model, loops, sizes, slopes)
             tuned = replace(tuned, weights=weights)
-            later = [[*row[:5], new, row[6]] for row, new in zip(rows, log_weights, strict=True)]
-        model, work = self._fitted_model(model, later), float(np.median([row[-1] for row in later]))
-        return replace(tuned, centre=model.centre, guide=model if self.chain.guided else None, work=work)
+            later = [[*row[:5], new] for row, new in zip(rows, log_weights, strict=True)]
+        model = self._fitted_model(model, later)
+        return replace(tuned, centre=model.centre, guide=model if self.chain.guided else None)
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         if estimate := outcome.estimates.get(self.projection):
@@ -73,11 +74,14 @@ class ProjectionRule(Rule):
         norm, overlap, square = map(float, np.mean([prior, *products], axis=0))
         slope = overlap / norm
         centre = slope if given.centre is None else given.centre
-        return Guide(3 * abs(given.baryon_number), slope, sqrt(square - slope * overlap), centre)
+        # In cold matter all harmonics are small, and the guide must follow c₁ down to a third of its usual
+        # size.
+        softness, spread = min(SOFTNESS, 0.1 * slope**2 * typical), sqrt(square - slope * overlap)
+        return Guide(3 * abs(given.baryon_number), slope, spread, centre, softness=softness)
 
     def _fitted_model(self, model: Guide, rows: list[list[float]]) -> Guide:
         """That model with its two linear terms, from a least-squares fit that is damped towards none."""
-        x, y, _, _, plaquette, log_weight, _ = np.transpose(rows)
+        x, y, _, _, plaquette, log_weight = np.transpose([row[:6] for row in rows])
         loops = [complex(p) for p in x + 1j * y]
         left = log_weight + [log_centre_factor(p, model.centre) - model.log_weight(p) for p in loops]
         sizes = np.array([model.size(p) for p in loops])
@@ -105,7 +109,7 @@ class ProjectionRule(Rule):
 
 
 def _row(estimate: Projected, field: Configuration) -> list[float]:
-    """The real and imaginary parts of P and of c₁, the plaquette, ln |R̂_B| and the work."""
+    """The real and imaginary parts of P and of c₁, the plaquette and ln |R̂_B|."""
     first, polyakov = complex(estimate.sectors.exponential.harmonics[0]), field.polyakov
     log_weight = float(estimate.log_sizes[0])
-    return [polyakov.real, polyakov.imag, first.real, first.imag, field.plaquette, log_weight, estimate.work]
+    return [polyakov.real, polyakov.imag, first.real, first.imag, field.plaquette, log_weight]

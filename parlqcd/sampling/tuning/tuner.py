@@ -12,6 +12,7 @@ from parlqcd.sampling.tuned import Schedule, Tuned
 
 #: What the rules have observed: tables of numbers, by name.
 Notes = defaultdict[str, list[list[float]]]
+#: The rows of a table that are kept, so that a checkpoint stays small. They give a variance to 7%.
 _MEMORY = 400
 
 
@@ -28,6 +29,10 @@ class Outcome:
     configuration: Configuration
     log_ratios: Mapping[Purpose, float]
     estimates: Mapping[Any, Any]
+    #: Where it began, what it proposed if anything, and the solvers' iterations for that.
+    start: Configuration
+    proposal: Configuration | None = None
+    iterations: int = 0
 
 
 class Rule:

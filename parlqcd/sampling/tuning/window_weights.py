@@ -31,7 +31,7 @@ def fit_window(
     """ln v_B, the `model` with a term for each B, and ln Σ v_B |R̂_B| on the fields with these `loops`."""
     log_sizes, weights = np.split(np.array(rows), 2, axis=1)[0], np.cumsum([0.0, *slopes])
     model = replace(model, offsets=[0.0] * len(weights))
-    bessels = np.array([model.log_terms(loop) - 2 * model.slope * loop.real for loop in loops])
+    bessels = np.array([np.subtract(model.log_terms(loop), 2 * model.slope * loop.real) for loop in loops])
     # What each Bessel function lacks, on the fields where its B matters.
     lacking = np.average(log_sizes - bessels, axis=0, weights=shares_of(log_sizes + weights) + 1e-300)
     model = replace(model, offsets=(weights + lacking).tolist())

@@ -4,8 +4,9 @@ Each field is surveyed once, and gets the modes and the noises that it needs. If
 small box takes an exact determinant instead, and a large one ends the run.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf, log, sqrt
+from math import log, sqrt
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,14 @@ from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.groups import follow
 from parlqcd.sampling.parameters import ChainParameters
-from parlqcd.sampling.tuned import Calibration
+from parlqcd.sampling.tuned import FIRST_VARIANCE, Calibration
 from parlqcd.sampling.weights.recipes import (
     boundary_tolerance,
     choose_recipe,
-    noisy_work,
     pilot_solve,
 )
 from parlqcd.sampling.weights.survey import Survey
+from parlqcd.sampling.weights.work import SINGLE_RESIDUAL, Costs, Effort, exact_work
 from parlqcd.trlog.bilinears import Bilinears, Quadrature
 from parlqcd.trlog.estimator import Recipe
 from parlqcd.trlog.exponential import Exponential
@@ -35,10 +36,14 @@ from parlqcd.trlog.stochastic_series import pilots_for
 
 #: A box is small if its exact determinant fits into this memory.
 _SMALL_BOX = 2 * 2**30
-#: In solver iterations, the work of one estimate that is always granted, and the most on a large box. A
-#: small one switches at this multiple of the exact determinant's work.
-_GRANTED, _MOST, _OVER_EXACT = 1e5, 2e7, 3
+#: In solver iterations, the most work of one estimate on a large box: several hours on 16³×4.
+_MOST = 2e7
+#: Where the input asks for noisy estimates, a small box grants each quark this work, or this multiple of an
+#: exact one's.
+_GRANTED, _OVER_EXACT = 1e5, 3
+#: Their search keeps five vectors for each, and diagonalises a matrix of that order.
 _MOST_MODES = 500
+#: They give a variance to 18%.
 _CALIBRATION_NOISES = 32
 
 
@@ -48,9 +53,9 @@ class Preparation:
 
     survey: Survey
     recipe: Recipe | None
-    #: The number of pilots, and the work of one estimate in solver iterations.
     pilots: int
-    work: float
+    #: What the field would have cost with another variance to aim for.
+    effort: Callable[[float], Effort]
 
     def estimate(self, count: int, noise: int) -> Exponential:
         """For the noise ξ = `noise`, with `count` angles on the unit circle."""
@@ -87,10 +92,13 @@ class NoisyProjection:
         self._layout, self._chain, self._given = layout, chain, chain.projection
         quarks, most = chain.action.all_quarks, chain.solver.max_iterations
         self.bilinears = Bilinears(layout, most, self._given.subtraction, peers, self._given.dilution)
-        self._single = chain.single_estimator(layout.lattice.volume)
-        tolerance = boundary_tolerance(quarks, layout.lattice, self._given.accuracy)
-        single = self._single and tolerance > 5e-6
+        self._single = chain.solver.mixed(layout.lattice.volume)
+        self._residual = tolerance = boundary_tolerance(quarks, layout.lattice, self._given.accuracy)
+        single = self._single and tolerance > SINGLE_RESIDUAL
         matrices = {quark: BoundaryMatrix(layout, quark, tolerance, most, single) for quark, _ in quarks}
+        self._small = chain.action.quark.reduced_bytes(layout.lattice.size) <= _SMALL_BOX
+        #: Whether exact determinants may take its place wherever they are cheaper.
+        self.optional = self._small and not (self._given.estimator or self._given.noise_keys)
         self._runs = BoundaryNoises(matrices, self.bilinears.peers)
 
     def follow(self) -> None:
@@ -114,31 +122,41 @@ class NoisyProjection:
     def _loosest(self, spectrum: tuple[float, float]) -> Quadrature:
         return pilot_solve(spectrum, self._chain.action.all_quarks, self._layout.lattice, self._single)
 
-    def prepare(self, links: np.ndarray, calibration: Calibration, baryons: int) -> Preparation:
-        """For folded links that no longer change."""
-        given, lattice, quark = self._given, self._layout.lattice, self._chain.action.quark
-        costs = quark.work(lattice.size, calibration.lowest)
+    def prepare(
+        self, links: np.ndarray, calibration: Calibration, baryons: int, variance: float = FIRST_VARIANCE
+    ) -> Preparation:
+        """For folded links that no longer change. ln R̂_B gets this `variance`, or the input's."""
+        given, lattice, quarks = self._given, self._layout.lattice, self._chain.action.all_quarks
         loosest = self._loosest((calibration.lowest, calibration.highest))
-        trace = NoisyTrace(self.bilinears, links, self._chain.action.all_quarks)
-        survey = Survey(trace, self._runs, 3 * baryons, loosest, calibration.variance, self._chain.seed)
+        costs, exact = Costs(quarks, lattice, loosest, self._residual), exact_work(quarks, lattice)
+        trace = NoisyTrace(self.bilinears, links, quarks)
+        survey = Survey(trace, self._runs, 3 * baryons, loosest, calibration, self._chain.seed)
         survey.add_pilots(given.pilots or 0)
         survey.take_modes(given.accuracy, min(_MOST_MODES, max(8, lattice.spatial_volume * 2 // 3)))
 
-        small = quark.reduced_bytes(lattice.size) <= _SMALL_BOX
         # The paper's series is asked for to see how it fares, so it is not given up as early.
-        most = max(_GRANTED, _OVER_EXACT * costs.exact) if small and not given.flavours else _MOST
-        while True:
-            recipe = lattice.comm.on_root(choose_recipe, survey, loosest, given, costs, lattice)
-            work = noisy_work(recipe, costs, lattice) if recipe else inf
-            if not recipe or work > most:
-                break
+        granted = max(_GRANTED * len(quarks), _OVER_EXACT * exact)
+        most = granted if self._small and not given.flavours else _MOST
+        most = exact if self.optional else most
+
+        def affordable(variance: float) -> Recipe | None:
+            recipe = lattice.comm.on_root(choose_recipe, survey, given, given.variance or variance, costs)
+            return recipe if recipe and costs.estimate(recipe) <= most else None
+
+        def effort(variance: float) -> Effort:
+            looked = costs.survey(survey.pilots, survey.pilot_harmonics, survey.solves)
+            if not (recipe := affordable(variance)):
+                return Effort(looked + exact)
+            return Effort(looked + costs.estimate(recipe), costs.estimate(recipe), recipe.variance)
+
+        while recipe := affordable(variance):
             pilots = lattice.comm.broadcast(_pilots(survey, recipe) if given.pilots is None else given.pilots)
             harmonics = 1 if given.harmonics else recipe.kept
             if pilots <= survey.pilots and harmonics <= survey.pilot_harmonics:
-                return Preparation(survey, recipe, pilots and survey.pilots, work)
+                return Preparation(survey, recipe, pilots and survey.pilots, effort)
             survey.add_pilots(pilots, harmonics)
-        if small:
-            return Preparation(survey, None, 0, 0.0)
+        if self._small:
+            return Preparation(survey, None, 0, effort)
         raise NumericalError(
             f"a field at B = {baryons} is too hard for the noisy estimator: it has μ_B/T near "
             f"{3 * log(survey.sensitivity.fugacity):.1f}, and with {survey.modes} quark modes taken exactly "
@@ -151,4 +169,4 @@ def _pilots(survey: Survey, recipe: Recipe) -> int:
     variance = survey.log_variance(1 if recipe.fractional else max(1, recipe.kept))
     if recipe.fractional:  # Their series need a far better pilot.
         return max(2, min(1000, round(5 * variance / recipe.terms**0.5)))
-    return max(2, pilots_for(variance / 2, recipe.terms))
+    return max(1, pilots_for(variance / 2, recipe.terms))

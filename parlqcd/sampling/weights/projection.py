@@ -24,10 +24,11 @@ from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.guide import log_centre_factor, shares_of
 from parlqcd.sampling.parameters import ChainParameters
-from parlqcd.sampling.tuned import Calibration, Tuned
-from parlqcd.sampling.weights.noisy_projection import NoisyProjection
+from parlqcd.sampling.tuned import FIRST_VARIANCE, Calibration, Tuned
+from parlqcd.sampling.weights.noisy_projection import NoisyProjection, Preparation
 from parlqcd.sampling.weights.product import SIGNED
 from parlqcd.sampling.weights.sectors import Sectors, default_sectors
+from parlqcd.sampling.weights.work import exact_work
 from parlqcd.trlog.exponential import Exponential, exact_exponential
 
 #: The history keeps this many harmonics of x(θ).
@@ -53,9 +54,9 @@ class Projected:
     #: ln |R̂_B|, and v_B |R̂_B| over its sum.
     log_sizes: np.ndarray
     shares: np.ndarray
-    #: The quark modes that were taken exactly, and the work of a step's estimates in solver iterations.
+    #: The quark modes that were taken exactly, and the field's survey if it has had one.
     modes: int
-    work: float
+    prepared: Preparation | None
 
     def insert(self, observable: Callable[[np.ndarray], np.ndarray], regular: int) -> np.ndarray:
         """[B, row]: the projections of O(θ) e^{x(θ)}, in the units of `columns`, for O[row, angle].
@@ -123,7 +124,10 @@ class BaryonProjection:
         self.sectors = given.sectors or unmixed
         # Another circle would mix the sectors in other proportions.
         self._any_circle = self.sectors >= unmixed
-        self.estimator = NoisyProjection(layout, chain, peers) if given.estimator == "noisy" else None
+        self.estimator = NoisyProjection(layout, chain, peers) if chain.has_noisy_projection else None
+        #: The work of an exact determinant, and whether the input lets every field take one.
+        self.exact_work = exact_work(self.quarks, layout.lattice)
+        self.may_be_exact = not self.estimator or self.estimator.optional
         self.noisy = bool(self.estimator)
 
     @property
@@ -134,9 +138,8 @@ class BaryonProjection:
         assert tuned.centre is not None
         numbers, polyakov = self.parameters.baryon_numbers, configuration.polyakov
         surveyed, log_centre = self.surveyed(polyakov, tuned), log_centre_factor(polyakov, tuned.centre)
-        sectors_for, modes, work = self.project(
-            self.smearing(configuration.links), tuned.calibration, surveyed
-        )
+        links, calibration = self.smearing(configuration.links), None if tuned.exact else tuned.calibration
+        sectors_for, modes, prepared = self.project(links, calibration, surveyed, tuned.variance)
 
         def estimate(noise: int) -> Projected:
             sectors = sectors_for(noise)
@@ -144,7 +147,7 @@ class BaryonProjection:
             terms = log_sizes + (tuned.weights or 0.0)
             log_weight = float(np.logaddexp.reduce(terms)) + log_centre
             return Projected(
-                sectors, numbers, surveyed, polyakov, log_weight, log_sizes, shares_of(terms), modes, work
+                sectors, numbers, surveyed, polyakov, log_weight, log_sizes, shares_of(terms), modes, prepared
             )
 
         return estimate
@@ -153,7 +156,7 @@ class BaryonProjection:
         """The B for which a field with this Polyakov loop is estimated. The same on all ranks."""
         if not (tuned.weights and tuned.guide):
             return self.parameters.baryon_number
-        terms = tuned.guide.log_terms(polyakov)
+        terms = np.array(tuned.guide.log_terms(polyakov))
         last = np.flatnonzero(terms >= terms.max() + log(_RELEVANT))[-1]
         return self.layout.lattice.comm.broadcast(self.parameters.baryon_numbers[last])
 
@@ -165,26 +168,29 @@ class BaryonProjection:
         return whole | _joined([row] * len(self.parameters.baryon_numbers))
 
     def project(
-        self, links: np.ndarray, calibration: Calibration | None, baryons: int
-    ) -> tuple[Callable[[int], Sectors], int, float]:
-        """For the quarks' links: R̂_n up to n = 3·baryons + 3 as a function of ξ, its `modes` and `work`."""
-        lattice, count, clock = self.layout.lattice, 3 * self.sectors, self.layout.clock
+        self,
+        links: np.ndarray,
+        calibration: Calibration | None,
+        baryons: int,
+        variance: float = FIRST_VARIANCE,
+    ) -> tuple[Callable[[int], Sectors], int, Preparation | None]:
+        """For the quarks' links: R̂_n up to n = 3·baryons + 3 as a function of ξ, its `modes`, and `prepared`.
+
+        Without a `calibration` it is exact.
+        """
+        count, clock, noisy = 3 * self.sectors, self.layout.clock, None
         with clock.remainder(Part.ESTIMATOR):
-            noisy = self.estimator and calibration and self.estimator.prepare(links, calibration, baryons)
+            if self.estimator and calibration:
+                noisy = self.estimator.prepare(links, calibration, baryons, variance)
             if not (noisy and noisy.recipe):
                 exact = self._sectors(exact_exponential(self.layout, links, self.quarks, count), baryons)
-                quark = self.quarks[0][0]
-                return (
-                    lambda _: exact,
-                    quark.modes * lattice.spatial_volume,
-                    quark.work(lattice.size, 1).exact,
-                )
+                return lambda _: exact, self.quarks[0][0].modes * self.layout.lattice.spatial_volume, noisy
 
         def estimate(noise: int) -> Sectors:
             with clock.remainder(Part.ESTIMATOR):
                 return self._sectors(noisy.estimate(count, noise), baryons)
 
-        return estimate, noisy.survey.modes, 2 * noisy.work
+        return estimate, noisy.survey.modes, noisy
 
     def _sectors(self, exponential: Exponential, surveyed: int) -> Sectors:
         sectors = Sectors(exponential)

@@ -5,34 +5,36 @@ from math import ceil, e, floor, log10, sqrt
 
 import numpy as np
 
-from parlqcd.dirac.quark import Quarks, Work
+from parlqcd.dirac.quark import Quarks
 from parlqcd.lattice.geometry import TIME, Lattice
 from parlqcd.sampling.parameters import ProjectionParameters
 from parlqcd.sampling.weights.survey import MOST_SOLVED, Survey, mode_residual
+from parlqcd.sampling.weights.work import Costs, slice_norm
 from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.estimator import Recipe, Solve
 
-#: What the higher harmonics together may add to the variance of ln R̂_B, over what the first one may.
+#: What the higher harmonics together may add to the variance of ln R̂_B, over what the first one may. In dense
+#: matter on 4⁴, work times variance changes by less than 20% between 0.15 and 1.
 _HIGHER_VARIANCE = 0.4
-#: About the most that one of the rare, reweighted pieces of work may change ln R̂_B.
+#: About the most that one of the rare, reweighted pieces of work may change ln R̂_B. Twice this saves 9%.
 _JUMP = 0.25
-#: Further noises are averaged within the terms of the series.
-_TERMS = 4, 16
+#: With fewer terms, the series' second order would be left to chance. Further noises are averaged within
+#: them.
+_TERMS = 2, 16
+#: That of a fine solve lies between rounding and the default accuracy.
 _TOLERANCE = 1e-13, 1e-3
-#: The true error of a solve is about this share of its tolerance, which is a bound.
+#: A solve's true error over its tolerance, which is a bound. It was 0.001 to 0.022 on 4⁴, 4³×8 and 8³×4.
 _TRUE_ERROR = 0.02
-#: What that error may be in ln R̂_B for a coarse solve.
-_COARSE_ERROR = 0.08
-#: Relative to |η|²: the loosest coarse tolerance, and the tightest that single precision meets.
-_LOOSEST, _SINGLE = 1e-3, 1e-5
+#: What that error may be in ln R̂_B for a coarse solve. An estimate then has an eighth of a fine solve.
+#: Halving it would save half of that, and cost every coarse solve a tenth more.
+_COARSE_ERROR = 0.03
+#: Relative to |η|²: the loosest coarse tolerance, whose error is still far below one noise's, and the
+#: tightest in single precision, which was seen to meet a third of it.
+_LOOSEST, _SINGLE = 1e-3, 3e-6
 #: The rounding error of a Padé-Z₂ harmonic for each spatial site.
 _ROUNDING = 6e-15
 #: What an Arnoldi run still lacks of its last harmonic, and the fastest that the chance to go on may fall.
 _UNRESOLVED, _FALL = 0.3, 0.2
-#: What single precision leaves of the work of a solve.
-_IN_SINGLE = 0.5
-#: What Python adds to a boundary solve, in iterations times sites.
-_OVERHEAD = 3000
 
 
 def total_power(quarks: Quarks) -> float:
@@ -45,14 +47,9 @@ def _least_lambda(quarks: Quarks, lattice: Lattice) -> float:
     return sum(power * quark.static_mode(lattice.size[TIME]) for quark, power in quarks) / total_power(quarks)
 
 
-def _slice_norm(quarks: Quarks, lattice: Lattice) -> int:
-    """|η|² for one time slice of a noise."""
-    return quarks[0][0].components * lattice.spatial_volume // 2
-
-
 def pilot_solve(spectrum: tuple[float, float], quarks: Quarks, lattice: Lattice, single: bool) -> Quadrature:
     """The loosest kind of solve."""
-    norm = _slice_norm(quarks, lattice)
+    norm = slice_norm(quarks, lattice)
     resolving = norm * _least_lambda(quarks, lattice) / sqrt(lattice.spatial_volume)
     tolerance = max(_TOLERANCE[0], min(_LOOSEST * norm, resolving))
     return Quadrature(*spectrum, tolerance, None, single and tolerance >= _SINGLE * norm)
@@ -64,9 +61,13 @@ def boundary_tolerance(quarks: Quarks, lattice: Lattice, accuracy: float) -> flo
 
 
 def choose_recipe(
-    survey: Survey, loosest: Quadrature, given: ProjectionParameters, costs: Work, lattice: Lattice
+    survey: Survey, given: ProjectionParameters, variance: float, costs: Costs
 ) -> Recipe | None:
-    """The user's settings, or else those that the field needs. None if the harmonics do not converge."""
+    """The user's settings, or else those that the field needs for this `variance` of ln R̂_B.
+
+    None if the harmonics do not converge.
+    """
+    lattice, loosest = costs.lattice, costs.pilot
     sensitivity = survey.sensitivity
     misses = survey.misses(len(sensitivity.error))
     # What is lost if the harmonics end before each.
@@ -77,8 +78,7 @@ def choose_recipe(
 
     power = total_power(quarks := survey.estimator.trace.quarks)
     # An error in S changes each harmonic by about that much of the one before it.
-    residual = boundary_tolerance(quarks, lattice, given.accuracy)
-    inexact = residual / 3 * np.append(power, misses[: last - 1])
+    inexact = costs.residual / 3 * np.append(power, misses[: last - 1])
     spreads = np.append(misses[0] * sqrt(sensitivity.variances[0]), (misses * sensitivity.noise)[1:last])
 
     def recipe(kept: int) -> Recipe:
@@ -87,9 +87,9 @@ def choose_recipe(
         counted = 1 if given.harmonics else max(1, kept)
         fine, error = _fine_solve(survey, given.harmonics or counted, counted, loosest, given, lattice)
         size = power * sensitivity.noise[:counted].max()
-        coarse, correction = _coarse_solve(size, loosest, fine, _slice_norm(quarks, lattice))
-        visits = _boundary_visits(spreads, kept, given.variance)
-        terms, noises = _terms(bool(kept) * survey.log_variance(counted) / given.variance, visits[0], given)
+        coarse, correction = _coarse_solve(size, loosest, fine, slice_norm(quarks, lattice))
+        visits = _boundary_visits(spreads, kept, variance)
+        terms, noises = _terms(bool(kept) * survey.log_variance(counted) / variance, visits[0], given)
         used = (e - 1) * terms if given.flavours else terms
         each, share = max(1, ceil(visits[0] / used)), given.fine_share or min(1.0, correction / _JUMP / used)
         errors = np.pad(np.append(inexact, misses[last]), (0, max(0, kept - last - 1)))
@@ -97,11 +97,18 @@ def choose_recipe(
         errors[0] += bool(survey.modes) * mode_residual(given.accuracy, sensitivity.fugacity)
         reach = np.minimum(1.0, visits / (used * each))
         solves = each * reach.sum() * max(modes.steps for _, modes in survey.estimator.flavours)
+        found = bool(kept) * survey.log_variance(counted) / used / max(1, noises)
+        found += float(np.sum((spreads**2 / (reach * used * each))[kept:]))
         return Recipe(
-            terms, bool(given.flavours), fine, coarse, noises, share, kept, each, reach, errors, solves
+            terms, bool(given.flavours), fine, coarse, noises, share, kept, each, reach, errors, solves, found
         )
 
-    return min(map(recipe, _choices(survey, given)), key=lambda one: noisy_work(one, costs, lattice))
+    def work(one: Recipe) -> float:
+        """With that of solving the pilots again, for more harmonics."""
+        again = one.kept > survey.pilot_harmonics and not given.harmonics
+        return costs.estimate(one) + again * costs.pilots(survey.pilots, one.kept)
+
+    return min(map(recipe, _choices(survey, given)), key=work)
 
 
 def _choices(survey: Survey, given: ProjectionParameters) -> list[int]:
@@ -149,7 +156,7 @@ def _coarse_solve(sensitivity: float, loosest: Quadrature, fine: Solve, norm: in
     tolerance = _rounded(np.clip(wanted, tightest, max(tightest, loosest.tolerance)))
     single = loosest.single and tolerance >= _SINGLE * norm
     solve = Solve(fine.harmonics, replace(loosest, tolerance=tolerance, single=single))
-    return solve, max(_COARSE_ERROR / 4, _TRUE_ERROR * tolerance * sensitivity)
+    return solve, max(_COARSE_ERROR, _TRUE_ERROR * tolerance * sensitivity)
 
 
 def _boundary_visits(spreads: np.ndarray, kept: int, variance: float) -> np.ndarray:
@@ -169,14 +176,3 @@ def _boundary_visits(spreads: np.ndarray, kept: int, variance: float) -> np.ndar
 def _rounded(tolerance: float) -> float:
     """Down to a quarter power of ten, so that rounding errors do not change it."""
     return 10 ** (floor(4 * log10(tolerance) + 1e-9) / 4)
-
-
-def noisy_work(recipe: Recipe, costs: Work, lattice: Lattice) -> float:
-    """Roughly, the work of one estimate in solver iterations. Unlike a time, it is reproducible."""
-    coarse = recipe.noises * costs.coarse * (_IN_SINGLE if recipe.coarse.quadrature.single else 1)
-    fine = (recipe.fine_share if recipe.noises else 1) * costs.fine
-    pade = bool(recipe.kept) * lattice.size[TIME] * (2 * recipe.fine.harmonics + 1) * (coarse + fine)
-    solve = (
-        costs.boundary * (_IN_SINGLE if recipe.coarse.quadrature.single else 1) + _OVERHEAD / lattice.volume
-    )
-    return float(recipe.mean_terms * (pade + recipe.boundary_solves * solve))

@@ -11,6 +11,7 @@ from math import exp, hypot, sqrt
 import numpy as np
 
 from parlqcd.lattice.random import Purpose, Stream
+from parlqcd.sampling.tuned import Calibration
 from parlqcd.sampling.weights.sectors import Sectors, default_sectors
 from parlqcd.trlog.bilinears import Quadrature
 from parlqcd.trlog.estimator import Estimator
@@ -23,7 +24,8 @@ from parlqcd.trlog.noisy_trace import STREAMS_EACH, NoisyTrace
 #: Modes are sought if the largest |λz| at the saddle point exceeds the first of these, and if the standard
 #: deviations that one noise's higher harmonics add to ln R_B sum to more than the second.
 _LARGEST, _LOAD = 0.55, 1.3
-#: They are then taken down to this |λz|, which costs about as much as the noises for the rest.
+#: They are then taken down to this |λz|. In dense matter on 4⁴, 0.22 costs 30 to 50% more time. So does 0.4
+#: with staggered quarks, and with Wilson quarks it saves 6%.
 _SMALLEST = 0.3
 #: The sector beyond B enters only μ_B, and may have this many times the standard deviation of R_B.
 _OUTER_NOISE = 3.0
@@ -31,7 +33,8 @@ _OUTER_NOISE = 3.0
 _MODE_NOISE = 0.0875
 #: Padé-Z₂ solves may give this many harmonics. Beyond them, their errors grow too fast with the fugacity.
 MOST_SOLVED = 4
-_FEWEST_PILOTS, _MOST_HARMONICS = 2, 100
+#: At |λz| = 0.9, so many harmonics leave out less than 10⁻⁵.
+_MOST_HARMONICS = 100
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Sensitivity:
 class Survey:
     """The pilots, the leading modes and the `sensitivity` of the field of `trace`, at `quarks` = 3B.
 
-    One Padé-Z₂ noise at the `pilot_solve` has the `variance` in c_1 on an ordinary field.
+    The `calibration` is from ordinary fields, with Padé-Z₂ noises at the `pilot_solve`.
     """
 
     def __init__(
@@ -59,12 +62,12 @@ class Survey:
         runs: BoundaryNoises,
         quarks: int,
         pilot_solve: Quadrature,
-        variance: float,
+        calibration: Calibration,
         seed: int,
     ) -> None:
         self._trace, self._runs, self._quarks, self._seed = trace, runs, abs(quarks), seed
         self._lattice = trace.bilinears.layout.lattice
-        self._pilot_solve, self._variance, self._samples = pilot_solve, variance, np.zeros((0, 3))
+        self._pilot_solve, self._usual, self._samples = pilot_solve, calibration, np.zeros((0, 3))
         self._searches = []
         for flavour, (quark, _) in enumerate(trace.quarks):
             runs.matrices[quark].load(trace.links)
@@ -74,7 +77,7 @@ class Survey:
         #: About the size of c_1 by chance alone.
         self._chance = float(self.misses(1)[0])
         self._noise_ratios = (self.misses(MOST_SOLVED) / self._chance) ** 2
-        self.add_pilots(_FEWEST_PILOTS)
+        self.add_pilots(1)
 
     @property
     def modes(self) -> int:
@@ -85,7 +88,7 @@ class Survey:
     def variance(self) -> float:
         """About that of one Padé-Z₂ noise's c_1 on this field, to which large leading modes add."""
         leading = sum(p**2 * np.sum(abs(lambdas(own.eigenvalues)) ** 3) for p, own in self.estimator.flavours)
-        return self._variance + _MODE_NOISE * float(leading)
+        return self._usual.variance + _MODE_NOISE * float(leading)
 
     def log_variance(self, harmonics: int) -> float:
         """What so many harmonics of one Padé-Z₂ noise add to the variance of ln R̂_B."""
@@ -126,6 +129,8 @@ class Survey:
                     break
                 self.estimator = self._estimator()
                 self._assess()
+        #: The applications of the boundary matrix that the searches have taken.
+        self.solves = sum(search.solves for search in self._searches)
         self._searches = []
 
     def _needs_more(self, search: ModeSearch, power: float) -> bool:
@@ -145,8 +150,10 @@ class Survey:
         self.sensitivity: Sensitivity = self._lattice.comm.on_root(self._sensitivity)
 
     def _sensitivity(self) -> Sensitivity:
-        # A c_1 that is small by chance makes the next sector tiny, and of no interest. So it is widened more.
-        n, own = self._quarks, self._model(self._quarks, sqrt(self.variance / self.pilots))
+        # A c_1 that is small by chance makes a sector tiny beside that of other fields, so that its relative
+        # error is of no interest. So c_1 is widened, and more so for the next sector.
+        n, width = self._quarks, max(sqrt(self.variance / self.pilots), self._usual.spread)
+        own = self._model(n, width)
         outer = self._model(n + 3, self._chance)
         count = min(_MOST_HARMONICS, own.count // 2)
         # R_B can also vanish between the centre sectors, where no number of noises would resolve it.

@@ -82,7 +82,13 @@ class ModeSearch:
 
     def __init__(self, matrix: BoundaryMatrix, noise: Stream) -> None:
         self._matrix, self._noise, self._comm = matrix, noise, matrix.comm
+        self._runs: list[int] = []
         self.modes = self._look(np.zeros((0, len(matrix.sides)), complex), np.zeros(0, complex), _USUAL)
+
+    @property
+    def solves(self) -> int:
+        """The applications of the matrix so far."""
+        return sum(self._runs) + self._arnoldi.steps
 
     def deepen(self, smallest: float, residual: float, most: int) -> bool:
         """Take the modes with |λ| above `smallest`, up to about `most` in all. Returns whether it found any.
@@ -99,6 +105,7 @@ class ModeSearch:
                 break
             steps = 2 * (max(steps + 8 + steps // 8, _STEPS_A_MODE * wanted // 2 + _FIRST_STEPS // 2) // 2)
         if len(values):
+            self._runs.append(arnoldi.steps)
             basis = np.vstack([old.basis, vectors.T @ arnoldi.basis])
             self.modes = self._look(basis, np.concatenate([old.eigenvalues, values]), smallest)
         return bool(len(values))

@@ -6,7 +6,8 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.dynamics.determinants import Splitting
-from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo, Trajectory
+from parlqcd.sampling.dynamics.hmc import SINGLE_TOLERANCE, HybridMonteCarlo, Trajectory
+from parlqcd.sampling.dynamics.integrator import SCHEMES
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, HmcParameters, SolverParameters
 from tests import oracle
 
@@ -41,12 +42,12 @@ def dynamics(lattice, integrator="omelyan2", action=WILSON, **solver):
 
 @pytest.mark.parametrize(
     ("integrator", "action"),
-    [("omelyan2", WILSON), ("omelyan4", WILSON), ("omelyan2", IMPROVED), ("omelyan2", STOUT)],
+    [*((name, WILSON) for name in SCHEMES), (None, IMPROVED), (None, STOUT)],
 )
 def test_reversibility(comm, integrator, action):
     hmc, trajectory = dynamics(Lattice(SIZE, comm), integrator, action), Trajectory(1.0, 2)
     start = hmc.configuration()
-    hmc.run(start, trajectory, 0)
+    hmc.run(start.links, trajectory, 0)
     assert abs(hmc.field.links - start.links).max() > 0.5
     hmc.field.momenta *= -1
     hmc.evolve(trajectory)
@@ -56,18 +57,35 @@ def test_reversibility(comm, integrator, action):
 def test_reversibility_in_mixed_precision_is_far_within_the_solvers_tolerance():
     hmc = dynamics(Lattice(SIZE, Communicator()), action=IMPROVED, precision="mixed")
     start, trajectory = hmc.configuration(), Trajectory(1.0, 2)
-    hmc.run(start, trajectory, 0)
+    hmc.run(start.links, trajectory, 0)
     hmc.field.momenta *= -1
     hmc.evolve(trajectory)
-    assert abs(hmc.field.links - start.links).max() < SolverParameters().force_tolerance / 10
+    assert abs(hmc.field.links - start.links).max() < trajectory.tolerance / 10
 
 
-@pytest.mark.parametrize(("integrator", "order"), [("omelyan2", 2), ("omelyan4", 4)])
+@pytest.mark.parametrize(
+    "action", [WILSON, *(pytest.param(one, marks=pytest.mark.slow(ranks=2)) for one in (IMPROVED, STOUT))]
+)
+def test_forces_in_single_precision_follow_those_in_double_and_are_reversible(comm, action):
+    trajectory, ends = Trajectory(0.5, 2, 1, 1, SINGLE_TOLERANCE), []
+    for precision in ("double", "mixed"):
+        hmc = dynamics(Lattice(SIZE, comm), None, action, precision=precision)
+        start = hmc.configuration()
+        ends.append((hmc.run(start.links, trajectory, 0), hmc.field.links.copy()))
+    (delta_h, links), (single_delta_h, single_links) = ends
+    assert single_delta_h == pytest.approx(delta_h, abs=0.005)
+    assert 1e-9 < abs(single_links - links).max() < 1e-4
+    hmc.field.momenta *= -1
+    hmc.evolve(trajectory)
+    assert abs(hmc.field.links - start.links).max() < SINGLE_TOLERANCE
+
+
+@pytest.mark.parametrize(("integrator", "order"), [("omelyan2", 2), ("omelyan4", 4), ("force-gradient", 4)])
 def test_the_error_falls_with_the_order(integrator, order):
-    hmc = dynamics(Lattice(SIZE, Communicator()), integrator, force_tolerance=1e-12)
+    hmc = dynamics(Lattice(SIZE, Communicator()), integrator)
     start, ends, delta_h = hmc.configuration(), [], []
     for steps in (4, 8, 16):
-        delta_h.append(hmc.run(start, Trajectory(0.5, steps), 0))
+        delta_h.append(hmc.run(start.links, Trajectory(0.5, steps, tolerance=1e-12), 0))
         ends.append(hmc.field.links.copy())
     coarse, fine = (np.linalg.norm(change) for change in np.diff(ends, axis=0))
     assert coarse / fine == pytest.approx(2**order, rel=0.05)
@@ -80,7 +98,7 @@ def test_the_error_falls_with_the_order(integrator, order):
 def test_the_same_trajectory_on_every_grid(comm, action):
     def end(lattice):
         hmc = dynamics(lattice, action=action)
-        return hmc.run(hmc.configuration(), Trajectory(0.5, 1), 5), natural_links(
+        return hmc.run(hmc.configuration().links, Trajectory(0.5, 1), 5), natural_links(
             hmc.field.layout, hmc.field.links
         )
 

@@ -7,7 +7,7 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, HmcParameters
-from tests.sampling.test_chain import ACTION, SMALL, history_of
+from tests.sampling.test_chain import SMALL, history_of
 
 LIGHT = ActionParameters(1.8, 0.145, gauge="iwasaki", csw=1.605)
 HEAVY = replace(LIGHT, kappa=0.08)
@@ -35,9 +35,8 @@ def test_given_keys_rule():
     assert tuned(HEAVY, mass_shift=0.77)["hmc.mass_shift"] == 0.77
 
 
-def test_two_unimproved_flavours_are_left_alone_unless_asked():
-    assert "hmc.hasenbusch" not in tuned(ACTION)
-    assert tuned(ACTION, hasenbusch=True)["hmc.hasenbusch"]
+def test_the_default_action_is_split_too():
+    assert tuned(ActionParameters(4.8, 0.195), (4, 4, 4, 4))["hmc.hasenbusch"]
 
 
 @pytest.mark.slow

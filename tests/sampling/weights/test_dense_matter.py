@@ -49,9 +49,11 @@ def test_the_exact_weight_of_a_hard_field(reference, capsys, name, baryons):
     assert (found["relative_error"], found["samples"]) == (0, 1)
 
 
-def project(links, baryons, samples, comm=None, action=None, **keys):
+def project(links, baryons, samples, comm=None, action=None, estimator="noisy"):
     lattice = Lattice(links.shape[3::-1], comm or Communicator())
-    chain = ChainParameters(action or ActionParameters(0, 0.15), ProjectionParameters(baryons, **keys))
+    chain = ChainParameters(
+        action or ActionParameters(0, 0.15), ProjectionParameters(baryons, estimator=estimator)
+    )
     return project_field(lattice, links[lattice.block()], chain, samples)
 
 

@@ -96,7 +96,7 @@ def test_the_guide_is_the_weight_of_one_harmonic():
 def test_a_field_near_a_zero_of_the_weight_gets_more_noises():
     layout, chain = (
         Layout(Lattice(SIZE, Communicator())),
-        ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1)),
+        ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1, estimator="noisy")),
     )
     noisy = BaryonProjection(layout, chain).estimator
     large, small = (oracle.random_links(SIZE, roughness=roughness) for roughness in (0.3, 5))

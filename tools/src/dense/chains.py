@@ -13,7 +13,6 @@ import parlqcd
 from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.sampling.tuned import Calibration
 from parlqcd.sampling.weights.noisy_projection import NoisyProjection, Preparation
 from parlqcd.sampling.weights.projection import BaryonProjection
 from parlqcd.trlog.modes.boundary import BoundaryMatrix
@@ -97,16 +96,14 @@ def run(name: str, tables: Mapping[str, Any], output: Path) -> None:
     """
     prepare, project, kept = NoisyProjection.prepare, BaryonProjection.project, output / "hardest" / name
 
-    def noisy(
-        self: NoisyProjection, links: np.ndarray, calibration: Calibration, baryons: int
-    ) -> Preparation:
-        survey = (prepared := prepare(self, links, calibration, baryons)).survey
+    def noisy(self: NoisyProjection, links: np.ndarray, *arguments: Any) -> Preparation:
+        survey = (prepared := prepare(self, links, *arguments)).survey
         largest = max(modes.largest_of_all for _, modes in survey.estimator.flavours)
         _keep(kept, self._layout, links, largest * survey.sensitivity.fugacity)
         return prepared
 
     def exact(
-        self: BaryonProjection, links: np.ndarray, calibration: None, baryons: int
+        self: BaryonProjection, links: np.ndarray, calibration: None, baryons: int, variance: float
     ) -> tuple[Callable, ...]:
         sectors = (projected := project(self, links, calibration, baryons))[0](0)
         matrix = BoundaryMatrix(self.layout, self.quarks[0][0], 1e-4, 10_000)

@@ -50,7 +50,9 @@ def hardest(output: Path, point: Point, count: int, samples: int, precision: flo
         if not stored.exists():
             seed = round(1e6 * float(file.stem))
             chain = ChainParameters(
-                ActionParameters(0, **point.quarks), ProjectionParameters(point.baryons), seed=seed
+                ActionParameters(0, **point.quarks),
+                ProjectionParameters(point.baryons, estimator="noisy"),
+                seed=seed,
             )
             write_file(stored, json.dumps(_against_exact(lattice, np.load(file), chain, samples)).encode())
         results.append(json.loads(stored.read_text()))

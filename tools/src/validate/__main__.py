@@ -16,6 +16,7 @@ from tools.src.validate import (
     improved,
     observables,
     ranks,
+    reversibility,
     staggered,
 )
 from tools.src.validate.reference import TRLOG
@@ -71,9 +72,17 @@ def reweighting(output: Path, files: Path | None, workers: int) -> Iterator[Row]
     yield from grand.checks(output)
 
 
+def forces(output: Path, files: Path | None, workers: int) -> Iterator[Row]:
+    """Reversibility with the tuned forces"""
+    chains.run_all(output, reversibility.CHAINS, workers)
+    yield from reversibility.rows(output)
+
+
 def main() -> int:
     # A part's docstring is its heading.
-    parts = {part.__name__: part for part in (fields, hnmc, trlog, others, actions, quarks, reweighting)}
+    parts = {
+        part.__name__: part for part in (fields, hnmc, trlog, others, actions, quarks, reweighting, forces)
+    }
     parser = argparse.ArgumentParser(prog="tools/validate", description=__doc__)
     add = parser.add_argument
     add("--only", nargs="+", choices=parts, default=list(parts))

@@ -80,7 +80,9 @@ def far_sectors() -> Iterator[Row]:
 
     pulls, noisy = [], 0
     for baryon_number in range(1, 33):
-        chain = ChainParameters(ActionParameters(0, kappa), ProjectionParameters(baryon_number))
+        chain = ChainParameters(
+            ActionParameters(0, kappa), ProjectionParameters(baryon_number, estimator="noisy")
+        )
         found = project_field(layout.lattice, natural, chain, _NOISES)
         ratio = np.exp(found.log_modulus + 1j * found.angle) / expected[3 * baryon_number]
         if found.modes < 48:

@@ -41,7 +41,6 @@ def default_settings(output: Path) -> Iterator[Row]:
             yield agreement(
                 f"{label}: {words}, noisy against exact", noisy.results.get(name), exact.results.get(name)
             )
-        yield at_least(f"{label}: noise acceptance", noisy.acceptance["noise"], 0.7)
         yield at_least(f"{label}: gauge acceptance", noisy.acceptance["gauge"], 0.45)
         same_fields = compare(folder)
         kept = same_fields.phase_kept

@@ -13,8 +13,13 @@ from tools.src.validate.rows import Row, agreement
 _KNMC: Keys = {"run.algorithm": "knmc", "run.thermalization": 400}
 _UD: Keys = {**SMALL, "action.kappa_u": 0.16}
 _UD_FOUR: Keys = {**FOUR, "action.kappa": 0.155, "action.kappa_u": 0.16}
-_UDS_B1: Keys = {**_UD, "action.kappa_s": 0.13, "projection.baryon_number": 1}
-_UD_B1: Keys = {**_UD, "projection.baryon_number": 1}
+_UDS_B1: Keys = {
+    **_UD,
+    "action.kappa_s": 0.13,
+    "projection.baryon_number": 1,
+    "projection.estimator": "noisy",
+}
+_UD_B1: Keys = {**_UD, "projection.baryon_number": 1, "projection.estimator": "noisy"}
 
 #: The longest first.
 CHAINS: Mapping[str, Keys] = {
@@ -34,7 +39,13 @@ CHAINS: Mapping[str, Keys] = {
     "small-ud-B1-exact": {**_UD_B1, "projection.estimator": "exact", "run.steps": 1000},
     "small-uds-B1-noisy": {**_UDS_B1, "run.steps": 3000},
     "small-uds-B1-exact": {**_UDS_B1, "projection.estimator": "exact", "run.steps": 3000},
-    "small-knmc-B1": {**SMALL, **_KNMC, "projection.baryon_number": 1, "run.steps": 2000},
+    "small-knmc-B1": {
+        **SMALL,
+        **_KNMC,
+        "projection.baryon_number": 1,
+        "projection.estimator": "noisy",
+        "run.steps": 2000,
+    },
     "small-ud-noisy": {**_UD, "run.algorithm": "hnmc", "run.steps": 4000},
     "small-ud-rhmc": {**_UD, "run.steps": 4000},
 }

@@ -1,0 +1,145 @@
+"""Measures the `CostModel` of a chain with a weight, and chooses what it finds cheapest.
+
+That is the length and the number of a step's trajectories, and for a noisy projection the variance of its
+noise, or else exact determinants.
+"""
+
+from dataclasses import dataclass, replace
+from math import ceil, expm1
+from typing import Any
+
+import numpy as np
+
+from parlqcd.lattice.random import Purpose
+from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.dynamics.hmc import Trajectory
+from parlqcd.sampling.dynamics.strides import is_short
+from parlqcd.sampling.dynamics.work import trajectory_work
+from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.tuned import Schedule, Tuned
+from parlqcd.sampling.tuning.cost_model import CostModel, Move, acceptance, ratio_variance, solved
+from parlqcd.sampling.tuning.trajectory_rule import chance
+from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
+from parlqcd.sampling.weights.projection import BaryonProjection
+from parlqcd.sampling.weights.work import Effort
+
+#: The choices. The time is flat near its minimum, so that these miss it by a few percent at most.
+_LENGTHS = 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 1.0, 1.4, 2.0
+_TRAJECTORIES = 1, 2, 3, 4, 6, 8, 11, 16, 23, 32
+_VARIANCES = 0.1, 0.2, 0.4, 0.8
+#: The move under a guide until so many of the weight's tests have been seen. They give its misfit to 45%.
+_FIRST_MOVE, _WITNESSES = Move(2.0, 3), 10
+
+
+@dataclass(frozen=True)
+class StepRule(Rule):
+    """Each measurement leaves out the oldest third of its notes, which are furthest from equilibrium."""
+
+    chain: ChainParameters
+    volume: int
+    projection: BaryonProjection | None
+
+    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+        assert tuned.trajectory
+        trajectory, schedule, moves = tuned.trajectory, Schedule(self.chain.thermalization), self._moves()
+        if len(notes["moves"]) < _WITNESSES:
+            # The guide is fitted to the first weighted fields, so these must be near equilibrium already.
+            first = _FIRST_MOVE if self.chain.guided and not schedule.forced(step) else Move(1.0, 1)
+            move = min(moves, key=lambda move: np.abs(np.log(np.divide(move, first))).sum())
+            return replace(tuned, trajectory=self._making(move, trajectory))
+        options = self._options(notes["efforts"])
+        if not schedule.retunes(step):  # The weight must stay as it is.
+            options = {option: effort for option, effort in options.items() if option == self._option(tuned)}
+        move, place = self._model(notes["moves"]).best(moves, [*options.values()] or [Effort()])
+        if options and schedule.retunes(step):
+            variance = [*options][place]
+            tuned = replace(tuned, variance=variance or tuned.variance, exact=not variance)
+        return replace(tuned, trajectory=self._making(move, trajectory))
+
+    def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
+        assert tuned.trajectory
+        if not (outcome.proposal and outcome.estimates) or is_short(outcome.step, self.chain.hmc):
+            return tuned
+        noise, trajectory = 0.0, tuned.trajectory
+        if self.projection and (estimate := outcome.estimates[self.projection]).prepared:
+            efforts = [estimate.prepared.effort(variance) for variance in self._variances]
+            remember(notes["efforts"], *np.ravel(efforts).tolist())
+            noise = estimate.prepared.effort(self._option(tuned)).variance
+        ends, whole = trajectory_work(self.chain, self.volume, trajectory, outcome.iterations)
+        start, end = outcome.start.polyakov, outcome.proposal.polyakov
+        move, accepted = (
+            (trajectory.length, trajectory.trajectories),
+            chance(outcome.log_ratios[Purpose.GAUGE_TEST]),
+        )
+        remember(
+            notes["moves"],
+            *move,
+            ends,
+            whole / trajectory.length,
+            noise,
+            accepted,
+            start.real,
+            start.imag,
+            end.real,
+            end.imag,
+        )
+        return tuned
+
+    def report(self, tuned: Tuned) -> dict[str, Any]:
+        if not (self.projection and self.projection.estimator):
+            return {}
+        values = {
+            "projection.estimator": "exact" if tuned.exact else "noisy",
+            "projection.joint": self.chain.joint,
+        }
+        return values | ({} if tuned.exact else {"projection.variance": self._option(tuned)})
+
+    def _model(self, rows: list[list[float]]) -> CostModel:
+        lengths, counts, ends, rates, noises, accepted, x, y, u, v = np.transpose(rows[len(rows) // 3 :])
+        moves, joint = list(map(Move, lengths, counts)), self.chain.joint
+        jumps, spread = np.sum((u - x) ** 2 + (v - y) ** 2), 2 * (np.var([x, u]) + np.var([y, v]))
+
+        def unexplained_jumps(distance: float) -> float:
+            return spread * sum(-expm1(-move.distance / distance) for move in moves) - jumps
+
+        def unexplained_rejections(misfit: float) -> float:
+            variances = (ratio_variance(*pair, misfit, joint) for pair in zip(moves, noises, strict=True))
+            return sum(map(acceptance, variances)) - accepted.sum()
+
+        decorrelation, misfit = solved(unexplained_jumps, 1, 1e3), solved(unexplained_rejections, 1e-3, 1e5)
+        return CostModel(float(ends.mean()), float(rates.mean()), decorrelation, misfit, joint)
+
+    def _moves(self) -> list[Move]:
+        """Without a guide the weight varies too much for several trajectories, or for long ones."""
+        given, guided = self.chain.hmc, self.chain.guided
+        lengths = [given.length] if given.length else [one for one in _LENGTHS if guided or one <= 1]
+        counts = [given.trajectories] if given.trajectories else _TRAJECTORIES if guided else [1]
+        return [Move(length, count) for length in lengths for count in counts]
+
+    def _making(self, move: Move, trajectory: Trajectory) -> Trajectory:
+        """With the step size that it had, or a smaller one."""
+        steps = self.chain.hmc.steps or ceil(trajectory.steps * move.length / trajectory.length - 1e-9)
+        return replace(trajectory, length=move.length, steps=steps, trajectories=move.trajectories)
+
+    @property
+    def _variances(self) -> tuple[float, ...]:
+        assert self.chain.projection
+        return (given,) if (given := self.chain.projection.variance) else _VARIANCES
+
+    def _option(self, tuned: Tuned) -> float:
+        """The variance that is aimed for, or 0 for exact determinants."""
+        if tuned.exact or not (self.projection and self.projection.estimator):
+            return 0.0
+        return self.projection.parameters.variance or tuned.variance
+
+    def _options(self, rows: list[list[float]]) -> dict[float, Effort]:
+        """The mean effort of each `_option` that the input leaves open."""
+        if not (projection := self.projection):
+            return {}
+        options = {0.0: Effort(projection.exact_work)} if projection.may_be_exact else {}
+        if rows:
+            means = np.mean(rows[len(rows) // 3 :], axis=0).reshape(-1, len(Effort._fields))
+            options |= {
+                variance: Effort(*mean) for variance, mean in zip(self._variances, means, strict=True)
+            }
+        return options
