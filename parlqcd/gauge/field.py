@@ -3,7 +3,7 @@
 Molecular dynamics follows dU/dt = πU with the kinetic energy −Σ Tr π², for anti-Hermitian traceless π.
 """
 
-from math import ceil, isfinite
+from math import ceil, isfinite, log
 
 import numpy as np
 
@@ -71,6 +71,16 @@ class GaugeField:
         diagonal = momenta[..., 3, :, :]
         local = 2 * (np.square(momenta).sum() + (diagonal[..., 0, :] * diagonal[..., 1, :]).sum())
         return self.layout.lattice.comm.sum(float(local))
+
+    def reflect_energy(self) -> float:
+        """Scale π so that ln K is mirrored in its most likely value. Returns the logarithm of the Jacobian.
+
+        K is the kinetic energy, of which each of the 32V numbers in π has ½ on average. Doing this twice
+        changes nothing, and the Jacobian nearly cancels the change of e^{−K}.
+        """
+        usual = 16 * self.layout.lattice.volume
+        self.momenta *= (factor := usual / self.kinetic_energy())
+        return 2 * usual * log(factor)
 
     def move(self, step: float) -> None:
         """U ← exp(step·π) U."""

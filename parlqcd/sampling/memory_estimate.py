@@ -8,7 +8,7 @@ from parlqcd.sampling.parameters import ChainParameters
 _INTERPRETER = 250 * 2**20
 #: Measured peak bytes for each local site: of the links alone, and what rectangles add; what smearing adds to
 #: the molecular dynamics, and each of its steps.
-_GAUGE, _RECTANGLES, _STOUT, _STOUT_STEP = 3000, 1900, 1500, 832
+_GAUGE, _RECTANGLES, _STOUT, _STOUT_STEP = 4100, 2150, 2200, 1850
 #: The vectors of the search for leading modes, for each baryon.
 _VECTORS = 20
 

@@ -149,6 +149,7 @@ class HmcParameters:
     trajectories: int | None = key(None, minimum=1, maximum=1000, fixed=False)
     gauge_steps: int | None = key(None, minimum=1, maximum=1000, fixed=False)
     integrator: Literal["omelyan2", "omelyan4", "force-gradient"] | None = key(None, fixed=False)
+    reflections: bool | None = key(None, fixed=False)
     acceptance: float | None = key(None, minimum=0.001, below=1)
     hasenbusch: bool | None = key(None)
     mass_shift: float | None = key(None, above=0, below=1)

@@ -24,7 +24,7 @@ THREE = ActionParameters(1.75, 0.137, gauge="iwasaki", csw=1.7, flavours=3)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "steps", "within"),
-    [("quenched-iwasaki", 2000, 0.005), ("wilson-clover", 300, 0.006), ("four-wilson", 300, 0.006)],
+    [("quenched-iwasaki", 2000, 0.005), ("wilson-clover", 300, 0.006), ("four-wilson", 900, 0.006)],
 )
 def test_the_plaquette_is_that_of_other_codes(reference, name, steps, within):
     known = reference["improved"][name]

@@ -34,8 +34,8 @@ def test_the_estimate_grows_as_the_arrays_do(chain):
     lattice, tiny = (Lattice(size, Communicator()) for size in ((8, 8, 8, 4), (2, 2, 2, 2)))
 
     def steps():
-        running = Chain(lattice, replace(chain, thermalization=3), "cold")
-        running.step(), running.step(), running.links()
+        running = Chain(lattice, replace(chain, thermalization=8), "cold")
+        running.step(), running.step(), running.step(), running.links()  # The third probes the forces.
 
     steps()  # Compiling takes memory too.
     tracemalloc.start()

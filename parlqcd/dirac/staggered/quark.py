@@ -25,7 +25,7 @@ class StaggeredQuark(Couplings):
 
     @property
     def footprint(self) -> Footprint:
-        return Footprint(700, 600, 300, 1500, 6000, 2000, 2500)
+        return Footprint(700, 1300, 300, 1250, 4100, 2000, 2500)
 
     def arnoldi_steps(self, largest: float) -> int:
         """The λ fill their disc. Two steps then gain 4|λ|/(1 + |λ|)², and a harmonic needs the gain |λ|."""

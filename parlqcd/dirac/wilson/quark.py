@@ -26,8 +26,8 @@ class WilsonQuark(Couplings):
     @property
     def footprint(self) -> Footprint:
         if self.csw:
-            return Footprint(4900, 2100, 600, 7000, 20_500, 11_500, 6000)
-        return Footprint(0, 2100, 600, 7000, 8500, 8600, 6000)
+            return Footprint(7200, 5700, 600, 7300, 17_200, 11_500, 6000)
+        return Footprint(0, 5700, 600, 7300, 6200, 8600, 6000)
 
     def arnoldi_steps(self, largest: float) -> int:
         """Wilson's term keeps all but a few λ small, so one step serves the quarks and one the antiquarks."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -35,11 +34,23 @@ class Trajectory:
     #: The steps of the gauge force between two quark forces, and the relative residual of a force's solves.
     gauge_steps: int = 2
     tolerance: float = 1e-7
+    #: Whether the kinetic energy is reflected between two steps.
+    reflections: bool = False
 
     def with_keys(self, chain: ChainParameters) -> "Trajectory":
-        """With those two as the input has them now, where it has them."""
-        tolerance = chain.solver.force_tolerance or self.tolerance
-        return replace(self, gauge_steps=chain.hmc.gauge_steps or self.gauge_steps, tolerance=tolerance)
+        """With the last three as the input has them, where it does."""
+        hmc, tolerance = chain.hmc, chain.solver.force_tolerance or self.tolerance
+        reflections = self.reflections if hmc.reflections is None else hmc.reflections
+        return replace(
+            self,
+            gauge_steps=hmc.gauge_steps or self.gauge_steps,
+            tolerance=tolerance,
+            reflections=reflections,
+        )
+
+    def is_single(self, chain: ChainParameters, volume: int) -> bool:
+        """Whether its forces are in single precision."""
+        return self.tolerance >= SINGLE_TOLERANCE and chain.solver.mixed(volume)
 
 
 class Terms:
@@ -73,20 +84,18 @@ class HybridMonteCarlo(Terms):
 
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
         super().__init__(GaugeField(layout, links), parameters)
-        self._parameters, self._used = parameters, list[Terms]([self])
+        self._parameters = parameters
+        #: They take their memory when they are first used.
+        self._single: tuple[SingleField, Terms] | None = None
         #: It may raise, to give up a trajectory.
         self.between_forces: Callable[[], None] = lambda: None
 
     @property
     def iterations(self) -> int:
         """The solvers' iterations so far."""
-        return sum(quark.iterations for terms in self._used for quark in terms.quarks)
-
-    @cached_property
-    def _single(self) -> tuple[SingleField, Terms]:
-        single = SingleField(self.field)
-        self._used.append(Terms(single.image, self._parameters))
-        return single, self._used[-1]
+        return sum(
+            quark.iterations for quark in self.quarks + (self._single[1].quarks if self._single else [])
+        )
 
     def configuration(self) -> Configuration:
         """A copy of where the field is now."""
@@ -98,35 +107,56 @@ class HybridMonteCarlo(Terms):
         if self.stout:
             self.stout.follow()
 
-    def evolve(self, trajectory: Trajectory) -> None:
-        """Move the field along a trajectory, from its present momenta."""
+    def evolve(self, trajectory: Trajectory) -> float:
+        """Move the field along a trajectory, from its present momenta. Returns the logarithm of the Jacobian.
+
+        The field can gain or lose only as much energy as the momenta bring, which slows it near a transition.
+        Reflections of the kinetic energy pass on each gain or loss, as a heat bath would.
+        """
         for quark in self.quarks:
             quark.tolerance = trajectory.tolerance
-        single, terms, given = None, self._used[0], self._parameters
-        if trajectory.tolerance >= SINGLE_TOLERANCE and given.solver.mixed(self.field.layout.lattice.volume):
-            single, terms = self._single
-            terms.imitate(self, single.precisions)
-        slow, fast = schemes(given.hmc.integrator)
+        field, log_jacobian, (single, terms) = self.field, 0.0, self._forcing(trajectory)
+        slow, fast = schemes(self._parameters.hmc.integrator)
         outer = Level(terms.slow, slow, trajectory.steps)
         levels = outer, Level([terms.gauge], fast, trajectory.gauge_steps)
         try:
-            for kicks, move in stages(levels, trajectory.length):
+            for kicks, move, between in stages(levels, trajectory.length):
+                before = field.momenta.copy() if between and trajectory.reflections else None
                 if single:
                     single.follow()
                 kick(terms.field, kicks)
                 if single:
                     single.pull_back()
+                if before is not None:  # Half of these kicks belong to the next step.
+                    field.momenta -= (half := (field.momenta - before) / 2)
+                    log_jacobian += field.reflect_energy()
+                    field.momenta += half
                 if outer in kicks:
                     self.between_forces()
                 if move:
-                    self.field.move(move)
+                    field.move(move)
         except NumericalError as error:
             if hazard := next(filter(None, (quark.hazard() for quark in terms.quarks)), None):
                 error.args = (f"a trajectory failed. {hazard}",)
             raise
+        return log_jacobian
+
+    def _forcing(self, trajectory: Trajectory) -> tuple[SingleField | None, Terms]:
+        """The image on which the forces are computed, if any, and the terms that give them."""
+        if not trajectory.is_single(self._parameters, self.field.layout.lattice.volume):
+            return None, self
+        if not self._single:
+            single = SingleField(self.field)
+            self._single = single, Terms(single.image, self._parameters)
+        single, terms = self._single
+        terms.imitate(self, single.precisions)
+        return single, terms
 
     def run(self, start: np.ndarray, trajectory: Trajectory, step: int, repeat: int = 0) -> float:
-        """Take the field from the links `start` along a trajectory, with all else drawn anew. Returns ΔH."""
+        """Take the field from the links `start` along a trajectory, with all else drawn anew. Returns ΔH.
+
+        That includes the Jacobian, so that the trajectory is accepted with the probability min(1, e^{−ΔH}).
+        """
         field, seed, actions = self.field, self._parameters.seed, [*self.slow, self.gauge]
         with field.layout.clock.remainder(Part.FORCES):
             field.links[...] = start
@@ -134,5 +164,5 @@ class HybridMonteCarlo(Terms):
             before = field.kinetic_energy()
             for index, action in enumerate(actions, start=repeat * len(actions)):
                 before += action.refresh(Stream(seed, Purpose.PSEUDOFERMION, step, index))
-            self.evolve(trajectory)
+            before += self.evolve(trajectory)
             return field.kinetic_energy() + sum(action.value() for action in actions) - before

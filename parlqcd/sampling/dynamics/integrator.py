@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 from parlqcd.gauge.field import GaugeField
 from parlqcd.sampling.dynamics.actions import Action
@@ -58,6 +59,14 @@ class Level:
 Kicks = dict[Level, tuple[float, float]]
 
 
+class Stage(NamedTuple):
+    """The `kicks` at one place, and the `move` that follows. It may lie `between` two outer steps."""
+
+    kicks: Kicks
+    move: float
+    between: bool
+
+
 def _operations(levels: Sequence[Level], length: float) -> Iterator[tuple[Level | None, float, float]]:
     """The kicks of each level, and the moves of the links as None, with their lengths in order."""
     if not levels:
@@ -71,19 +80,21 @@ def _operations(levels: Sequence[Level], length: float) -> Iterator[tuple[Level 
                 yield from _operations(levels[1:], move * step)
 
 
-def stages(levels: Sequence[Level], length: float) -> Iterator[tuple[Kicks, float]]:
-    """The way to follow Hamilton's equations for a time `length`: kicks, and the move that follows them.
+def stages(levels: Sequence[Level], length: float) -> Iterator[Stage]:
+    """The way to follow Hamilton's equations for a time `length`. The first level is the outermost.
 
-    The first level is the outermost. Kicks commute, so all that a level gives between two moves is one force.
+    Kicks commute, so all that a level gives between two moves is one force.
     """
     kicks: Kicks = {}
+    between = False
     for level, step, ahead in chain(_operations(levels, length), [(None, 0.0, 0.0)]):
         if level:
+            between |= level is levels[0] and level in kicks
             kicks[level] = kicks.get(level, (0.0,))[0] + step, ahead
         else:
             # Always in one order, or the way back would round their sum otherwise.
-            yield {level: kicks[level] for level in levels if level in kicks}, step
-            kicks = {}
+            yield Stage({level: kicks[level] for level in levels if level in kicks}, step, between)
+            kicks, between = {}, False
 
 
 def kick(field: GaugeField, kicks: Kicks) -> None:

@@ -1,6 +1,6 @@
 """What a trajectory costs, in iterations of a solver for Wilson quarks in double precision."""
 
-from parlqcd.sampling.dynamics.hmc import SINGLE_TOLERANCE, Trajectory
+from parlqcd.sampling.dynamics.hmc import Trajectory
 from parlqcd.sampling.parameters import ChainParameters
 
 #: Measured in single precision on 8³×4: a force of the quarks without its solves, one of the plaquettes with
@@ -17,7 +17,7 @@ def trajectory_work(
 ) -> tuple[float, float]:
     """At the ends of one trajectory and along it, given the `iterations` of a step's trajectories."""
     action, forces = chain.action, 2 * trajectory.steps
-    single = chain.solver.mixed(volume) and trajectory.tolerance >= SINGLE_TOLERANCE
+    single = trajectory.is_single(chain, volume)
     solves = iterations / trajectory.trajectories * action.quark.iteration / 2
     gauge = 3 * trajectory.gauge_steps * (_GAUGE_FORCE + _RECTANGLES * bool(action.rectangle_coefficient))
     each = (_QUARK_FORCE + gauge + _STOUT * action.stout_steps) * (1 if single else 2) + _OVERHEAD / volume

@@ -36,6 +36,17 @@ class Move(NamedTuple):
         return -expm1(-self.trajectories * self.length**2)
 
 
+class Mode(NamedTuple):
+    """Its `share` of an observable's variance, and the `distance` at which its correlation is 1/e."""
+
+    share: float
+    distance: float
+
+    def loss(self, move: Move) -> float:
+        """1 less its correlation across a move."""
+        return -expm1(-move.distance / self.distance)
+
+
 def acceptance(variance: float) -> float:
     """Of a Metropolis test whose log ratio is Gaussian, with this variance."""
     return erfc(sqrt(variance / 8))
@@ -61,8 +72,8 @@ class CostModel:
     #: The work of a trajectory: at its two ends, and for each unit of its length.
     ends: float
     rate: float
-    #: The `distance` at which the correlation of the Polyakov loop has fallen to 1/e.
-    decorrelation: float
+    #: The parts of the Polyakov loop that relax at different rates.
+    modes: Sequence[Mode]
     #: The variance of ln(|R|/m) without noise.
     misfit: float
     joint: bool
@@ -72,11 +83,12 @@ class CostModel:
         work = move.trajectories * (self.ends + self.rate * move.length) + effort.work
         work += 0 if self.joint else effort.further
         variance = ratio_variance(move, effort.variance, self.misfit, self.joint)
-        if not (renewed := acceptance(variance) * -expm1(-move.distance / self.decorrelation)):
+        if (accepted := acceptance(variance)) < 1e-100:
             return inf
+        steps = sum(mode.share * (2 / (accepted * mode.loss(move)) - 1) for mode in self.modes)
         # Fields of a large weight are held longer than the mean acceptance says. With independent proposals
         # that costs about e^{variance/4}. The noise in the phase lowers ⟨phase⟩ by e^{−noise/4}.
-        return work * (2 / renewed - 1) * exp(min(variance / 4, 500) + effort.variance / 2)
+        return work * steps * exp(variance / 4 + effort.variance / 2)
 
     def best(self, moves: Sequence[Move], efforts: Sequence[Effort]) -> tuple[Move, int]:
         """The move and the place in `efforts` that take the least time."""

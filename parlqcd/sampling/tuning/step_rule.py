@@ -5,7 +5,6 @@ noise, or else exact determinants.
 """
 
 from dataclasses import dataclass, replace
-from math import ceil, expm1
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,8 @@ from parlqcd.sampling.dynamics.strides import is_short
 from parlqcd.sampling.dynamics.work import trajectory_work
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Schedule, Tuned
-from parlqcd.sampling.tuning.cost_model import CostModel, Move, acceptance, ratio_variance, solved
-from parlqcd.sampling.tuning.trajectory_rule import chance
+from parlqcd.sampling.tuning.cost_model import CostModel, Mode, Move, acceptance, ratio_variance, solved
+from parlqcd.sampling.tuning.trajectory_rule import chance, divided
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
 from parlqcd.sampling.weights.projection import BaryonProjection
 from parlqcd.sampling.weights.work import Effort
@@ -33,7 +32,7 @@ _FIRST_MOVE, _WITNESSES = Move(2.0, 3), 10
 
 @dataclass(frozen=True)
 class StepRule(Rule):
-    """Each measurement leaves out the oldest third of its notes, which are furthest from equilibrium."""
+    """Until the weight's tests have been seen, the move is a guess."""
 
     chain: ChainParameters
     volume: int
@@ -50,7 +49,7 @@ class StepRule(Rule):
         options = self._options(notes["efforts"])
         if not schedule.retunes(step):  # The weight must stay as it is.
             options = {option: effort for option, effort in options.items() if option == self._option(tuned)}
-        move, place = self._model(notes["moves"]).best(moves, [*options.values()] or [Effort()])
+        move, place = self._model(notes).best(moves, [*options.values()] or [Effort()])
         if options and schedule.retunes(step):
             variance = [*options][place]
             tuned = replace(tuned, variance=variance or tuned.variance, exact=not variance)
@@ -65,24 +64,10 @@ class StepRule(Rule):
             efforts = [estimate.prepared.effort(variance) for variance in self._variances]
             remember(notes["efforts"], *np.ravel(efforts).tolist())
             noise = estimate.prepared.effort(self._option(tuned)).variance
-        ends, whole = trajectory_work(self.chain, self.volume, trajectory, outcome.iterations)
-        start, end = outcome.start.polyakov, outcome.proposal.polyakov
-        move, accepted = (
-            (trajectory.length, trajectory.trajectories),
-            chance(outcome.log_ratios[Purpose.GAUGE_TEST]),
-        )
-        remember(
-            notes["moves"],
-            *move,
-            ends,
-            whole / trajectory.length,
-            noise,
-            accepted,
-            start.real,
-            start.imag,
-            end.real,
-            end.imag,
-        )
+        ends, along = trajectory_work(self.chain, self.volume, trajectory, outcome.iterations)
+        accepted = chance(outcome.log_ratios[Purpose.GAUGE_TEST])
+        remember(notes["moves"], trajectory.length, trajectory.trajectories, ends, along, noise, accepted)
+        remember(notes["jumps"], *_observed(outcome.start), *_observed(outcome.proposal))
         return tuned
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
@@ -94,20 +79,16 @@ class StepRule(Rule):
         }
         return values | ({} if tuned.exact else {"projection.variance": self._option(tuned)})
 
-    def _model(self, rows: list[list[float]]) -> CostModel:
-        lengths, counts, ends, rates, noises, accepted, x, y, u, v = np.transpose(rows[len(rows) // 3 :])
+    def _model(self, notes: Notes) -> CostModel:
+        lengths, counts, ends, along, noises, accepted = _recent(notes["moves"]).T
         moves, joint = list(map(Move, lengths, counts)), self.chain.joint
-        jumps, spread = np.sum((u - x) ** 2 + (v - y) ** 2), 2 * (np.var([x, u]) + np.var([y, v]))
-
-        def unexplained_jumps(distance: float) -> float:
-            return spread * sum(-expm1(-move.distance / distance) for move in moves) - jumps
 
         def unexplained_rejections(misfit: float) -> float:
             variances = (ratio_variance(*pair, misfit, joint) for pair in zip(moves, noises, strict=True))
             return sum(map(acceptance, variances)) - accepted.sum()
 
-        decorrelation, misfit = solved(unexplained_jumps, 1, 1e3), solved(unexplained_rejections, 1e-3, 1e5)
-        return CostModel(float(ends.mean()), float(rates.mean()), decorrelation, misfit, joint)
+        modes, misfit = _modes(moves, _recent(notes["jumps"])), solved(unexplained_rejections, 1e-3, 1e5)
+        return CostModel(float(ends.mean()), float(np.mean(along / lengths)), modes, misfit, joint)
 
     def _moves(self) -> list[Move]:
         """Without a guide the weight varies too much for several trajectories, or for long ones."""
@@ -118,8 +99,8 @@ class StepRule(Rule):
 
     def _making(self, move: Move, trajectory: Trajectory) -> Trajectory:
         """With the step size that it had, or a smaller one."""
-        steps = self.chain.hmc.steps or ceil(trajectory.steps * move.length / trajectory.length - 1e-9)
-        return replace(trajectory, length=move.length, steps=steps, trajectories=move.trajectories)
+        divided_anew = divided(trajectory, move.length, trajectory.length / trajectory.steps, self.chain)
+        return replace(divided_anew, trajectories=move.trajectories)
 
     @property
     def _variances(self) -> tuple[float, ...]:
@@ -138,8 +119,32 @@ class StepRule(Rule):
             return {}
         options = {0.0: Effort(projection.exact_work)} if projection.may_be_exact else {}
         if rows:
-            means = np.mean(rows[len(rows) // 3 :], axis=0).reshape(-1, len(Effort._fields))
+            means = _recent(rows).mean(axis=0).reshape(-1, len(Effort._fields))
             options |= {
                 variance: Effort(*mean) for variance, mean in zip(self._variances, means, strict=True)
             }
         return options
+
+
+def _recent(rows: list[list[float]]) -> np.ndarray:
+    """Without the oldest third, which is furthest from equilibrium."""
+    return np.array(rows[len(rows) // 3 :])
+
+
+def _observed(field: Configuration) -> list[float]:
+    return [field.plaquette, field.polyakov.real, field.polyakov.imag]
+
+
+def _modes(moves: list[Move], jumps: np.ndarray) -> list[Mode]:
+    """The part of the Polyakov loop that follows the plaquette, and so can be slow, and the rest."""
+    ends = np.array(np.split(jumps, 2, axis=1))
+    ends -= ends.mean(axis=(0, 1))
+    plaquette, loop = ends[..., 0], ends[..., 1] + 1j * ends[..., 2]
+    following = plaquette * np.sum(loop * plaquette) / np.sum(plaquette**2)
+
+    def mode(part: np.ndarray) -> Mode:
+        variance, squares = np.mean(abs(part) ** 2), np.sum(abs(part[1] - part[0]) ** 2)
+        distance = solved(lambda d: 2 * variance * sum(map(Mode(1, d).loss, moves)) - squares, 1, 1e3)
+        return Mode(float(variance / np.mean(abs(loop) ** 2)), distance)
+
+    return [mode(following), mode(loop - following)]

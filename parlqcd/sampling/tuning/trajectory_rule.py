@@ -38,6 +38,15 @@ def wanted_acceptance(chain: ChainParameters, trajectory: Trajectory) -> float:
     return chain.hmc.acceptance or (_ACCEPTANCE_WEIGHTED if alone else _ACCEPTANCE)
 
 
+def divided(trajectory: Trajectory, length: float, size: float, chain: ChainParameters) -> Trajectory:
+    """With steps of at most this `size`, and of this `length`. A tuned length gives way to whole steps."""
+    given, steps = chain.hmc, min(ceil(length / size - 1e-9), _MOST_STEPS)
+    if chain.has_weight and not (given.length or given.steps) and 1 < steps < _MOST_STEPS:
+        steps = round(length / size)
+        length = steps * float(f"{size:.2g}")  # so that rounding errors do not change it
+    return replace(trajectory, length=length, steps=given.steps or steps)
+
+
 @dataclass(frozen=True)
 class AcceptanceModel:
     """acceptance = erfc(c·size^power), for a Gaussian log ratio Δ with a spread ∝ size^power."""
@@ -70,7 +79,7 @@ class TrajectoryRule(Rule):
         given, order = self.chain.hmc, self._order
         length = given.length or 1.0
         steps = given.steps or ceil(length * (self.volume ** (0.5 / order) + 4 - order))
-        return replace(tuned, trajectory=Trajectory(length, steps, given.trajectories or 1))
+        return replace(tuned, trajectory=Trajectory(length, steps, given.trajectories or 1, reflections=True))
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         assert tuned.trajectory
@@ -85,8 +94,7 @@ class TrajectoryRule(Rule):
         # Near its stability limit the integrator fails far faster than the model says.
         largest = 2 * before if self.schedule.explores(outcome.step) else before
         size = min(largest, max(before / 2, sizes.size_for(wanted_acceptance(self.chain, trajectory), 0.5)))
-        steps = self.chain.hmc.steps or min(ceil(trajectory.length / size - 1e-9), _MOST_STEPS)
-        return replace(tuned, trajectory=replace(trajectory, steps=steps))
+        return replace(tuned, trajectory=divided(trajectory, trajectory.length, size, self.chain))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
         return {

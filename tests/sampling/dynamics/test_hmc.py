@@ -4,6 +4,7 @@ import pytest
 from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
+from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.dynamics.determinants import Splitting
 from parlqcd.sampling.dynamics.hmc import SINGLE_TOLERANCE, HybridMonteCarlo, Trajectory
@@ -45,7 +46,7 @@ def dynamics(lattice, integrator="omelyan2", action=WILSON, **solver):
     [*((name, WILSON) for name in SCHEMES), (None, IMPROVED), (None, STOUT)],
 )
 def test_reversibility(comm, integrator, action):
-    hmc, trajectory = dynamics(Lattice(SIZE, comm), integrator, action), Trajectory(1.0, 2)
+    hmc, trajectory = dynamics(Lattice(SIZE, comm), integrator, action), Trajectory(1.0, 2, reflections=True)
     start = hmc.configuration()
     hmc.run(start.links, trajectory, 0)
     assert abs(hmc.field.links - start.links).max() > 0.5
@@ -98,12 +99,27 @@ def test_the_error_falls_with_the_order(integrator, order):
 def test_the_same_trajectory_on_every_grid(comm, action):
     def end(lattice):
         hmc = dynamics(lattice, action=action)
-        return hmc.run(hmc.configuration().links, Trajectory(0.5, 1), 5), natural_links(
-            hmc.field.layout, hmc.field.links
-        )
+        return hmc.run(
+            hmc.configuration().links, Trajectory(0.5, 2, 1, 1, reflections=True), 5
+        ), natural_links(hmc.field.layout, hmc.field.links)
 
     delta_h, links = end(Lattice(SIZE, Communicator()))
     for lattice in oracle.lattices(SIZE, comm):
         split_delta_h, split_links = end(lattice)
         assert split_delta_h == pytest.approx(delta_h, abs=1e-9)
         np.testing.assert_allclose(split_links, links[lattice.block()], rtol=0, atol=1e-12)
+
+
+def test_a_reflection_keeps_the_distribution_of_the_momenta_if_its_jacobian_counts():
+    field = oracle.field_of(Lattice((2,) * 4, Communicator()), oracle.random_links((2,) * 4))
+    rows = []
+    for step in range(2000):
+        field.refresh_momenta(Stream(1, Purpose.MOMENTA, step))
+        before, log_jacobian = field.kinetic_energy(), field.reflect_energy()
+        rows.append((before, field.kinetic_energy(), log_jacobian))
+    before, after, log_jacobian = np.transpose(rows)
+    assert np.corrcoef(before, after)[0, 1] < -0.99
+    # For any f, ⟨f(after) e^{−ΔH}⟩ = ⟨f⟩, and K has the mean 256 and the variance 256.
+    for values, mean in ((1, 1), (after, 256), ((after - 256) ** 2, 256)):
+        weighted = values * np.exp(before - after + log_jacobian)
+        assert abs(weighted.mean() - mean) < 4 * weighted.std() / 2000**0.5 < 0.15 * mean

@@ -39,7 +39,7 @@ def there_and_back(proposal: HmcProposal, tuned: Tuned, step: int) -> tuple[floa
     there = hmc.run(start, tuned.trajectory, step)
     far, end = energy(), hmc.field.links.copy()
     hmc.field.momenta *= -1
-    hmc.evolve(tuned.trajectory)
+    far += hmc.evolve(tuned.trajectory)
     left = float(np.abs(hmc.field.links - start).max()), abs(there + energy() - far)
     hmc.field.links[...] = end if there < 1 else start
     return left
