@@ -12,6 +12,7 @@ from parlqcd.parallel.abort import all_or_none, attempt, settle
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.launcher import cannot_connect, is_only_copy, launcher, mismatch, mpi_choice
 from parlqcd.parallel.tight_memory import economize
+from parlqcd.parallel.zeroed_heap import zeroed_heap
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -106,7 +107,8 @@ def _start_mpi() -> tuple[Communicator, str]:
         if cannot_connect(version):
             return Communicator(), ""
         economize()
-        MPI.Init_thread(MPI.THREAD_FUNNELED)
+        with zeroed_heap():
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
     if MPI.COMM_WORLD.size == 1:
         return Communicator(), version
     # Working on a duplicate keeps our messages apart from those of a program that calls us.

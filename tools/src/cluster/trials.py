@@ -65,6 +65,8 @@ def at_a_prompt(slurm: Slurm) -> Iterator[str]:
     cases = {
         f"{doctor} >": (True, 1),
         f"srun --overlap -n 2 --mpi=pmi2 {doctor} >": (True, 2),
+        # A dirty heap must not get into the address that MPICH hands to SLURM.
+        f"MALLOC_PERTURB_=55 srun --overlap -n 2 --mpi=pmi2 {doctor} >": (True, 2),
         f"srun --overlap -n 2 --mpi=none {doctor} >": (False, 1),
         f"sbatch --wrap '{doctor}' --output ": (True, 1),
     }
