@@ -93,7 +93,7 @@ class ProjectionRule(Rule):
         return replace(model, blocking=float(fit[0]), stiffness=float(fit[1]))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
-        projection, values = self.projection, dict(tuned.typical or {})
+        projection, values = self.projection, {} if tuned.exact else dict(tuned.typical or {})
         if tuned.centre is not None:
             values |= {"projection.sectors": projection.sectors, "projection.centre": tuned.centre}
         if tuned.guide:

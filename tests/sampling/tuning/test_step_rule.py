@@ -22,6 +22,7 @@ def thermalized(projection, action=ACTION, size=SMALL, **given):
 def test_exact_determinants_are_taken_where_they_are_cheaper():
     tuned, history = thermalized(ProjectionParameters(1), STAGGERED)
     assert tuned["projection.estimator"] == "exact"
+    assert "estimator.noises" not in tuned
     assert not history["estimator_iterations"].any()
     assert (history["modes"] == 3 * 2**3).all()
 
