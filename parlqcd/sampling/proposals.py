@@ -1,5 +1,6 @@
 """The proposals. Each keeps a distribution p(U), and is in detailed balance with it if a weight follows."""
 
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -68,10 +69,13 @@ class HmcProposal:
         self.configure(tuned, step)
         iterations, reached, trajectory = hmc.iterations, current.links, tuned.trajectory.with_keys(given)
         trajectory = stride(trajectory, step, given.hmc) if given.has_weight else trajectory
+        if forced := Schedule(given.thermalization).forced(step):
+            # Far from equilibrium a reflection overshoots, and would heat a cold start beyond its β.
+            trajectory = replace(trajectory, reflections=False)
         for repeat in range(trajectory.trajectories):
             delta_h = hmc.run(reached, trajectory, step, repeat)
             passed = metropolis.accepts(Purpose.HMC_TEST, -delta_h, repeat)
-            if passed := passed or Schedule(given.thermalization).forced(step):
+            if passed := passed or forced:
                 reached = hmc.field.links.copy()
         columns = {"delta_h": delta_h, "hmc_accepted": passed, "iterations": hmc.iterations - iterations}
         return None if reached is current.links else self.configuration(reached), columns

@@ -152,9 +152,11 @@ def test_an_example_runs_with_rectangles(name, tmp_path):
     assert ("flavours" in file.metadata) == (name == "improved")
 
 
-def test_a_clover_term_near_its_pole_is_named_and_the_advice_works(tmp_path):
-    tables = {"lattice": {"size": [2, 2, 2, 4]}, "action": {"beta": 5.2, "kappa": 0.125, "csw": 4}}
-    run = {"thermalization": 8, "steps": 2}
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_clover_term_near_its_pole_is_named_and_the_advice_works(seed, tmp_path):
+    # At this β only a hot start is rough. At 5.2 the ensemble itself comes near the pole.
+    tables = {"lattice": {"size": [2, 2, 2, 4]}, "action": {"beta": 12, "kappa": 0.125, "csw": 4}}
+    run = {"thermalization": 8, "steps": 2, "seed": seed}
     with pytest.raises(parlqcd.NumericalError, match=r'clover term .* run.start = "cold"'):
         parlqcd.run(tables | {"run": run | {"start": "hot"}}, tmp_path / "hot", progress="none")
     found = parlqcd.run(tables | {"run": run | {"start": "cold"}}, tmp_path / "cold", progress="none")

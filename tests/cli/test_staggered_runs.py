@@ -79,9 +79,9 @@ def largest_mode(parts):
     return np.abs(zeros[np.abs(zeros) < 1]).max()
 
 
-@pytest.mark.parametrize("flavours", [2, 4])
-def test_reweighting_agrees_with_dense_determinants(flavours, runs, capsys):
-    mu, terms, run = 0.6, [], runs / str(flavours)
+def reweighted(run, mu, flavours):
+    """⟨B⟩ and the plaquette on the saved fields."""
+    terms = []
     for file in saved(run):
         parts = matrix(stout(file.links))
         own = [determinant(parts, 0, image, flavours / 4)[0].real for image in range(3)]
@@ -89,10 +89,17 @@ def test_reweighting_agrees_with_dense_determinants(flavours, runs, capsys):
         weights = np.exp(logs - np.logaddexp.reduce(own))
         terms.append([weights.sum(), weights @ slopes, weights.sum() * file.plaquette])
     z, *moments = np.sum(terms, axis=0).real
+    return np.divide(moments, z)
+
+
+@pytest.mark.parametrize("flavours", [2, 4])
+def test_reweighting_agrees_with_dense_determinants(flavours, runs, capsys):
+    mu, run = 0.6, runs / str(flavours)
+    expected = reweighted(run, mu, flavours)
     for source, method in ((run, "multi"), (run, "fugacity"), (run / "configurations", "multi")):
         found = command(capsys, "reweight", source, "--method", method, "--mu", mu)
         values = [found[name]["value"] for name in ("baryon_number", "plaquette")]
-        assert values == pytest.approx(np.divide(moments, z), rel=1e-5)
+        assert values == pytest.approx(expected, rel=1e-5)
         assert ("root" in found) == (flavours == 2)
 
 
@@ -102,7 +109,9 @@ def test_a_root_is_not_continued_beyond_its_branch_point(method, runs, capsys):
     found = command(capsys, "reweight", runs / "2", "--method", method, "--mu", branch / 4, -1.01 * branch)
     assert found["root"][0]["branch_point"] == pytest.approx(branch)
     within, beyond = found["points"]
-    assert within["baryon_number"]["value"] > 0
+    # The Taylor series is cut off.
+    expected = pytest.approx(reweighted(runs / "2", branch / 4, 2), rel=0.05 if method == "taylor" else 1e-5)
+    assert [within[name]["value"] for name in ("baryon_number", "plaquette")] == expected
     assert beyond["faults"] == ["beyond the branch point of the root"]
     assert [beyond[name]["value"] for name in ("baryon_number", "plaquette", "phase")] == [None] * 3
 

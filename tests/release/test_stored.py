@@ -225,7 +225,8 @@ def test_a_run_keeps_the_defaults_that_it_had_unless_a_key_is_given(input, in_a_
     parlqcd.run(input, "own", {"run.steps": steps + 1}, progress="none")
     after = read_run("own")
     for section in ("projection", "hmc", "solver"):
-        assert after.input[section] == before.input[section]
+        assert before.input[section].items() <= after.input[section].items()
+    assert after.tuned["hmc.reflections"] is False
     assert (after.tuned["solver.force_tolerance"], after.tuned["hmc.gauge_steps"]) == (1e-7, 2)
     assert after.tuned["hmc.steps"] == before.tuned["hmc.steps"]
     parlqcd.run(input, "own", {"run.steps": steps + 2, "solver.force_tolerance": 1e-4}, progress="none")

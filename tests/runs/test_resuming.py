@@ -42,6 +42,7 @@ def test_a_begun_run_takes_another_integrator_and_records_it(tmp_path, capsys):
         "hmc.steps": 50,
         "hmc.gauge_steps": 3,
         "hmc.integrator": "omelyan4",
+        "hmc.reflections": False,
         "solver.force_tolerance": 1e-11,
     }
     parlqcd.run(TABLES, tmp_path, keys | {"run.steps": 4} | fine)
@@ -87,3 +88,13 @@ def test_a_lack_of_memory_names_the_estimator_that_causes_it(tmp_path):
     keys = {"lattice.size": "48x48x48x2", "run.algorithm": "knmc", "determinant.estimator": "exact"}
     with pytest.raises(InputError, match=r'a new run with determinant\.estimator = "noisy"$'):
         parlqcd.run(TABLES, tmp_path, keys)
+
+
+def test_the_first_steps_make_no_reflections(tmp_path):
+    plaquettes = []
+    for reflections in (False, True):
+        keys = {"run.thermalization": 8, "run.start": "cold", "hmc.reflections": reflections}
+        parlqcd.run(TABLES, tmp_path / str(reflections), keys, progress="none")
+        plaquettes.append(read_run(tmp_path / str(reflections)).history["plaquette"])
+    assert list(plaquettes[0] == plaquettes[1])[:2] == [True, True]
+    assert plaquettes[0][-1] != plaquettes[1][-1]

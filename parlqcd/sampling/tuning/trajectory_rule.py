@@ -97,9 +97,10 @@ class TrajectoryRule(Rule):
         return replace(tuned, trajectory=divided(trajectory, trajectory.length, size, self.chain))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
-        return {
-            f"hmc.{name}": getattr(tuned.trajectory, name) for name in ("length", "steps", "trajectories")
-        }
+        assert tuned.trajectory
+        used = tuned.trajectory.with_keys(self.chain)
+        names = "length", "steps", "trajectories", "reflections"
+        return {f"hmc.{name}": getattr(used, name) for name in names}
 
     @property
     def _order(self) -> int:
