@@ -18,7 +18,7 @@ _RUN = {"run.thermalization": 50, "run.steps": 0, "run.start": "cold"}
 _CLOVER = {"action.gauge": "iwasaki", "action.beta": 1.95, "action.kappa": 0.14, "action.csw": 1.53}
 _STAGGERED = {"action.quarks": "staggered", "action.beta": 5.2, "action.mass": 0.005}
 CHAINS: Mapping[str, Keys] = {
-    "wilson-16": {"lattice.size": [16] * 4, "action.beta": 5.6, "action.kappa": 0.1565, **_RUN},
+    "wilson-12": {"lattice.size": [12] * 4, "action.beta": 5.6, "action.kappa": 0.1565, **_RUN},
     "clover-8": {"lattice.size": [8] * 4, **_CLOVER, **_RUN},
     "staggered-8": {"lattice.size": [8] * 4, **_STAGGERED, **_RUN},
 }
