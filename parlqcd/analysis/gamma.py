@@ -1,5 +1,8 @@
 """Errors that include autocorrelation: the Gamma method of U. Wolff, hep-lat/0306017."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +13,25 @@ from parlqcd.analysis.estimate import Estimate
 WINDOW_FACTOR = 2.0
 # A gap of more than this many usual ones is a pause in the measurements.
 _PAUSE = 10
+# The share of a series over which its autocorrelation is summed in any case.
+_least_window = ContextVar("least_window", default=0.0)
+
+
+@contextmanager
+def with_slow_mode(series: np.ndarray | None) -> Iterator[None]:
+    """Within it, each error allows for a mode as slow as that of this `series` over the same steps.
+
+    The automatic window ends where a series' own autocorrelation is lost in its noise. Under the noise of a
+    phase, that leaves out most of a slow mode, such as the crossings between two phases of matter.
+    """
+    share = 0.0
+    if series is not None and len(series) > 1 and np.isfinite(series).all() and np.ptp(series):
+        share = _window(_partial_sums(autocovariance(series - series.mean())), len(series)) / len(series)
+    token = _least_window.set(share)
+    try:
+        yield
+    finally:
+        _least_window.reset(token)
 
 
 def mean(series: np.ndarray) -> Estimate:
@@ -39,10 +61,9 @@ def derived(value: float, fluctuations: np.ndarray) -> Estimate:
     # In units of the largest, squares neither overflow nor underflow.
     unit = np.abs(fluctuations).max()
     gamma = autocovariance(fluctuations / unit)
-    # Anticorrelation is noise in a Metropolis chain, and must not shrink the error.
-    partial_sums = np.maximum(np.cumsum(gamma / gamma[0]) - 0.5, 0.5)
-    window = _window(partial_sums, steps)
-    tau = partial_sums[window] * (1 + (2 * window + 1) / steps)
+    partial_sums = _partial_sums(gamma)
+    windows = _window(partial_sums, steps), min(round(_least_window.get() * steps), len(gamma) - 1)
+    tau = max(partial_sums[window] * (1 + (2 * window + 1) / steps) for window in (windows[0], max(windows)))
     error = unit * np.sqrt(2 * tau * gamma[0] / steps)
     return Estimate(float(value), float(error), float(tau / (1 + 1 / steps)))
 
@@ -67,6 +88,11 @@ def autocovariance(fluctuations: np.ndarray) -> np.ndarray:
     padded = 1 << (steps + steps // 2).bit_length()
     power = np.abs(np.fft.rfft(fluctuations, padded)) ** 2
     return np.fft.irfft(power)[: steps // 2] / (steps - np.arange(steps // 2))
+
+
+def _partial_sums(gamma: np.ndarray) -> np.ndarray:
+    """τ for each window. Anticorrelation is noise in a Metropolis chain, and must not shrink the error."""
+    return np.maximum(np.cumsum(gamma / gamma[0]) - 0.5, 0.5)
 
 
 def _window(partial_sums: np.ndarray, steps: int) -> int:

@@ -9,7 +9,7 @@ from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.labels import label
 from parlqcd.analysis.phase_averages import History, observables, occasional_columns
-from parlqcd.columns import FAILED, WINDOW
+from parlqcd.columns import FAILED
 
 SIGMAS = 4
 STEPS_PER_TAU = 100
@@ -19,10 +19,6 @@ LOW_ACCEPTANCE = 0.2
 LONG_WAIT, LONG_WAIT_SHARE = 20, 0.05
 # ⟨e^{−ΔH}⟩ = 1 needs starts drawn from e^{−H}. A projected chain draws them from e^{−H}|R̂|.
 PROJECTION_ALLOWANCE = 0.1
-#: A baryon number of a window is neglected if it has less than this part of an even share.
-NEGLECTED = 0.2
-#: The most that `projection.slopes` takes.
-_STEEPEST = 100
 #: How the warnings begin that concern one occasional measurement, and not the chain.
 ON_MEASUREMENTS = "few measurements", "gaps", "renamed"
 UPDATES = ("hmc", "gauge", "noise")
@@ -132,31 +128,6 @@ def stuck(name: str, accepted: np.ndarray) -> Iterator[str]:
         yield f"stuck: the {name} acceptance is only {accepted.mean():.2g}"
     elif wait >= max(LONG_WAIT, LONG_WAIT_SHARE * steps):
         yield f"stuck: {wait} {name} updates in a row were rejected, of {steps} in all"
-
-
-def neglected(window: range, history: History) -> list[int]:
-    """The baryon numbers at which a window's chain has spent too little time."""
-    if WINDOW + "phase" not in history:
-        return []
-    return [window[place] for place in np.flatnonzero(_time_at(history, "phase") < NEGLECTED / len(window))]
-
-
-def _time_at(history: History, name: str) -> np.ndarray:
-    """The mean modulus of a window's column in the chain itself, and so without the centre weights."""
-    return (np.abs(history[WINDOW + name]).T / history.get("share", 1)).mean(axis=1)
-
-
-def uneven(window: range, history: History) -> Iterator[str]:
-    """A window's chain should spend equal time at each B. The slopes for that are ln(⟨|R_B|⟩/⟨|R_{B+1}|⟩)."""
-    if neglected(window, history):
-        shares, above = _time_at(history, "phase"), _time_at(history, "ratio_up")
-        with np.errstate(divide="ignore", invalid="ignore"):
-            found = np.nan_to_num(np.log(shares / above)[:-1]).clip(-_STEEPEST, _STEEPEST)
-        slopes = ", ".join(f"{slope:.2f}" for slope in found)
-        yield (
-            f"uneven window: B = {window[shares.argmin()]} has only {100 * shares.min():.2g}% of the time, "
-            f"so its results are not to be trusted; make a new run with projection.slopes = [{slopes}]"
-        )
 
 
 def inexact(steps: int, exp_minus_dh: Estimate, projected: bool) -> Iterator[str]:

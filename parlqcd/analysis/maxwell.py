@@ -22,11 +22,13 @@ CELLS, RESAMPLES = 4000, 1000
 
 @dataclass(frozen=True)
 class Coexistence:
-    """μ*, B₋ and B₊, with statistical errors. `interpolation` is how far a spline would move each."""
+    """μ*, B₋, B₊ and the barrier, with statistical errors. `interpolation` is how far a spline moves each."""
 
     mu: Estimate
     lower: Estimate
     upper: Estimate
+    #: The top of F/T above the common tangent, which is one of the two equal areas.
+    barrier: Estimate
     interpolation: tuple[float, ...]
 
 
@@ -76,7 +78,9 @@ def coexistence(
     def construct(curve: np.ndarray) -> np.ndarray:
         fit = isotonic_regression(curve)
         block = np.searchsorted(fit.blocks, top, side="right")
-        return np.array([fit.x[top], edges[fit.blocks[block - 1]], edges[fit.blocks[block]]])
+        first, last = fit.blocks[block - 1 : block + 1]
+        height = np.cumsum(curve[first:last] - fit.x[top]).max() * (edges[1] - edges[0])
+        return np.array([fit.x[top], edges[first], edges[last], height])
 
     resampled = resample(mu, error, np.eye(len(mu)) if correlation is None else correlation)
     found, samples = (
@@ -85,9 +89,9 @@ def coexistence(
     )
     if np.mean((samples[:, 1] > edges[0]) & (samples[:, 2] < edges[-1])) < ENCLOSED:
         return None
-    level, lower, upper = with_errors(found, samples)
+    level, lower, upper, height = with_errors(found, samples)
     shifts = np.abs(construct(CubicSpline(position, mu)(cells)) - found)
-    return Coexistence(level, lower, upper, tuple(shifts.tolist()))
+    return Coexistence(level, lower, upper, height, tuple(shifts.tolist()))
 
 
 def resample(values: np.ndarray, errors: np.ndarray, correlation: np.ndarray) -> np.ndarray:

@@ -1,13 +1,14 @@
 """Independent chains with the same physics become one set of averages."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from parlqcd.analysis import health
+from parlqcd.analysis import gamma, health
 from parlqcd.analysis.centre_sectors import centre_weights, wrong_sector
 from parlqcd.analysis.labels import label
 from parlqcd.analysis.phase_averages import FLOORS, PHASED, History
@@ -39,6 +40,15 @@ class Replica:
     baryon_number: int | None = None
     #: The constant c of the centre factor.
     centre: float = 0.0
+    #: Whether the input has fixed the weights of its window.
+    has_given_slopes: bool = False
+    #: What each measured step counts for at another β than the run's own.
+    factors: np.ndarray | None = None
+
+    @property
+    def counts(self) -> bool:
+        """False if none of its steps counts at that β."""
+        return self.factors is None or bool(self.factors.any())
 
     @cached_property
     def stored(self) -> History:
@@ -58,12 +68,14 @@ class Replica:
 
         The column "share" is what a step counts for apart from its phase.
         """
-        if "phase" not in self.stored:
+        if "phase" not in self.stored and self.factors is None:
             return self.stored
-        weights = self.centre_weights
+        ones = np.ones(len(self.stored["plaquette"]))
+        weights = self.centre_weights if "phase" in self.stored else ones
+        weights = weights if self.factors is None else weights * self.factors
         return {
             name: (column.T * weights).T if name.removeprefix(WINDOW) in _WEIGHTED else column
-            for name, column in ({"share": np.ones(len(weights))} | dict(self.stored)).items()
+            for name, column in ({"share": ones, "phase": ones + 0j} | dict(self.stored)).items()
         }
 
     @cached_property
@@ -71,10 +83,21 @@ class Replica:
         """What this run says alone."""
         if not len(self.stored.get("plaquette", ())):
             summary = summarize(self.history, self.thermalization)
+        elif not self.counts:
+            return Summary(len(self.stored["plaquette"]))
         else:
-            summary = summarize(self.measured, 0, self.size, self.baryon_number)
+            with slow_mode_of([self]):
+                summary = summarize(self.measured, 0, self.size, self.baryon_number)
         held = wrong_sector(self.centre_weights) if self.centre else ()
         return replace(summary, warnings=[*self.notes, *held, *summary.warnings])
+
+
+def slow_mode_of(replicas: Sequence[Replica]) -> AbstractContextManager[None]:
+    """Within it, the errors from these chains of a window allow for the slow mode of their plaquettes."""
+    measured = [
+        one.stored["plaquette"] for one in replicas if one.whole and len(one.stored.get("plaquette", ()))
+    ]
+    return gamma.with_slow_mode(np.concatenate([one - one.mean() for one in measured]) if measured else None)
 
 
 def at_place(replicas: Sequence[Replica], place: int) -> list[Replica]:
@@ -141,12 +164,20 @@ def pooled(replicas: Sequence[Replica]) -> History:
     return history
 
 
-def merge(replicas: Sequence[Replica]) -> Summary:
-    """The averages over all measured steps of `independent` replicas."""
+def merge(replicas: Sequence[Replica], alike: bool = True) -> Summary:
+    """The averages over all measured steps of `independent` replicas.
+
+    Unless their histories are `alike`, the jumps between them would pass for a slow mode.
+    """
     if len(replicas) == 1:
         return replicas[0].summary
-    summary = summarize(pooled(replicas), 0, replicas[0].size, replicas[0].baryon_number)
-    warnings = [text for text in summary.warnings if not text.startswith(SEPARATE)]
+    with slow_mode_of(replicas):
+        summary = summarize(pooled(replicas), 0, replicas[0].size, replicas[0].baryon_number)
+    warnings = [
+        text
+        for text in summary.warnings
+        if not text.startswith(SEPARATE if alike else (*SEPARATE, "too short"))
+    ]
     said = (*JOINT, *(text.partition(":")[0] for text in warnings if not text.startswith("stuck")))
     for replica in replicas:
         warnings += [f"{replica.name}: {t}" for t in replica.summary.warnings if not t.startswith(said)]

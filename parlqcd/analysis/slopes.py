@@ -27,6 +27,7 @@ FLOORED = "has a numerical error that rivals its statistical one"
 HELD = "is held in the wrong centre sector"
 WEAK = "has only a weak signal"
 NEGLECTED = "rests on a B that its uneven window neglects"
+UNTRAVELLED = "has made too few round trips through its window"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """`parlqcd analyze`: the averages of a run, or the curves of many, with errors."""
 
 import argparse
+from typing import Any
 
 from parlqcd.cli import options
 from parlqcd.cli.output import Report
@@ -14,6 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a run, finished or under way, or a folder of runs such as a scan's; replicas are merged",
     )
+    values: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "X"}
+    parser.add_argument(
+        "--beta", help="give the results at these beta, or at a range as 5:5.1:0.02", **values
+    )
+    parser.add_argument("--mu", help="also give a curve's equation of state at these mu_B/T", **values)
     options.add_figure(parser)
     parser.add_argument("--csv", type=options.path, metavar="FILE", help="also write a row for each point")
     parser.add_argument(
@@ -25,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> Report:
-    from parlqcd.results.analyze import Files, results_of
+    from parlqcd.results.analyze import Files, asked_for, results_of
 
     files = Files(arguments.plot, arguments.csv, arguments.report, arguments.history, arguments.panel)
-    results = results_of(arguments.folders, files, arguments.skip)
+    results = results_of(arguments.folders, files, arguments.skip, *asked_for(arguments.beta, arguments.mu))
     return Report(results.fields, results.text)

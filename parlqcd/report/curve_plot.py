@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from parlqcd.analysis.curves import PEAKED, Curve, Mark, Study, Trust, position_of
+from parlqcd.analysis.curves.equation_of_state import RESULTS
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.labels import kept_apart
 from parlqcd.report.drawing import GREY, MOST_PANELS, Panel, compose, in_units, per, unit_of
 from parlqcd.report.symbols import own_symbol, symbol, typeset
+from parlqcd.report.window_plot import window_panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,9 +46,39 @@ def study_figure(study: Study, only: str | None = None) -> "Figure":
     if len(others) >= MOST_PANELS:
         title += f", the first {MOST_PANELS} of {len(others) + 1} panels"
         del others[MOST_PANELS - 1 :]
+    panels = _further_panels(study) | panels
     others += ["."] * (-len(others) % 3)
     layout = [[first] * 3, *(others[i : i + 3] for i in range(0, len(others), 3))]
     return compose(panels, layout, title, only, height_ratios=[1.6] + [1] * (len(layout) - 1))
+
+
+def window_figure(curve: Curve) -> "Figure | None":
+    """How the chains of a window have moved, and their Maxwell construction."""
+    if not (panels := window_panels(curve)):
+        return None
+    panels["mu_baryon"] = partial(_draw_result, Study("", [curve]), "mu_baryon")
+    layout = [["baryon_history", "shares"], ["plaquette_history", "histograms"], ["mu_baryon"] * 2]
+    return compose(panels, layout, "", None, width_ratios=[1.5, 1], height_ratios=[1, 1, 1.4])
+
+
+def _further_panels(study: Study) -> dict[str, Panel]:
+    """Those that are drawn only if they are asked for."""
+    panels = window_panels(study.curves[0]) if len(study.curves) == 1 else {}
+    if any(curve.equation_of_state for curve in study.curves):
+        panels |= {name: partial(_draw_state, study, name) for name in RESULTS}
+    return panels
+
+
+def _draw_state(study: Study, name: str, axes: "Axes") -> None:
+    for number, curve in enumerate(study.curves):
+        if state := curve.equation_of_state:
+            marks = [
+                Mark(mu, row.get(name), Trust.CLEAR) for mu, row in zip(state.mus, state.rows, strict=True)
+            ]
+            _draw_line(
+                axes, _Line(curve.label, marks), 1.0, f"C{number % 10}", MARKERS[number % len(MARKERS)]
+            )
+    axes.set(xlabel=symbol("mu"), ylabel=symbol(name))
 
 
 def _draw_result(study: Study, name: str, axes: "Axes") -> None:

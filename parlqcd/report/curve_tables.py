@@ -16,6 +16,15 @@ MAXWELL_LABELS = {
     "upper_baryon_number": "B of the dense phase",
     "lower_density": "n_B/T^3 of the dilute phase",
     "upper_density": "n_B/T^3 of the dense phase",
+    "barrier": "barrier of F/T",
+    "interface_tension": "interface tension/T^3",
+}
+_STATE_LABELS = {
+    "pressure": "(p-p(0))/T^4",
+    "density": "n_B/T^3",
+    "chi2": "chi_2",
+    "chi3": "chi_3",
+    "chi4": "chi_4",
 }
 #: Left to the CSV and the JSON, like the Binder cumulants. μ_{B−1} stands in the row of B − 1.
 _MINOR = ("z_ratio", "mu_down", "exp_minus_dh")
@@ -33,16 +42,27 @@ def as_text(study: Study) -> str:
 
 
 def curve_tables(study: Study, curve: Curve) -> list[Rows]:
-    """The points, in as many tables as a line's width needs, and the Maxwell construction."""
+    """The points, in as many tables as a line needs, the Maxwell construction and the equation of state."""
     rows = _point_rows(study, curve)
     tables = (
         narrowed([row[2:] for row in rows], 0) if curve.points[0].baryon_number is None else narrowed(rows, 1)
     )
-    return [*tables, maxwell_rows(curve)] if curve.maxwell else tables
+    tables += [maxwell_rows(curve)] if curve.maxwell else []
+    if state := curve.equation_of_state:
+        cells = ([str(row.get(name, "-")) for name in _STATE_LABELS] for row in state.rows)
+        rows = [[f"{mu:g}", *row] for mu, row in zip(state.mus, cells, strict=True)]
+        tables.append([["mu_B/T", *_STATE_LABELS.values()], *rows])
+        zeros = [[str(zero.real), str(zero.imaginary)] for zero in state.zeros]
+        tables += [[["Lee-Yang zeros: Re mu_B/T", "Im mu_B/T"], *zeros]] if zeros else []
+    return tables
 
 
 def findings(curve: Curve) -> Iterator[str]:
     """What the curve says about a transition."""
+    if curve.travels and (rate := curve.travels.round_trips_an_hour) is not None:
+        yield f"Round trips through the window: {curve.travels.round_trips:g}, which is {rate:.0f} an hour."
+    if (state := curve.equation_of_state) and any(len(row) < len(_STATE_LABELS) for row in state.rows):
+        yield f"The equation of state is withheld where B > {len(state.slopes)} would matter."
     if fall := curve.fall:
         where = f"{fall.sigmas:.1f} errors from B = {fall.start - 0.5:g} to {fall.end - 0.5:g}"
         chance = f"by at most {where}, which can be chance" if fall.sigmas > 0 else ""

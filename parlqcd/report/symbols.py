@@ -22,6 +22,8 @@ _SYMBOLS = MappingProxyType(
         "B": "B",
         "baryon_number": r"\langle B\rangle",
         "density": "n_B/T^3",
+        "pressure": r"\Delta p/T^4",
+        **{f"chi{order}": rf"\chi_{order}" for order in (2, 3, 4)},
         "mu": r"\mu_B/T",
         "mu_baryon": r"\mu_B/T",
         "mu_down": r"\mu_{B-1}/T",

@@ -6,12 +6,12 @@ from html import escape
 from math import isfinite
 from typing import TYPE_CHECKING
 
-from parlqcd.analysis.curves import Point, Study
+from parlqcd.analysis.curves import Curve, Point, Study
 from parlqcd.analysis.replicas import Replica
 from parlqcd.inputs.schema import key_names
 from parlqcd.inputs.settings import SECTIONS
 from parlqcd.inputs.typed_values import show
-from parlqcd.report.curve_plot import study_figure
+from parlqcd.report.curve_plot import study_figure, window_figure
 from parlqcd.report.curve_tables import (
     curve_tables,
     findings,
@@ -73,7 +73,8 @@ def as_html(study: Study) -> str:
             ]
             parts += _chains(point.replicas)
         if curve.window:
-            parts += [_tag("h2", ", ".join(filter(None, [curve.label, "all B"]))), *_chains(curve.chains)]
+            parts += [_tag("h2", ", ".join(filter(None, [curve.label, "all B"]))), *_window(curve)]
+            parts += _chains(curve.chains)
     footer = _tag("footer", f"Made by {signature()}. Errors are one standard deviation.")
     return "\n".join([_HEAD, *parts, footer, "</html>\n"])
 
@@ -94,6 +95,17 @@ def _curves(study: Study) -> Iterator[Markup]:
             yield _tag("h3", curve.label)
         yield from map(_table, curve_tables(study, curve))
         yield from (_tag("p", text) for text in findings(curve))
+
+
+def _window(curve: Curve) -> Iterator[Markup]:
+    if figure := window_figure(curve):
+        yield _tag("h3", "The window")
+        yield _figure(
+            figure,
+            "The history of B, as the mean over a step's shares, and that of the plaquette. Beside them, "
+            "each B's share of the time, and the plaquette's distribution at each B. Below, the curve with "
+            "its Maxwell construction, if it has one.",
+        )
 
 
 def _results(point: Point, headings: Mapping[str, str]) -> Iterator[Markup]:

@@ -1,12 +1,14 @@
 """The results of runs, finished or not. Needs neither MPI nor numba."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from parlqcd.analysis.curves import Study
 from parlqcd.analysis.summary import Summary
+from parlqcd.inputs.chemical_potentials import chemical_potentials, listed_values
+from parlqcd.inputs.schema import rules_of
 from parlqcd.inputs.typed_values import STEPS, PathLike, convert, home_paths, optional_path
 from parlqcd.io.atomic import write_file
 from parlqcd.io.store import is_run, read_run
@@ -19,7 +21,11 @@ from parlqcd.report.web_page import as_html
 from parlqcd.results.find_runs import read_study
 from parlqcd.results.steps import columns_of
 from parlqcd.results.stored_run import replica_of
+from parlqcd.sampling.parameters import ActionParameters
 from parlqcd.version import provenance, signature
+
+#: Each β is a curve of its own.
+_MOST_BETAS = 101
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,8 @@ def analyze(
     history: PathLike | None = None,
     panel: str | None = None,
     skip: int = 0,
+    beta: Any = None,
+    mu: Any = None,
 ) -> dict[str, Any]:
     """A run's averages, or the curves of many, as `parlqcd analyze --json` gives them.
 
@@ -62,6 +70,8 @@ def analyze(
         history: A file for a table with a row for each measured step.
         panel: The one panel of the figure to draw, such as "mu_baryon".
         skip: The number of measured steps to leave out at the start of each run.
+        beta: One β or several, at which to give the results instead of the runs' own.
+        mu: One real μ_B/T or several, at which to give each curve's equation of state.
 
     Example:
         parlqcd.analyze("b1")["mu_baryon"]["value"]
@@ -69,15 +79,31 @@ def analyze(
     files = Files(
         optional_path(plot), optional_path(csv), optional_path(report), optional_path(history), panel
     )
-    return results_of(home_paths(folder, *more), files, convert("skip", skip, int, STEPS)).fields
+    return results_of(
+        home_paths(folder, *more), files, convert("skip", skip, int, STEPS), *asked_for(beta, mu)
+    ).fields
 
 
-def results_of(folders: list[Path], files: Files | None = None, skip: int = 0) -> Results:
+def asked_for(beta: Any, mu: Any) -> tuple[list[float], list[float]]:
+    """The values of β and of μ_B/T, each from None or from what `listed_values` reads."""
+    rules = rules_of(ActionParameters, "beta")
+    betas = [] if beta is None else listed_values("beta", beta, rules, _MOST_BETAS)
+    return betas, [] if mu is None else chemical_potentials(mu)
+
+
+def results_of(
+    folders: list[Path],
+    files: Files | None = None,
+    skip: int = 0,
+    betas: Sequence[float] = (),
+    mus: Sequence[float] = (),
+) -> Results:
     """The work of `analyze`. A run with a window of baryon numbers gives a curve, as a scan does."""
     files = files or Files()
     require_outputs(files.plot, files.panel, files.csv, files.report, files.history)
-    study = read_study(folders, skip)
+    study = read_study(folders, skip, betas, mus)
     alone = len(folders) == 1 and is_run(folders[0]) and not study.curves[0].window
+    alone = alone and len(study.curves) == 1 and not mus
     if files.plot:
         run = study.curves[0].chains[0]
         figure = run_figure(run, _title(study), files.panel) if alone else study_figure(study, files.panel)

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.analysis.curves import MOST_POINTS, Curve, Physics, Point, Study
+from parlqcd.analysis.curves.other_coupling import carried, joined
 from parlqcd.analysis.replicas import Replica, at_place, independent, merge
 from parlqcd.errors import InputError
+from parlqcd.gauge.action import GaugeAction
 from parlqcd.inputs.improvements import UNIMPROVED, stated_action
 from parlqcd.inputs.schema import Tables, key_names
 from parlqcd.inputs.settings import SECTIONS
@@ -25,10 +27,20 @@ _TECHNICAL = ("hmc", "heatbath", "solver")
 _SELF_EXPLAINING = ("lattice.size", "run.algorithm", "projection.estimator", "action.quarks")
 
 
-def read_study(folders: Sequence[Path], skip: int = 0) -> Study:
-    """The runs that `folders` are, or hold at any depth, without the first `skip` measured steps of each."""
+#: The items of a `Physics`, and the runs that have it by baryon number.
+Group = tuple[tuple[str, Any], ...]
+Chains = dict[Any, list[Replica]]
+
+
+def read_study(
+    folders: Sequence[Path], skip: int = 0, betas: Sequence[float] = (), mus: Sequence[float] = ()
+) -> Study:
+    """The runs that `folders` are, or hold at any depth, without the first `skip` measured steps of each.
+
+    The results are at the `betas` if there are any, and each curve gets its equation of state at the `mus`.
+    """
     warnings: list[str] = []
-    groups: dict[tuple[Any, ...], dict[Any, list[Replica]]] = defaultdict(lambda: defaultdict(list))
+    groups: dict[Group, Chains] = defaultdict(lambda: defaultdict(list))
     for folder, run in _runs(folders, warnings):
         baryons = run.input.get("projection", {}).get("baryon_number")
         groups[tuple(_physics(run.input).items())][baryons].append(replica_of(folder, run, skip))
@@ -44,19 +56,60 @@ def read_study(folders: Sequence[Path], skip: int = 0) -> Study:
         )
 
     warnings.sort()
-    shared, usual = set.intersection(*map(set, groups)), _usual([dict(physics) for physics in groups])
+    chains = {physics: _chains(dict(physics), groups[physics], warnings) for physics in sorted(groups)}
+    if betas:
+        points = _reweighted(chains, betas, warnings)
+    else:
+        points = {
+            physics: [Point(baryons, replicas, merge(replicas)) for baryons, replicas in found.items()]
+            for physics, found in chains.items()
+        }
+    shared, usual = set.intersection(*map(set, points)), _usual([dict(physics) for physics in points])
     curves = []
-    for physics in sorted(groups):
-        chains = {baryons: independent(found, warnings) for baryons, found in sorted(groups[physics].items())}
-        if window := dict(physics).get("projection.window"):
-            numbers = range(window[0], window[1] + 1)
-            chains = {baryons: at_place(chains[window[0]], place) for place, baryons in enumerate(numbers)}
-        points = [Point(baryons, replicas, merge(replicas)) for baryons, replicas in chains.items()]
+    for physics in sorted(points):
         label = _describe({name: value for name, value in physics if (name, value) not in shared | usual})
-        curves.append(Curve(label, dict(physics), points))
-        curves[-1].warnings.extend(() if window else _shared_seeds(points))
-    title = _describe({name: value for name, value in next(iter(groups)) if (name, value) in shared - usual})
+        curves.append(curve := Curve(label, dict(physics), points[physics], mus))
+        curve.warnings.extend(() if curve.window else _shared_seeds(curve.points))
+    title = _describe({name: value for name, value in next(iter(points)) if (name, value) in shared - usual})
     return Study(title, curves, warnings)
+
+
+def _chains(physics: Physics, runs: Chains, warnings: list[str]) -> Chains:
+    """The independent ones at each B. A window's chains serve every B in it."""
+    chains = {baryons: independent(found, warnings) for baryons, found in sorted(runs.items())}
+    if not (window := physics.get("projection.window")):
+        return chains
+    numbers = range(window[0], window[1] + 1)
+    return {baryons: at_place(chains[window[0]], place) for place, baryons in enumerate(numbers)}
+
+
+def _reweighted(
+    groups: dict[Group, Chains], betas: Sequence[float], warnings: list[str]
+) -> dict[Group, list[Point]]:
+    """The points at each of the `betas`, from all runs that differ from them in nothing else."""
+    families: dict[Group, dict[float, Chains]] = defaultdict(dict)
+    for physics, chains in groups.items():
+        families[_at(physics, 0.0)][dict(physics)["action.beta"]] = chains
+    points = {}
+    for physics, family in families.items():
+        c1, is_window = dict(physics).get("action.c1", 0.0), "projection.window" in dict(physics)
+        for beta in betas:
+            runs: Chains = defaultdict(list)
+            for own, chains in family.items():
+                for baryons, replicas in chains.items():
+                    runs[baryons] += [carried(run, GaugeAction.of(beta - own, c1)) for run in replicas]
+            points[_at(physics, beta)] = joined(dict(sorted(runs.items())), is_window, len(family) == 1)
+        seeds = ([run.seed for run in replicas] for replicas in runs.values())
+        if repeated := {seed for found in seeds for seed in found if found.count(seed) > 1}:
+            warnings.append(
+                f"shared seed: runs at several beta have run.seed = {min(repeated)}, so they may be "
+                "correlated, which joining them does not allow for"
+            )
+    return points
+
+
+def _at(physics: Group, beta: float) -> Group:
+    return tuple((dict(physics) | {"action.beta": beta}).items())
 
 
 def _runs(folders: Sequence[Path], warnings: list[str]) -> Iterator[tuple[Path, Run]]:
@@ -138,8 +191,8 @@ def _describe(physics: Physics) -> str:
 def _shared_seeds(points: Sequence[Point]) -> Iterator[str]:
     users = defaultdict(list)
     for point in points:
-        for replica in point.replicas:
-            users[replica.seed].append(str(point.baryon_number))
+        for seed in dict.fromkeys(replica.seed for replica in point.replicas):
+            users[seed].append(str(point.baryon_number))
     for seed, baryons in users.items():
         if len(baryons) > 1:
             yield (

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from parlqcd.analysis import health, phase_averages
 from parlqcd.analysis.phase_averages import PHASED
-from parlqcd.analysis.replicas import Replica
+from parlqcd.analysis.replicas import Replica, slow_mode_of
 from parlqcd.columns import FAILED, OWN, WINDOW
 from parlqcd.errors import InputError, NumericalError
 from parlqcd.inputs.typed_values import STEPS, PathLike, convert, home_path, show
@@ -71,7 +71,9 @@ def average(
     if np.isnan(series := series[-summary.steps :]).all():
         raise InputError("values has no number but NaN")
     _require_observable(series, replica, window)
-    if not (found := phase_averages.average(series, replica.measured.get("phase", np.ones(summary.steps)))):
+    with slow_mode_of([replica]):
+        found = phase_averages.average(series, replica.measured.get("phase", np.ones(summary.steps)))
+    if not found:
         raise NumericalError("the average phase has no signal on the steps whose values are not NaN")
     for text in health.few_measurements(values if isinstance(values, str) else "values", series, found):
         warnings.warn(text, stacklevel=2)

@@ -31,6 +31,7 @@ def replica_of(folder: Path, run: Run, skip: int = 0) -> Replica:
         size=run.input["lattice"]["size"],
         baryon_number=run.input.get("projection", {}).get("baryon_number"),
         centre=_centre(run),
+        has_given_slopes=bool(run.input.get("projection", {}).get("slopes")),
     )
     notes += _from_first_release(run, replica)
     for name in own_names(replica.history):

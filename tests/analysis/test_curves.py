@@ -140,10 +140,10 @@ def test_the_fields_do_not_depend_on_the_number_of_points():
 def test_a_neglected_baryon_number_makes_no_s_shape():
     slopes = [-1, 1, 2, 3, 1, 5]
     assert window(slopes, [0.2] * 5).fall.significant
-    found = window(slopes, [0.25, 0.25, 0.25, 0.24, 0.01])
-    assert [slope.sound for slope in found.slopes.values()] == [True, True, True, False, False]
+    found = window(slopes, [0.25, 0.25, 0.24, 0.01, 0.25])
+    assert [slope.sound for slope in found.slopes.values()] == [True, True, False, False, True]
     assert found.fall.sigmas < 0
-    assert [point.trust is Trust.UNSOUND for point in found.points] == [False] * 4 + [True]
+    assert [point.trust is Trust.UNSOUND for point in found.points] == [False, False, False, True, False]
     assert len(about("uneven window", found)) == 3
 
 

@@ -26,7 +26,7 @@ def construct(n, mu, error):
     if found is None:
         return None
     values, spreads = np.array([(x.value, x.error) for x in (found.mu, found.lower, found.upper)]).T
-    return values, spreads, np.array(found.interpolation)
+    return values, spreads, np.array(found.interpolation[:3])
 
 
 def test_a_fine_curve_gives_the_textbook_values():

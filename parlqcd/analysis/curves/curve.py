@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parlqcd.analysis import health
 from parlqcd.analysis.crossover import Peak, find_peak
+from parlqcd.analysis.curves.equation_of_state import EquationOfState
 from parlqcd.analysis.curves.point import Point, Trust
+from parlqcd.analysis.curves.window import Travels
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.fluctuations import fluctuations
 from parlqcd.analysis.maxwell import Coexistence, Fall, clearest_fall, coexistence
-from parlqcd.analysis.replicas import Replica, pooled
-from parlqcd.analysis.slopes import NEGLECTED, Part, Slope, correlation, disagreement, sides_of
+from parlqcd.analysis.replicas import Replica, pooled, slow_mode_of
+from parlqcd.analysis.slopes import NEGLECTED, UNTRAVELLED, Part, Slope, correlation, disagreement, sides_of
 
 #: Values by "section.key".
 Physics = Mapping[str, Any]
@@ -44,6 +45,10 @@ class Curve:
     label: str
     physics: Physics
     points: Sequence[Point]
+    #: The real μ_B/T at which the equation of state is asked for.
+    mus: Sequence[float] = ()
+    equation_of_state: EquationOfState | None = field(init=False, default=None)
+    travels: Travels | None = field(init=False, default=None)
     slopes: dict[int, Slope] = field(init=False, default_factory=dict)
     maxwell: Coexistence | None = field(init=False, default=None)
     #: The clearest fall of μ_B/T, significant or not.
@@ -56,6 +61,10 @@ class Curve:
     warnings: list[str] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
+        with slow_mode_of(self.points[0].replicas):
+            self._analyse()
+
+    def _analyse(self) -> None:
         neglected = self._check_window()
         self._find_slopes(neglected)
         self.points = [self._with_slope(point) for point in self.points]
@@ -99,10 +108,13 @@ class Curve:
         """The B that it neglects."""
         if not self.window:
             return []
-        measured = pooled(self.chains)
-        self.warnings += health.uneven(self.window, measured)
-        neglected = health.neglected(self.window, measured)
-        self.points = [replace(point, neglected=point.baryon_number in neglected) for point in self.points]
+        self.travels = travels = Travels(self.window, self.chains)
+        self.warnings += travels.warnings()
+        neglected, otherwise = travels.neglected, UNTRAVELLED * travels.has_too_few_trips
+        self.points = [
+            replace(point, window_flaw=NEGLECTED if point.baryon_number in neglected else otherwise)
+            for point in self.points
+        ]
         return neglected
 
     def _integrate(self, correlated: np.ndarray) -> None:
@@ -117,6 +129,11 @@ class Curve:
             errors = np.sqrt(np.maximum(0, covariance.cumsum(0).cumsum(1).diagonal()))
             sums = map(Estimate, mu[taken].cumsum().tolist(), errors.tolist())
             self.free_energy = dict(enumerate([Estimate(0.0, 0.0), *sums]))
+            if self.mus:
+                parts = mu[taken], error[taken], correlated[np.ix_(taken, taken)]
+                self.equation_of_state = EquationOfState(self.mus, *parts, self.density_unit)
+        elif self.mus:
+            self.warnings.append("no equation of state: it needs a curve with a sound mu_B/T from B = 0 on")
 
     def _explained(self, point: Point) -> Point:
         """With the reason why the sum of the slopes does not reach it, if the runs begin low enough."""
@@ -275,12 +292,16 @@ class Curve:
         if not (found := self.maxwell):
             return {}
         names, unit = ("mu_baryon", "lower_baryon_number", "upper_baryon_number"), self.density_unit
-        values = zip((found.mu, found.lower, found.upper), found.interpolation, strict=True)
+        values = zip((found.mu, found.lower, found.upper), found.interpolation, strict=False)
         results = dict(zip(names, values, strict=True))
         for side in ("lower", "upper"):
             baryons, shift = results[f"{side}_baryon_number"]
             results[f"{side}_density"] = Estimate(baryons.value * unit, baryons.error * unit), shift * unit
-        return results
+        # A slab of one phase in a periodic box has two walls, across its smallest section.
+        *space, time = self.physics["lattice.size"]
+        height, shift, unit = found.barrier, found.interpolation[-1], time**2 / (2 * prod(sorted(space)[:2]))
+        tension = Estimate(height.value * unit, height.error * unit), shift * unit
+        return results | {"barrier": (height, shift), "interface_tension": tension}
 
     def as_json(self) -> dict[str, Any]:
         points = [
@@ -309,6 +330,8 @@ class Curve:
         # Programs rely on `slopes` to begin at the first point.
         below = slopes.pop(0) if (self.points[0].baryon_number or 0) - 1 in self.slopes else None
         fields |= {"slopes": slopes, "slope_below": below, "fall": fall}
+        fields |= {"window": self.travels.as_json()} if self.travels else {}
+        fields |= self.equation_of_state.as_json() if self.equation_of_state else {}
         findings = {"maxwell": maxwell, "peak": peak, "peak_of": self.peaked}
         return fields | {name: part for name, part in findings.items() if part}
 

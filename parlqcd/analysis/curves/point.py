@@ -8,7 +8,7 @@ from parlqcd.analysis import branch_point, health
 from parlqcd.analysis.centre_sectors import wrong_sector
 from parlqcd.analysis.phase_averages import IMPRECISE
 from parlqcd.analysis.replicas import Replica
-from parlqcd.analysis.slopes import FLOORED, HELD, NEGLECTED, SPLIT, STUCK
+from parlqcd.analysis.slopes import FLOORED, HELD, SPLIT, STUCK
 from parlqcd.analysis.summary import Summary
 from parlqcd.columns import OWN
 
@@ -26,8 +26,8 @@ class Point:
     baryon_number: int | None
     replicas: Sequence[Replica]
     summary: Summary
-    #: Whether it is a B at which the chain of a window has spent too little time.
-    neglected: bool = False
+    #: Why the way in which a window's chain has moved rules out its errors, if it does.
+    window_flaw: str = ""
 
     @property
     def own_names(self) -> set[str]:
@@ -56,7 +56,7 @@ class Point:
             HELD: any(
                 any(wrong_sector(run.centre_weights)) for run in self.replicas if run.centre and run.stored
             ),
-            NEGLECTED: self.neglected,
+            self.window_flaw: bool(self.window_flaw),
             SPLIT: self._warns("replicas disagree"),
         }
         return next((flaw for flaw, found in flaws.items() if found), "")
