@@ -160,6 +160,8 @@ def _check_projection(chain: ChainParameters, given: Tables, size: Sequence[int]
         raise InputError("action.theta must be 0 under a [projection], which sums over all angles")
     if projection.up_to:
         _check_window(chain, projection.baryon_number, projection.up_to)
+    elif not projection.lift:
+        raise InputError("projection.lift needs a window, which projection.up_to gives")
     gaps = len(projection.baryon_numbers) - 1
     if projection.slopes is not None and len(projection.slopes) != (gaps or None):
         raise InputError(

@@ -26,6 +26,9 @@ class Progress:
     def step(self, done: int, record: Mapping[str, Any]) -> None:
         """A step has ended."""
 
+    def learning(self, steps: int, plaquette: float) -> None:
+        """A step has ended that a window has added to thermalization, and so many have in all."""
+
     def end(self) -> None:
         """The steps are over, for whatever reason."""
 
@@ -64,14 +67,20 @@ class _Counter(Notes, ABC):
 class Lines(_Counter):
     """A line for the first step, the last of each stage, and every half minute."""
 
+    due = 0.0
+
+    def learning(self, steps: int, plaquette: float) -> None:
+        if steps == 1 or time.monotonic() > self.due:
+            self._line(f"learning the window's weights: {steps} further steps, plaquette {plaquette:.4f}")
+
     def show(self, done: int, stage: str, status: str, seconds: float) -> None:
         if self.steps == 1 or done in (self.thermalization, self.total) or time.monotonic() > self.due:
-            self.due: float = time.monotonic() + SECONDS_BETWEEN_LINES
             left = timedelta(seconds=round(min((self.total - done) * seconds, 1e10)))
-            self.note(
-                f"{time.strftime('%Y-%m-%d %H:%M:%S')}  step {done}/{self.total}, {stage}: {status}, "
-                f"{seconds:.3g} s a step, {left} left"
-            )
+            self._line(f"step {done}/{self.total}, {stage}: {status}, {seconds:.3g} s a step, {left} left")
+
+    def _line(self, text: str) -> None:
+        self.due = time.monotonic() + SECONDS_BETWEEN_LINES
+        self.note(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {text}")
 
 
 class Bar(_Counter):
@@ -89,6 +98,10 @@ class Bar(_Counter):
         self.bar.set_description_str(stage, refresh=False)
         self.bar.set_postfix_str(status, refresh=False)
         self.bar.update()
+
+    def learning(self, steps: int, plaquette: float) -> None:
+        self.bar.set_description_str("learning", refresh=False)
+        self.bar.set_postfix_str(f"{steps} further steps, plaquette {plaquette:.4f}", refresh=steps % 5 == 1)
 
     def end(self) -> None:
         self.bar.close()

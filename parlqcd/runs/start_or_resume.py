@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ from parlqcd.report.progress import Progress, make_progress
 from parlqcd.results.analyze import Results, results_of
 from parlqcd.runs.arrangement import arrange, waste
 from parlqcd.runs.first_field import read_start
+from parlqcd.runs.other_replicas import tuner_states
 from parlqcd.runs.resuming import after_failure, after_warnings, continued, with_given_trajectory
 from parlqcd.runs.step_loop import Simulation
 from parlqcd.runs.stopping import StopRequests
@@ -38,6 +40,7 @@ from parlqcd.sampling.memory_estimate import bytes_per_rank
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.retuning import Retuning
 from parlqcd.sampling.scout import scout
+from parlqcd.sampling.tuning.window_rule import Replicas
 from parlqcd.sampling.weights.noisy_projection import NoisyProjection
 from parlqcd.version import provenance, signature
 
@@ -170,11 +173,13 @@ def _simulate(
         earlier = store.resume()
         if earlier and (same := settings.continuing(earlier, folder)):
             settings = continued(same, earlier, progress, comm)
-            kind = Retuning if Retuning.is_needed(settings.chain, earlier.state) else Chain
+            is_retuned = Retuning.is_needed(settings.chain, earlier.state)
             state = earlier.state
             if settings.changes_from(earlier.input, ["hmc"], fixed=False):
                 state = with_given_trajectory(state, settings.chain.hmc, earlier, progress)
-            chain = kind(lattice, settings.chain, store.links(lattice), state, place.peers, place.line)
+            parts = lattice, settings.chain, store.links(lattice), state, place.peers, place.line
+            chain = Retuning(*parts) if is_retuned else Chain(*parts, _replicas(folder, settings))
+            del parts
             simulation = Simulation(chain, lattice, settings, store, folder)
             comm.on_root(simulation.ensemble.discard_after, chain.steps_done)
         else:
@@ -183,7 +188,15 @@ def _simulate(
             if earlier:
                 progress.note(f"note: the run in {folder} has stored no step, and this input takes its place")
             settings = start.settings
-            chain = Chain(lattice, settings.chain, start.links, None, place.peers, place.line)
+            chain = Chain(
+                lattice,
+                settings.chain,
+                start.links,
+                None,
+                place.peers,
+                place.line,
+                _replicas(folder, settings),
+            )
             simulation = Simulation(chain, lattice, settings, store, folder)
             simulation.checkpoint()
         if settings.scan:
@@ -208,6 +221,11 @@ def _simulate(
         if not temporary and (remark := after_warnings(_warnings(results.fields))):
             progress.note(f"note: {remark}")
         return Outcome(results, finished=reason is None)
+
+
+def _replicas(folder: Path, settings: Settings) -> Replicas | None:
+    """Only in a scan are the folders beside a run its own business."""
+    return partial(tuner_states, folder, settings) if settings.scan else None
 
 
 def _warnings(fields: Mapping[str, Any]) -> Iterator[str]:

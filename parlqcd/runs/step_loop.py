@@ -99,6 +99,9 @@ class Simulation:
             return time.monotonic() - began
         record = self.chain.step()
         stepped, self._unsaved = time.monotonic(), True
+        if self.chain.steps_done == self._recorded_steps:
+            progress.learning(self.chain.unrecorded, record["plaquette"])
+            return stepped - began
         if self.measurements.is_due(self.chain.steps_done):
             record |= self._measure(self.chain, record)
         measured = time.monotonic()

@@ -26,6 +26,7 @@ from parlqcd.sampling.tuning.splitting_rule import SplittingRule
 from parlqcd.sampling.tuning.step_rule import StepRule
 from parlqcd.sampling.tuning.trajectory_rule import TrajectoryRule
 from parlqcd.sampling.tuning.tuner import Rule
+from parlqcd.sampling.tuning.window_rule import Replicas, WindowRule
 from parlqcd.sampling.weights.determinant import Determinant
 from parlqcd.sampling.weights.product import Factor
 from parlqcd.sampling.weights.projection import BaryonProjection
@@ -40,7 +41,13 @@ class Pairing:
     rules: list[Rule]
 
 
-def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Communicator | None) -> Pairing:
+def pair(
+    layout: Layout,
+    links: np.ndarray,
+    chain: ChainParameters,
+    peers: Communicator | None,
+    replicas: Replicas | None = None,
+) -> Pairing:
     """The parts of the chain's algorithm, with the proposal at `links`."""
     schedule, volume = Schedule(chain.thermalization, chain.has_weight), layout.lattice.volume
     factors: list[Factor] = []
@@ -51,7 +58,10 @@ def pair(layout: Layout, links: np.ndarray, chain: ChainParameters, peers: Commu
     projection = BaryonProjection(layout, chain, peers) if chain.projection else None
     if projection:
         factors.append(projection)
-        rules.append(ProjectionRule(projection, chain))
+        is_window = projection.parameters.up_to
+        rules.append(
+            WindowRule(projection, chain, replicas) if is_window else ProjectionRule(projection, chain)
+        )
 
     if not chain.molecular_dynamics:
         if factors:

@@ -22,6 +22,7 @@ from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.scout import Scouted
 from parlqcd.sampling.tuned import Schedule
 from parlqcd.sampling.tuning.tuner import Outcome, Tuner
+from parlqcd.sampling.tuning.window_rule import Replicas
 from parlqcd.sampling.weights.product import Product, ProductWeight
 from parlqcd.sampling.weights.projection import Projected
 
@@ -34,7 +35,7 @@ class Chain:
 
     With the `state` of an earlier chain and its links as `start`, it continues that chain. `peers` are
     the ranks of other groups, which share the noisy projection's solves. A group at the end of the line to
-    a `scout` makes the proposals.
+    a `scout` makes the proposals. A window learns from its `replicas` too.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Chain:
         state: dict[str, Any] | None = None,
         peers: Communicator | None = None,
         scout: Line | None = None,
+        replicas: Replicas | None = None,
     ) -> None:
         self._layout, self._seed, self._theta = Layout(lattice), parameters.seed, parameters.action.theta
         self._schedule = Schedule(parameters.thermalization, parameters.has_weight)
@@ -55,7 +57,7 @@ class Chain:
             links = cold_links(lattice) if start == "cold" else hot_links(lattice, stream)
         else:
             links = start if state else unitarize(start)
-        self._parts = parts = pair(self._layout, links, parameters, peers)
+        self._parts = parts = pair(self._layout, links, parameters, peers, replicas)
         del links
         self._scouted = Scouted(scout, parameters) if scout else None
         self._tuner = Tuner(lattice.comm, self._schedule, parts.rules, state and state["tuner"])
@@ -63,11 +65,22 @@ class Chain:
         self._noise: int = state["noise"] if state else 0
         #: R̂(U, ξ), or None where it must be computed anew.
         self._estimate: Product | None = None
-        self.steps_done: int = state["steps_done"] if state else 0
+        #: All steps so far, with those that a window has put in.
+        self._steps: int = state["steps_done"] + state.get("unrecorded", 0) if state else 0
+
+    @property
+    def steps_done(self) -> int:
+        """The steps that belong in the history. They stand still while a window learns its weights."""
+        return self._tuner.schedule.recorded(self._steps)
+
+    @property
+    def unrecorded(self) -> int:
+        """The other steps."""
+        return self._steps - self.steps_done
 
     def step(self) -> dict[str, Any]:
         """Advance by one step and return its record. If this raises, the chain has not moved."""
-        step, current, noise, clock = self.steps_done, self._configuration, self._noise, self._layout.clock
+        step, current, noise, clock = self._steps, self._configuration, self._noise, self._layout.clock
         seconds, metropolis = clock.seconds.copy(), Metropolis(self._layout.lattice.comm, self._seed, step)
         # At large B or β no field leaves its Z(3) sector, and the centre factor wants the real one.
         is_early = self._projected and not self._schedule.weighted(step - 1)
@@ -75,7 +88,7 @@ class Chain:
             current = self._parts.proposal.configuration(turned)
         tuned = self._tuner.settings_for(step, current)
         weight = ProductWeight(self._parts.factors, tuned)
-        estimate = None if self._schedule.retunes(step) else self._estimate
+        estimate = None if self._tuner.changes_weight(step) else self._estimate
         if weight.factors and self._schedule.weighted(step):
             estimate = estimate or weight(current, noise)
         iterations = weight.iterations
@@ -108,7 +121,7 @@ class Chain:
         self._tuner.learn(
             Outcome(step, after, metropolis.log_ratios, estimates, current, proposal, work), tuned
         )
-        self._configuration, self._noise, self._estimate, self.steps_done = after, noise, estimate, step + 1
+        self._configuration, self._noise, self._estimate, self._steps = after, noise, estimate, step + 1
         return record
 
     def average(self, observable: Callable[[np.ndarray], np.ndarray], regular: int) -> np.ndarray:
@@ -130,6 +143,7 @@ class Chain:
     def state(self) -> dict[str, Any]:
         """All that the future depends on beside the links and parameters, as plain values."""
         state = {"steps_done": self.steps_done, "noise": self._noise, "tuner": self._tuner.state()}
+        state |= {"unrecorded": self.unrecorded} if self.unrecorded else {}
         return state | {"weight_version": WEIGHT_VERSION}
 
     def tuned(self) -> dict[str, Any]:

@@ -102,6 +102,7 @@ class ProjectionParameters:
     tolerance: float | None = key(None, minimum=1e-15, below=1)
     subtraction: bool = key(True)
     dilution: bool = key(True)
+    lift: bool = key(True)
 
     @property
     def baryon_numbers(self) -> range:

@@ -33,7 +33,7 @@ class Proposal(Protocol):
 
 
 class HmcProposal:
-    """Trajectories, each with its own Metropolis test: p(U) holds the quarks and the guide.
+    """Trajectories, each with its own Metropolis test: p(U) holds the quarks, the guide and the lift.
 
     Any fixed number of moves that are each in detailed balance is in detailed balance too.
     """
@@ -50,9 +50,10 @@ class HmcProposal:
         """Give the terms of the action their settings for this step."""
         hmc, given = self.hmc, self._parameters
         hmc.gauge.action = given.action.gauge_action.plus_plaquettes(tuned.beta_shift)
+        hmc.gauge.lift = tuned.lift
         lowest = given.rhmc.lowest or tuned.lowest
         # While the range is being tuned, it follows the spectrum instead.
-        binding = bool(given.rhmc.lowest) or step >= given.thermalization
+        binding = bool(given.rhmc.lowest) or step >= given.thermalization + tuned.extension
         for quark in hmc.quarks:
             if quark.root and lowest:
                 quark.root.approximate(lowest, given.rhmc.accuracy, binding)

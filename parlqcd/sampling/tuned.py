@@ -2,7 +2,8 @@
 
 In the first quarter of thermalization the proposal runs alone, which is cheap and cannot get stuck on a
 poorly tuned weight. The weight is then tuned a few times. A chain that adapts is not a Markov chain, and a
-new weight changes its distribution. So a chain with a weight is frozen for the last fifth.
+new weight changes its distribution. So a chain with a weight is frozen for the last fifth. A window
+may first put in further steps, which the history does not record.
 """
 
 from dataclasses import dataclass, field, fields
@@ -11,9 +12,13 @@ from typing import Any
 from parlqcd.sampling.dynamics.determinants import Splitting
 from parlqcd.sampling.dynamics.guide import Guide
 from parlqcd.sampling.dynamics.hmc import Trajectory
+from parlqcd.sampling.lift import Lift
+from parlqcd.sampling.parameters import ChainParameters
 
 #: The variance of ln R̂ where nothing tunes it. By itself it leaves an acceptance of 0.87.
 FIRST_VARIANCE = 0.1
+#: The stages of a window's search: its sweeps of the plaquette, and the free chain.
+UP, DOWN, UP_AGAIN, FREE = range(4)
 
 
 @dataclass(frozen=True)
@@ -22,11 +27,26 @@ class Schedule:
 
     thermalization: int
     has_weight: bool = True
+    #: The further steps that a window has put in so far.
+    extension: int = 0
 
     @property
     def frozen(self) -> int:
         """The first step whose settings are final."""
+        return self._tuning + self.extension
+
+    @property
+    def interval(self) -> int:
+        """The steps between two tunings of the weight."""
+        return max(5, self.thermalization // 10)
+
+    @property
+    def _tuning(self) -> int:
         return 4 * self.thermalization // 5 if self.has_weight else self.thermalization
+
+    def recorded(self, steps: int) -> int:
+        """How many of the first so many steps the history has."""
+        return steps - min(self.extension, max(0, steps - self._tuning))
 
     def forced(self, step: int) -> bool:
         """Whether to skip HMC's test. Far from equilibrium ΔH is of the order of the volume."""
@@ -38,17 +58,23 @@ class Schedule:
 
     def explores(self, step: int) -> bool:
         """Whether enough steps are left to find out that a bolder setting fails."""
-        return 4 * step < 3 * self.frozen
+        return 4 * step < 3 * self._tuning
 
     def looks(self, step: int, count: int) -> bool:
         """Whether this is one of about `count` evenly spread steps in the first half of the tuning."""
-        half = self.frozen // 2
+        half = self._tuning // 2
         return step < half and (half - 1 - step) % max(1, half // count) == 0
 
     def retunes(self, step: int) -> bool:
         """Whether the weight is tuned before this step."""
-        left, interval = self.frozen - step, max(5, self.thermalization // 10)
-        return self.weighted(step) and (not self.weighted(step - 1) or (left >= 0 and left % interval == 0))
+        left = self._tuning - step
+        is_due = step == self.frozen or (left >= 0 and left % self.interval == 0)
+        return self.weighted(step) and (is_due or not self.weighted(step - 1))
+
+    def reviews(self, step: int) -> bool:
+        """Whether a window's weights are looked at: after 200, 300, 400, 600, 800, ... measured steps."""
+        hundreds, rest = divmod(step - self.thermalization - self.extension, 100)
+        return not rest and hundreds >= 2 and hundreds // (hundreds & -hundreds) in (1, 3)
 
 
 @dataclass(frozen=True)
@@ -60,6 +86,20 @@ class Calibration:
     variance: float
     #: How far c_1 lies from what the Polyakov loop predicts.
     spread: float = 0.0
+
+
+@dataclass(frozen=True)
+class Search:
+    """How far a window has come in learning its weights."""
+
+    #: Its stage, and the step at which that began.
+    stage: int
+    since: int
+    #: The plaquette at which the umbrella stands, and the width of the plaquette's histogram in one phase.
+    centre: float
+    width: float
+    #: The stretches for which the umbrella has stood still.
+    waited: int = 0
 
 
 @dataclass(frozen=True)
@@ -78,6 +118,11 @@ class Tuned:
     guide: Guide | None = None
     #: ln v_B for each baryon number of a window.
     weights: list[float] | None = None
+    lift: Lift | None = None
+    #: The steps that a window has added to thermalization, and the measured ones after which it was mended.
+    search: Search | None = None
+    extension: int = 0
+    mended: list[int] = field(default_factory=list)
     #: The variance of ln R̂ to aim for, or whether exact determinants are cheaper than any.
     variance: float = FIRST_VARIANCE
     exact: bool = False
@@ -90,12 +135,21 @@ class Tuned:
     #: In their place, the terms of a long series, the noises in each, and the pilots.
     series: list[int] | None = None
 
+    @property
+    def is_sweeping(self) -> bool:
+        """Whether the lift is an umbrella, which drags the plaquette."""
+        return bool(self.search and self.search.stage < FREE)
+
+    def schedule(self, chain: ChainParameters) -> Schedule:
+        """That of the chain, as far as it is known."""
+        return Schedule(chain.thermalization, chain.has_weight, self.extension)
+
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Tuned":
         """The inverse of `dataclasses.asdict`. What only an earlier release tuned is left out."""
         values = {one.name: stored[one.name] for one in fields(cls) if stored.get(one.name) is not None}
         kinds = {"trajectory": Trajectory, "splitting": Splitting, "calibration": Calibration, "guide": Guide}
-        for name, kind in kinds.items():
+        for name, kind in (kinds | {"lift": Lift, "search": Search}).items():
             if name in values:
                 values[name] = kind(**values[name])
         return cls(**values)

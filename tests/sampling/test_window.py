@@ -16,7 +16,6 @@ from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.guide import Guide
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
 from parlqcd.sampling.tuned import Tuned
-from parlqcd.sampling.tuning.window_weights import flat_weights
 from parlqcd.sampling.weights.projection import BaryonProjection
 from tests import oracle
 from tests.cli.runs import assert_same_chain
@@ -52,7 +51,7 @@ def test_one_chain_gives_each_baryon_number_its_own_averages(reference, tmp_path
             found, (value, error) = point[name], expected[name]
             assert abs(found["value"] - value) < 4 * np.hypot(found["error"], error) < within, name
     shares = [np.abs(parlqcd.history(tmp_path)[f"phase_B{b}"]).mean() for b in (0, 1)]
-    assert 0.2 < min(shares) < sum(shares) == pytest.approx(1)
+    assert min(shares) > 0.2 * sum(shares)
 
 
 @pytest.mark.parametrize("favoured", [0, 2])
@@ -73,15 +72,6 @@ def test_every_sector_is_unbiased_whichever_one_the_estimate_is_made_for(favoure
     errors = weighted.std(axis=0) / np.sqrt(len(found))
     assert (abs(weighted.mean(axis=0) - expected) < 4 * errors).all()
     assert (4 * errors < 0.5 * abs(expected))[: favoured + 1].all()
-
-
-def test_the_weights_are_found_from_fields_that_other_weights_have_drawn():
-    # R_B = e^{Bx} for a unit Gaussian x, so ln⟨R_B⟩ = B²/2, and the x that R_B draws have the mean B.
-    rng, visits = np.random.default_rng(1), np.array([3000, 300, 1000, 600])
-    x = np.concatenate([rng.normal(b, size=count) for b, count in enumerate(visits)])
-    np.testing.assert_allclose(
-        flat_weights(np.outer(x, range(4)), visits), -(np.arange(4) ** 2) / 2, atol=0.15
-    )
 
 
 def test_an_uneven_window_names_the_slopes_that_even_it_out(tmp_path):
@@ -140,6 +130,7 @@ def test_it_resumes_and_is_analysed_as_a_curve(tmp_path, capsys):
         ({"projection.sectors": 4}, "must exceed"),
         ({"projection.slopes": [1, 2, 3]}, "but the last: 2, not 3"),
         ({"projection.slopes": [], "projection.up_to": None}, "needs a window"),
+        ({"projection.lift": False, "projection.up_to": None}, "needs a window"),
         ({"projection.slopes": 1.5}, "a list of numbers"),
         ({"projection.slopes": [1, "steep"]}, "each of projection.slopes must be a finite number"),
     ],

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parlqcd.errors import NumericalError
-from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import GaugeField, SingleField
 from parlqcd.gauge.stout import StoutField
 from parlqcd.kernels.compiler.clock import Part
@@ -17,6 +16,7 @@ from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.actions import Action, QuarkAction, SmearedAction
 from parlqcd.sampling.dynamics.guide import GuideAction
 from parlqcd.sampling.dynamics.integrator import Level, kick, schemes, stages
+from parlqcd.sampling.dynamics.lifted_gauge import LiftedGauge
 from parlqcd.sampling.parameters import ChainParameters
 
 #: The tightest tolerance for forces in single precision, whose links may be rounded to 1.5 × 10⁻⁵.
@@ -58,7 +58,7 @@ class Terms:
 
     def __init__(self, field: GaugeField, parameters: ChainParameters) -> None:
         self.field, action, quarks = field, parameters.action, parameters.dynamical_quarks
-        self.gauge = GaugeTerm(field, action.gauge_action)
+        self.gauge = LiftedGauge(field, action.gauge_action)
         self.stout = StoutField(field, action.stout) if action.stout.steps and quarks else None
         seen = self.stout.smeared if self.stout else field
         self.quarks = [QuarkAction(seen, *flavours, action.theta, parameters.solver) for flavours in quarks]
@@ -69,7 +69,7 @@ class Terms:
 
     def imitate(self, original: "Terms", precisions: Precisions) -> None:
         """In single precision: have the forces that an `original` has now."""
-        self.gauge.action = original.gauge.action
+        self.gauge.action, self.gauge.lift = original.gauge.action, original.gauge.lift
         if self.guide and original.guide:
             self.guide.guide = original.guide.guide
         for quark, other in zip(self.quarks, original.quarks, strict=True):

@@ -11,9 +11,8 @@ from parlqcd.lattice.geometry import TIME
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.guide import SOFTNESS, Guide, log_centre_factor
 from parlqcd.sampling.parameters import ChainParameters
-from parlqcd.sampling.tuned import Schedule, Tuned
+from parlqcd.sampling.tuned import Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
-from parlqcd.sampling.tuning.window_weights import fit_window, next_slopes
 from parlqcd.sampling.weights.projection import BaryonProjection, Projected
 from parlqcd.trlog.bilinears import BATCH
 
@@ -31,40 +30,39 @@ class ProjectionRule(Rule):
 
     def begin(self, tuned: Tuned) -> Tuned:
         # The guide acts from the start, since the weight would never let go of a field far from its peak.
-        return replace(tuned, guide=self._bessel_model([]) if self.chain.guided else None)
+        return replace(tuned, guide=self.bessel_model([]) if self.chain.guided else None)
 
     def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
-        if not Schedule(self.chain.thermalization).retunes(step):
+        if not tuned.schedule(self.chain).retunes(step):
             return tuned
-        rows, sizes = notes["weights"], notes["window"]
-        if noisy := self.projection.estimator:
-            links = self.projection.smearing(configuration.links)
-            spread = self._bessel_model(rows[len(rows) // 3 :]).spread
-            calibration = replace(noisy.calibrate(links, step, tuned.calibration), spread=spread)
-            surveyed = self.projection.surveyed(configuration.polyakov, tuned)
-            typical = noisy.prepare(links, calibration, surveyed, tuned.variance).settings()
-            tuned = replace(tuned, calibration=calibration, typical=typical or tuned.typical)
+        rows = notes["weights"][len(notes["weights"]) // 3 :]
+        tuned = self.calibrated(step, configuration, tuned, rows)
         if not rows:
-            first = self.projection.on(configuration, replace(tuned, centre=0.0))(0)
-            rows, sizes = [_row(first, configuration)], [[*first.log_sizes, *np.ones_like(first.shares)]]
-        model = self._bessel_model(later := rows[len(rows) // 3 :])
-        if self.projection.parameters.up_to:
-            loops = [complex(*row[:2]) for row in rows]
-            slopes = self.projection.parameters.slopes or next_slopes(sizes, tuned.weights)
-            weights, model, log_weights = fit_window(model, loops, sizes, slopes)
-            tuned = replace(tuned, weights=weights)
-            later = [[*row[:5], new] for row, new in zip(rows, log_weights, strict=True)]
-        model = self._fitted_model(model, later)
+            rows = [
+                guide_row(self.projection.on(configuration, replace(tuned, centre=0.0))(0), configuration)
+            ]
+        model = self.fitted_model(self.bessel_model(rows), rows)
         return replace(tuned, centre=model.centre, guide=model if self.chain.guided else None)
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         if estimate := outcome.estimates.get(self.projection):
-            remember(notes["weights"], *_row(estimate, outcome.configuration))
-            if tuned.weights:
-                remember(notes["window"], *estimate.log_sizes.tolist(), *estimate.shares.tolist())
+            remember(notes["weights"], *guide_row(estimate, outcome.configuration))
         return tuned
 
-    def _bessel_model(self, rows: list[list[float]]) -> Guide:
+    def calibrated(self, step: int, field: Configuration, tuned: Tuned, rows: list[list[float]]) -> Tuned:
+        """With what the noisy estimator finds on this field."""
+        if not (noisy := self.projection.estimator):
+            return tuned
+        links, surveyed = (
+            self.projection.smearing(field.links),
+            self.projection.surveyed(field.polyakov, tuned),
+        )
+        calibration = noisy.calibrate(links, step, tuned.calibration)
+        calibration = replace(calibration, spread=self.bessel_model(rows).spread)
+        typical = noisy.prepare(links, calibration, surveyed, tuned.variance).settings()
+        return replace(tuned, calibration=calibration, typical=typical or tuned.typical)
+
+    def bessel_model(self, rows: list[list[float]]) -> Guide:
         """The fit of c₁ = c·P. The c of heavy quarks, with a spread of a third, counts as one more field."""
         lattice, given = self.projection.layout.lattice, self.projection.parameters
         leading = polyakov_coupling(self.projection.quarks, lattice.spatial_volume, lattice.size[TIME])
@@ -79,7 +77,7 @@ class ProjectionRule(Rule):
         softness, spread = min(SOFTNESS, 0.1 * slope**2 * typical), sqrt(square - slope * overlap)
         return Guide(3 * abs(given.baryon_number), slope, spread, centre, softness=softness)
 
-    def _fitted_model(self, model: Guide, rows: list[list[float]]) -> Guide:
+    def fitted_model(self, model: Guide, rows: list[list[float]]) -> Guide:
         """That model with its two linear terms, from a least-squares fit that is damped towards none."""
         x, y, _, _, plaquette, log_weight = np.transpose([row[:6] for row in rows])
         loops = [complex(p) for p in x + 1j * y]
@@ -99,8 +97,6 @@ class ProjectionRule(Rule):
         if tuned.guide:
             names = "slope", "spread", "blocking", "stiffness"
             values |= {f"guide.{name}": getattr(tuned.guide, name) for name in names}
-        if tuned.weights:
-            values["projection.slopes"] = np.diff(tuned.weights).tolist()
         if projection.estimator:
             values["estimator.batch"] = BATCH
         if calibration := tuned.calibration:
@@ -108,7 +104,7 @@ class ProjectionRule(Rule):
         return values
 
 
-def _row(estimate: Projected, field: Configuration) -> list[float]:
+def guide_row(estimate: Projected, field: Configuration) -> list[float]:
     """The real and imaginary parts of P and of c₁, the plaquette and ln |R̂_B|."""
     first, polyakov = complex(estimate.sectors.exponential.harmonics[0]), field.polyakov
     log_weight = float(estimate.log_sizes[0])

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from parlqcd.columns import WINDOW
 from parlqcd.lattice.random import Purpose
 from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.hmc import Trajectory
 from parlqcd.sampling.dynamics.strides import is_short
 from parlqcd.sampling.dynamics.work import trajectory_work
 from parlqcd.sampling.parameters import ChainParameters
-from parlqcd.sampling.tuned import Schedule, Tuned
+from parlqcd.sampling.tuned import Tuned
 from parlqcd.sampling.tuning.cost_model import CostModel, Mode, Move, acceptance, ratio_variance, solved
 from parlqcd.sampling.tuning.trajectory_rule import chance, divided
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
@@ -28,6 +29,11 @@ _TRAJECTORIES = 1, 2, 3, 4, 6, 8, 11, 16, 23, 32
 _VARIANCES = 0.1, 0.2, 0.4, 0.8
 #: The move under a guide until so many of the weight's tests have been seen. They give its misfit to 45%.
 _FIRST_MOVE, _WITNESSES = Move(2.0, 3), 10
+#: The distance that renews what the guide misses, and the least average phase that tuning can tell from zero.
+_FAST, _LEAST_PHASE = 0.6, 0.2
+#: The share of a window's fast noise, times ⟨phase⟩². In `example first-order`, with 6 trajectories a step,
+#: it makes two thirds of the variance of μ_B/T at B = 1 and 2.
+_FAST_SHARE = 4
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,9 @@ class StepRule(Rule):
 
     def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
         assert tuned.trajectory
-        trajectory, schedule, moves = tuned.trajectory, Schedule(self.chain.thermalization), self._moves()
+        trajectory, schedule, moves = tuned.trajectory, tuned.schedule(self.chain), self._moves()
+        if tuned.extension and not schedule.retunes(step):  # The model costs as much as a small box's step.
+            return tuned
         if len(notes["moves"]) < _WITNESSES:
             # The guide is fitted to the first weighted fields, so these must be near equilibrium already.
             first = _FIRST_MOVE if self.chain.guided and not schedule.forced(step) else Move(1.0, 1)
@@ -59,7 +67,12 @@ class StepRule(Rule):
         assert tuned.trajectory
         if not (outcome.proposal and outcome.estimates) or is_short(outcome.step, self.chain.hmc):
             return tuned
+        if tuned.is_sweeping:  # An umbrella keeps the jumps short, whatever the move.
+            return tuned
         noise, trajectory = 0.0, tuned.trajectory
+        if self.projection and tuned.weights:
+            phases = outcome.estimates[self.projection].columns()[WINDOW + "phase"]
+            remember(notes["phases"], phases.real.sum() / np.abs(phases).sum())
         if self.projection and (estimate := outcome.estimates[self.projection]).prepared:
             efforts = [estimate.prepared.effort(variance) for variance in self._variances]
             remember(notes["efforts"], *np.ravel(efforts).tolist())
@@ -88,6 +101,8 @@ class StepRule(Rule):
             return sum(map(acceptance, variances)) - accepted.sum()
 
         modes, misfit = _modes(moves, _recent(notes["jumps"])), solved(unexplained_rejections, 1e-3, 1e5)
+        if notes["phases"]:  # A window's loop is nearly all slow, but its shares and phases are not.
+            modes.append(Mode(_FAST_SHARE * max(_recent(notes["phases"]).mean(), _LEAST_PHASE) ** -2, _FAST))
         return CostModel(float(ends.mean()), float(np.mean(along / lengths)), modes, misfit, joint)
 
     def _moves(self) -> list[Move]:

@@ -92,8 +92,10 @@ class TrajectoryRule(Rule):
         )
         sizes.record(before, outcome.log_ratios[Purpose.HMC_TEST])
         # Near its stability limit the integrator fails far faster than the model says.
-        largest = 2 * before if self.schedule.explores(outcome.step) else before
-        size = min(largest, max(before / 2, sizes.size_for(wanted_acceptance(self.chain, trajectory), 0.5)))
+        largest = 2 * before if self.schedule.explores(outcome.step) or tuned.is_sweeping else before
+        # A window needs all its samples, since they come from both phases of matter.
+        wanted = sizes.size_for(wanted_acceptance(self.chain, trajectory), 0.0 if tuned.search else 0.5)
+        size = min(largest, max(before / 2, wanted))
         return replace(tuned, trajectory=divided(trajectory, trajectory.length, size, self.chain))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:

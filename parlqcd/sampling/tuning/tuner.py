@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar
 
 from parlqcd.lattice.random import Purpose
 from parlqcd.parallel.communicator import Communicator
@@ -38,6 +38,9 @@ class Outcome:
 class Rule:
     """How some of the `Tuned` values are found. A rule keeps nothing but its notes."""
 
+    #: The notes that it goes on taking once the chain is frozen. It then prepares each step of a review.
+    lasting: ClassVar[tuple[str, ...]] = ()
+
     def begin(self, tuned: Tuned) -> Tuned:
         """The settings of a new chain."""
         return tuned
@@ -61,7 +64,8 @@ class Tuner:
     def __init__(
         self, comm: Communicator, schedule: Schedule, rules: Sequence[Rule], stored: dict[str, Any] | None
     ) -> None:
-        self._comm, self._frozen, self._rules = comm, schedule.frozen, rules
+        self._comm, self._schedule, self._rules = comm, schedule, rules
+        self._lasting = [rule for rule in rules if rule.lasting]
         self._tuned = Tuned()
         for rule in rules:
             self._tuned = rule.begin(self._tuned)
@@ -69,6 +73,15 @@ class Tuner:
         if stored:
             self._tuned = Tuned.from_dict(stored["tuned"])
             del self._notes["tuned"]
+
+    @property
+    def schedule(self) -> Schedule:
+        """As far as it is known."""
+        return replace(self._schedule, extension=self._tuned.extension)
+
+    def changes_weight(self, step: int) -> bool:
+        """Whether the weight may be another in this step than in the one before."""
+        return self.schedule.retunes(step) or bool(self._lasting and self.schedule.reviews(step))
 
     def state(self) -> dict[str, Any]:
         """What has been learnt, as plain values."""
@@ -80,20 +93,19 @@ class Tuner:
 
     def settings_for(self, step: int, configuration: Configuration) -> Tuned:
         """The settings for a step that starts from `configuration`. Changes nothing."""
-        tuned = self._tuned
-        if step > self._frozen:
+        tuned, is_frozen = self._tuned, step > self.schedule.frozen
+        if is_frozen and not self.changes_weight(step):
             return tuned
         notes = self._notes.copy()  # Looking up a new table would add it.
-        for rule in self._rules:
+        for rule in self._lasting if is_frozen else self._rules:
             tuned = rule.prepare(step, configuration, tuned, notes)
         return self._comm.broadcast(tuned)
 
     def learn(self, outcome: Outcome, tuned: Tuned) -> None:
         """Take in a step that ran with `tuned`. If this raises, nothing has changed."""
-        notes: Notes = defaultdict(list)
-        if outcome.step < self._frozen:
-            notes.update({name: list(table) for name, table in self._notes.items()})
-            for rule in self._rules:
-                tuned = rule.learn(outcome, tuned, notes)
-            tuned = self._comm.broadcast(tuned)
-        self._tuned, self._notes = tuned, notes
+        is_frozen = outcome.step >= replace(self._schedule, extension=tuned.extension).frozen
+        kept = [name for rule in self._lasting for name in rule.lasting] if is_frozen else self._notes
+        notes: Notes = defaultdict(list, {name: list(self._notes.get(name, ())) for name in kept})
+        for rule in self._lasting if is_frozen else self._rules:
+            tuned = rule.learn(outcome, tuned, notes)
+        self._tuned, self._notes = tuned if is_frozen else self._comm.broadcast(tuned), notes

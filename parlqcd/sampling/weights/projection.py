@@ -4,12 +4,13 @@
 
 The factor 3 in the phase is the projection on zero triality. x sums over all flavours, so that B is the
 baryon number whatever their masses. A chain with a window of baryon numbers has the weight Σ_B v_B |R̂_B| g,
-with constants v_B that give each B about the same share of it.
+with constants v_B that give each B about the same share of it. The window's lift acts in the proposal,
+and every column is divided by it, so that no average needs to know of it.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import log, nan
+from math import exp, log, nan
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,8 @@ class Projected:
     #: The quark modes that were taken exactly, and the field's survey if it has had one.
     modes: int
     prepared: Preparation | None
+    #: The logarithm of the factor by which a window's lift has favoured the field.
+    log_lift: float = 0.0
 
     def insert(self, observable: Callable[[np.ndarray], np.ndarray], regular: int) -> np.ndarray:
         """[B, row]: the projections of O(θ) e^{x(θ)}, in the units of `columns`, for O[row, angle].
@@ -85,7 +88,7 @@ class Projected:
 
     def _shares(self) -> Iterator[tuple[int, float]]:
         for baryons, share in zip(self.baryon_numbers, self.shares, strict=True):
-            yield 3 * baryons, max(share, _NOTHING)
+            yield 3 * baryons, max(share, _NOTHING) * exp(-self.log_lift)
 
     def _sector_columns(self, n: int, share: float) -> dict[str, complex]:
         ratio, floor = self.sectors.ratio, self.sectors.floor
@@ -140,6 +143,7 @@ class BaryonProjection:
         surveyed, log_centre = self.surveyed(polyakov, tuned), log_centre_factor(polyakov, tuned.centre)
         links, calibration = self.smearing(configuration.links), None if tuned.exact else tuned.calibration
         sectors_for, modes, prepared = self.project(links, calibration, surveyed, tuned.variance)
+        log_lift = tuned.lift.value(configuration.plaquette) if tuned.lift else 0.0
 
         def estimate(noise: int) -> Projected:
             sectors = sectors_for(noise)
@@ -147,7 +151,16 @@ class BaryonProjection:
             terms = log_sizes + (tuned.weights or 0.0)
             log_weight = float(np.logaddexp.reduce(terms)) + log_centre
             return Projected(
-                sectors, numbers, surveyed, polyakov, log_weight, log_sizes, shares_of(terms), modes, prepared
+                sectors,
+                numbers,
+                surveyed,
+                polyakov,
+                log_weight,
+                log_sizes,
+                shares_of(terms),
+                modes,
+                prepared,
+                log_lift,
             )
 
         return estimate
