@@ -98,7 +98,9 @@ def test_two_single_flavours_of_one_mass_are_a_pair(reference):
 def test_the_noisy_u_quark_agrees_with_the_rational_one():
     # Two flavours at the d quark's κ have the plaquette 0.49.
     action = ActionParameters(5.0, 0.11, kappa_u=0.16)
-    noisy, rational = (averages(ChainParameters(action, algorithm=name), 400, 60) for name in ("hnmc", "hmc"))
+    noisy, rational = (
+        averages(ChainParameters(action, algorithm=name), 1500, 60) for name in ("hnmc", "hmc")
+    )
     agrees(noisy.plaquette, (rational.plaquette.value, rational.plaquette.error), 0.025)
 
 

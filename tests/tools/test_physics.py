@@ -2,6 +2,7 @@ import pytest
 
 import parlqcd
 from parlqcd.analysis.estimate import Estimate
+from parlqcd.analysis.grand.point import effective_samples
 from parlqcd.results.find_ensembles import read_sources
 from tools.src.physics import overlap, runs, tables
 from tools.src.stored import remembered
@@ -40,7 +41,10 @@ def test_the_tables_have_the_two_sided_mu_of_analyze(tmp_path, monkeypatch):
     assert list(tables.scan(tmp_path))[1].startswith(f"| 12.0 | 1 | {both} |")
     first, last = overlap.from_hnmc(read_sources([tmp_path], []))
     assert first["mu_baryon"].value == both.value
-    assert last["effective_samples"] <= 60 < 2 * first["effective_samples"]
+    one, two = (parlqcd.history(tmp_path / name) for name in scan)
+    ratios = (one, "ratio_up"), (two, "ratio_down"), (two, "ratio_up")
+    up, down, beyond = (effective_samples(steps[name] * steps["centre_weight"]) for steps, name in ratios)
+    assert (first["effective_samples"], last["effective_samples"]) == pytest.approx((up + down, beyond))
 
 
 def test_an_array_is_measured_again_only_if_rows_are_missing(tmp_path):
