@@ -292,14 +292,15 @@ class Curve:
         if not (found := self.maxwell):
             return {}
         names, unit = ("mu_baryon", "lower_baryon_number", "upper_baryon_number"), self.density_unit
-        values = zip((found.mu, found.lower, found.upper), found.interpolation, strict=False)
+        *shifts, barrier_shift = found.interpolation
+        values = zip((found.mu, found.lower, found.upper), shifts, strict=True)
         results = dict(zip(names, values, strict=True))
         for side in ("lower", "upper"):
             baryons, shift = results[f"{side}_baryon_number"]
             results[f"{side}_density"] = Estimate(baryons.value * unit, baryons.error * unit), shift * unit
         # A slab of one phase in a periodic box has two walls, across its smallest section.
         *space, time = self.physics["lattice.size"]
-        height, shift, unit = found.barrier, found.interpolation[-1], time**2 / (2 * prod(sorted(space)[:2]))
+        height, shift, unit = found.barrier, barrier_shift, time**2 / (2 * prod(sorted(space)[:2]))
         tension = Estimate(height.value * unit, height.error * unit), shift * unit
         return results | {"barrier": (height, shift), "interface_tension": tension}
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from parlqcd.analysis import gamma
 from parlqcd.analysis.curves.point import Point
+from parlqcd.analysis.grand.point import effective_samples
 from parlqcd.analysis.replicas import Replica, merge
 from parlqcd.analysis.summary import Summary
 from parlqcd.gauge.action import GaugeAction
@@ -42,7 +43,7 @@ def carried(run: Replica, change: GaugeAction) -> Replica:
         exponents >= np.average(exponents, weights=(one / one.max()) ** 2) for one in (weights, own)
     )
     overlaps &= _blocks(beyond, block) >= min(_FIELDS_BEYOND, _blocks(usual, block) / 2)
-    worth = _effective(weights, 1) / _effective(own, 1)
+    worth = effective_samples(weights) / effective_samples(own)
     return replace(run, factors=overlaps * worth * own.sum() / weights.sum() * factors)
 
 
@@ -75,5 +76,4 @@ def _blocks(chosen: np.ndarray, block: int) -> int:
 
 def _effective(weights: np.ndarray, block: int) -> float:
     """The number of equal blocks of steps that these weights are worth (Kish)."""
-    sums = np.add.reduceat(weights / weights.max(), np.arange(0, len(weights), block))
-    return float(sums.sum() ** 2 / np.sum(sums**2))
+    return effective_samples(np.add.reduceat(weights, np.arange(0, len(weights), block)))
