@@ -8,10 +8,13 @@ from parlqcd.errors import InputError, NumericalError, ParlqcdError, StorageErro
 from parlqcd.version import VERSION
 
 if TYPE_CHECKING:
-    from parlqcd.fields.read_field import read_configuration
-    from parlqcd.fields.trlog import trlog_absolute, trlog_difference
-    from parlqcd.observables.own import centre_average
+    from parlqcd.configurations.configuration import Configuration
+    from parlqcd.configurations.measure import measure
+    from parlqcd.configurations.own import centre_average
+    from parlqcd.configurations.reading import read_configuration
+    from parlqcd.configurations.trlog import trlog_absolute, trlog_difference
     from parlqcd.results.analyze import analyze
+    from parlqcd.results.derived import derived
     from parlqcd.results.reweight import reweight
     from parlqcd.results.steps import average, history
     from parlqcd.runs.scan import scan
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "Configuration",
     "InputError",
     "NumericalError",
     "ParlqcdError",
@@ -27,7 +31,9 @@ __all__ = [
     "analyze",
     "average",
     "centre_average",
+    "derived",
     "history",
+    "measure",
     "plan",
     "read_configuration",
     "reweight",
@@ -40,17 +46,20 @@ __all__ = [
 # Imported at first use, so that --help needs no numpy, and `analyze` no MPI or numba.
 _HOMES = MappingProxyType(
     {
+        "Configuration": "configurations.configuration",
         "analyze": "results.analyze",
         "average": "results.steps",
-        "centre_average": "observables.own",
+        "centre_average": "configurations.own",
+        "derived": "results.derived",
         "history": "results.steps",
+        "measure": "configurations.measure",
         "plan": "runs.trial",
-        "read_configuration": "fields.read_field",
+        "read_configuration": "configurations.reading",
         "reweight": "results.reweight",
         "run": "runs.start_or_resume",
         "scan": "runs.scan",
-        "trlog_absolute": "fields.trlog",
-        "trlog_difference": "fields.trlog",
+        "trlog_absolute": "configurations.trlog",
+        "trlog_difference": "configurations.trlog",
     }
 )
 

@@ -14,7 +14,7 @@ LAYERS = [
     {"cli"},
     {"runs"},
     {"results"},
-    {"fields"},
+    {"configurations"},
     {"report"},
     {"inputs"},
     {"observables"},
@@ -37,7 +37,7 @@ OWNERS = {
     "matplotlib": "report",
 }
 #: The modules that may read an action's parameters: its own, and those that deal with the user's words.
-EDGES = "cli/", "inputs/", "fields/trlog.py", "runs/scan_tasks.py", "sampling/parameters.py"
+EDGES = "cli/", "inputs/", "configurations/trlog.py", "runs/scan_tasks.py", "sampling/parameters.py"
 KNOWN_IN = {
     "kappa": ("dirac/wilson/", "kernels/", *EDGES),
     "hopping": ("dirac/",),
@@ -119,7 +119,7 @@ def test_only_the_parameters_and_the_benchmark_choose_a_kind_of_quark():
     for kind in kinds:
         users = {file for file, name in imports("") if name[1:3] == kind.split("/")}
         outside = {str(file.relative_to(ROOT)) for file in users if not file.is_relative_to(ROOT / kind)}
-        assert outside == {"sampling/parameters.py", "fields/benchmark.py"}
+        assert outside == {"sampling/parameters.py", "configurations/benchmark.py"}
 
 
 @pytest.mark.parametrize("package", ["solvers", "trlog", "sampling", "observables"])

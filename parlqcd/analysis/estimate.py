@@ -19,6 +19,10 @@ class Estimate:
         """Whether the value lies more than `sigmas` errors above `bound`. An unknown error counts as none."""
         return self.value - bound > (sigmas * self.error if isfinite(self.error) else 0)
 
+    def times(self, factor: float) -> "Estimate":
+        """The same in another unit."""
+        return Estimate(factor * self.value, abs(factor) * self.error, self.tau_int)
+
     def as_json(self) -> dict[str, float | None]:
         """The three numbers, with null for an unknown one."""
         return {name: number if isfinite(number) else None for name, number in vars(self).items()}

@@ -1,7 +1,7 @@
 """Signs that a chain's averages cannot be trusted. Each check yields its warnings."""
 
 from collections.abc import Iterator, Mapping
-from math import ceil, isfinite, sqrt
+from math import ceil, isfinite, prod, sqrt
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.labels import label
 from parlqcd.analysis.phase_averages import History, observables, occasional_columns
-from parlqcd.columns import FAILED
+from parlqcd.columns import FAILED, OWN
 
 SIGMAS = 4
 STEPS_PER_TAU = 100
@@ -56,9 +56,14 @@ def too_short(history: History, results: Mapping[str, Estimate]) -> Iterator[str
 
 def few_measurements(name: str, values: np.ndarray, result: Estimate) -> Iterator[str]:
     """The same for the `result` of `values` that are NaN on some steps."""
-    steps = np.flatnonzero(~np.isnan(values))
+    if np.isnan(values).any():
+        yield from few_values(name, np.flatnonzero(~np.isnan(values)), result)
+
+
+def few_values(name: str, steps: np.ndarray, result: Estimate) -> Iterator[str]:
+    """The same for a `result` that was measured on these `steps`."""
     tau_int = np.nan_to_num(result.tau_int) / gamma.spacing(steps)
-    if len(steps) < min(len(values), needed := max(FEWEST_STEPS, ceil(STEPS_PER_TAU * tau_int))):
+    if len(steps) < (needed := max(FEWEST_STEPS, ceil(STEPS_PER_TAU * tau_int))):
         yield (
             f"few measurements of {name}: a reliable error needs at least {needed} values, "
             f"not {len(steps)}; raise run.steps, and go on measuring it"
@@ -71,8 +76,8 @@ def gaps(name: str, history: History, every: int) -> Iterator[str]:
     The first two releases did not mark a NaN that a function returned. But it leaves a gap that is longer
     than those beside it, which a change of `measure.every` does not.
     """
-    values = occasional_columns(history)[name]
-    steps = np.flatnonzero(~np.isnan(values))
+    values = history[OWN + name]
+    steps = np.flatnonzero(~np.isnan(values.reshape(len(values), prod(values.shape[1:]))).all(axis=1))
     if not len(steps):
         return
     between = np.diff(steps)

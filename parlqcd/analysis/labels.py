@@ -18,6 +18,7 @@ _LABELS = MappingProxyType(
         "static_antiquark": "F_antiquark/T",
         "exp_minus_dh": "exp(-dH)",
         "free_energy": "(F(B)-F(0))/T",
+        "topological_susceptibility": "<Q^2>/V",
     }
 )
 #: How the results that describe an observable's fluctuations end.
@@ -27,7 +28,7 @@ FLUCTUATIONS = MappingProxyType({"susceptibility": "susceptibility", "binder": "
 def label(name: str) -> str:
     """For a result's name in JSON and CSV. One that needs no other words stays as it is."""
     observable, _, kind = name.rpartition("_")
-    if kind in FLUCTUATIONS:
+    if kind in FLUCTUATIONS and name not in _LABELS:
         return f"{FLUCTUATIONS[kind]} of {label(observable)}"
     return _LABELS.get(name) or own_label(name)
 

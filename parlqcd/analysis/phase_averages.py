@@ -81,8 +81,13 @@ def occasional(history: History, phase: np.ndarray) -> dict[str, Estimate]:
 
 def occasional_columns(history: History) -> dict[str, np.ndarray]:
     """The columns of those measurements, by the names of their results."""
-    own = {name.removeprefix(OWN): history[name] for name in history if name.startswith(OWN)}
+    own = {name: values for name, values in own_columns(history).items() if values.ndim == 1}
     return ({"condensate": history["condensate"]} if "condensate" in history else {}) | own
+
+
+def own_columns(history: History) -> dict[str, np.ndarray]:
+    """A user's numbers and arrays, by their names."""
+    return {name.removeprefix(OWN): history[name] for name in history if name.startswith(OWN)}
 
 
 def _static_sources(history: History, weight: np.ndarray) -> dict[str, Estimate]:

@@ -149,19 +149,25 @@ def pooled(replicas: Sequence[Replica]) -> History:
     """
     by_seed = sorted(replicas, key=lambda replica: replica.seed)
     parts = [replica.measured for replica in by_seed if replica.summary.steps]
-    ends = np.cumsum([len(part["plaquette"]) for part in parts])
     history = {}
     for name in dict.fromkeys(name for part in parts for name in part):
-        found = {end: part[name] for end, part in zip(ends, parts, strict=True) if name in part}
-        kind = np.result_type(*found.values())
-        if kind.kind in "fc":
-            extents = map(max, zip(*(column.shape[1:] for column in found.values()), strict=True))
-            history[name] = np.full((ends[-1], *extents), np.nan, kind)
-            for end, column in found.items():
-                history[name][end - len(column) : end, *map(slice, column.shape[1:])] = column
-        elif len(found) == len(parts):
-            history[name] = np.concatenate(list(found.values()))
+        found = [part[name] for part in parts if name in part]
+        if len(found) == len(parts) or np.result_type(*found).kind in "fc":
+            history[name] = joined(
+                [part.get(name, np.full(len(part["plaquette"]), np.nan)) for part in parts]
+            )
     return history
+
+
+def joined(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """The steps of one column after those of the other. A narrower row is filled up with NaN."""
+    if len({column.shape[1:] for column in columns}) == 1:
+        return np.concatenate(columns)
+    deepest = max(column.ndim for column in columns)
+    columns = [column.reshape(column.shape + (1,) * (deepest - column.ndim)) for column in columns]
+    extents = np.max([column.shape[1:] for column in columns], axis=0)
+    gaps = ([(0, 0), *((0, gap) for gap in extents - column.shape[1:])] for column in columns)
+    return np.concatenate([np.pad(*pair, constant_values=np.nan) for pair in zip(columns, gaps, strict=True)])
 
 
 def merge(replicas: Sequence[Replica], alike: bool = True) -> Summary:

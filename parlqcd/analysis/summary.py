@@ -9,6 +9,7 @@ import numpy as np
 
 from parlqcd.analysis import gamma, health
 from parlqcd.analysis.branch_point import ruled_by_root
+from parlqcd.analysis.derived import Averages, average_of
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.fluctuations import fluctuations
 from parlqcd.analysis.labels import FLUCTUATIONS, flagged, label, own_label
@@ -18,13 +19,17 @@ from parlqcd.analysis.phase_averages import (
     observables,
     occasional,
     occasional_columns,
+    own_columns,
     reweight,
 )
+from parlqcd.analysis.scales.scales import Scales
 from parlqcd.columns import OWN
 
 #: The results that only some histories have, and the column that each needs.
 _NEEDS = (("z_ratio", "ratio_up"), ("mu_baryon", "ratio_up"), ("condensate", "condensate"))
 _STATIC = "static_quark", "static_antiquark"
+#: The attributes of a `Summary` whose names are no fields of its JSON.
+_PARTS = "scales", "arrays"
 
 
 @dataclass(frozen=True)
@@ -54,11 +59,15 @@ class Summary:
     #: Why a result that applies is not given.
     withheld: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    #: What the flow and the hadrons give, and the averages of a user's arrays.
+    scales: Scales = field(default_factory=Scales)
+    arrays: dict[str, Averages] = field(default_factory=dict)
 
     @property
     def results(self) -> dict[str, Estimate]:
         """The averages that there are, by name."""
-        return {name: value for name, value in vars(self).items() if isinstance(value, Estimate)} | self.own
+        plain = {name: value for name, value in vars(self).items() if isinstance(value, Estimate)}
+        return plain | self.scales.results | self.own
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -67,13 +76,23 @@ class Summary:
 
     def as_json(self) -> dict[str, Any]:
         """The fields that apply, as strict JSON."""
-        plain = {name: value for name, value in vars(self).items() if name not in ("own", "fluctuations")}
+        plain = {
+            name: value for name, value in vars(self).items() if name not in ("own", "fluctuations", *_PARTS)
+        }
         plain = {name: value for name, value in plain.items() if value not in (None, {})}
+        plain |= self.scales.as_json() | {name: array.as_json() for name, array in self.arrays.items()}
         return plain | {name: result.as_json() for name, result in self.estimates.items()}
 
     def __str__(self) -> str:
-        notes = flagged("withheld", self.reasons()), flagged("warning", self.warnings)
-        return "\n\n".join(filter(None, ["\n".join(self._overview()), "\n".join(self._table()), *notes]))
+        return "\n\n".join([self.overview(), *self.remarks()])
+
+    def overview(self) -> str:
+        """How the chain has run, and the table of results."""
+        return "\n\n".join(filter(None, ["\n".join(self._facts()), "\n".join(self._table())]))
+
+    def remarks(self) -> list[str]:
+        """A paragraph on what is withheld, and one of warnings, if there are any."""
+        return list(filter(None, [flagged("withheld", self.reasons()), flagged("warning", self.warnings)]))
 
     def reasons(self) -> list[str]:
         """A sentence for each reason to withhold results."""
@@ -82,7 +101,7 @@ class Summary:
             for why in dict.fromkeys(self.withheld.values())
         ]
 
-    def _overview(self) -> list[str]:
+    def _facts(self) -> list[str]:
         rows = {"measured steps": str(self.steps)}
         if self.acceptance:
             rows["acceptance"] = ", ".join(f"{name} {share:.2f}" for name, share in self.acceptance.items())
@@ -140,6 +159,7 @@ def summarize(
         warnings += health.inexact(steps, results["exp_minus_dh"], projected="phase" in measured)
 
     own = {name: results.pop(name) for name in list(results) if OWN + name in measured}
+    scales = Scales.of(measured, size)
     return Summary(
         steps=steps,
         seconds_per_step=float(measured["seconds"].mean()),
@@ -147,15 +167,33 @@ def summarize(
         own=own,
         fluctuations=spreads,
         time_by_part=_time_by_part(measured),
-        withheld=withheld,
-        warnings=warnings,
+        arrays=_arrays(measured, withheld, warnings),
+        scales=scales,
+        withheld=withheld | scales.withheld,
+        warnings=[*warnings, *scales.warnings],
         **results,
     )
 
 
 def is_reserved(name: str) -> bool:
     """Whether the results have, or can have, a field of this name."""
-    return name in {one.name for one in fields(Summary)} or name.rpartition("_")[2] in FLUCTUATIONS
+    return (
+        name in {one.name for one in fields(Summary)} - set(_PARTS) or name.rpartition("_")[2] in FLUCTUATIONS
+    )
+
+
+def _arrays(measured: History, withheld: dict[str, str], warnings: list[str]) -> dict[str, Averages]:
+    phase, found = measured.get("phase", np.ones(len(measured["plaquette"]))), {}
+    for name, values in own_columns(measured).items():
+        if values.ndim == 1:
+            continue
+        if "plaquette" not in withheld and (averages := average_of(values, phase)):
+            found[name] = averages
+            if len(averages.steps) < len(values):
+                warnings += health.few_values(name, averages.steps, averages.estimates[0])
+        else:
+            withheld[name] = "it has no values, or the average phase has no signal on their steps"
+    return found
 
 
 def _fluctuations(measured: History, size: Sequence[int], withheld: dict[str, str]) -> dict[str, Estimate]:

@@ -1,6 +1,6 @@
 """The entry point.
 
-A command is a module of this package with `add_arguments(parser)` and `execute(arguments) -> Report`, and
+A command is a module of `commands` with `add_arguments(parser)` and `execute(arguments) -> Report`, and
 a line in COMMANDS. It imports numpy and the physics inside `execute`, which keeps --help quick.
 """
 
@@ -39,6 +39,7 @@ COMMANDS = MappingProxyType(
         "run": Command("run or resume a simulation"),
         "scan": Command("run or resume one simulation for each baryon number, action and replica"),
         "analyze": Command("give the averages of a run, or the curves of many, with errors", parallel=False),
+        "measure": Command("give the gradient flow and the hadron correlators of one configuration"),
         "trlog": Command("estimate Tr ln M, or its dependence on theta, on one configuration"),
         "reweight": Command("reach a real chemical potential from runs at zero or imaginary one"),
         "inspect": Command("verify a gauge file"),
@@ -146,7 +147,7 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
         if name in argv[:1]:
             from parlqcd.cli.options import take_negative_values
 
-            module = import_module(f"parlqcd.cli.{name}")
+            module = import_module(f"parlqcd.cli.commands.{name}")
             take_negative_values(options)
             module.add_arguments(options)
             options.add_argument("--json", action="store_true", help="print one JSON object and nothing else")

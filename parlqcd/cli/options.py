@@ -46,7 +46,7 @@ def path(text: str) -> Path:
 
 
 def add_quarks(parser: "argparse._ActionsContainer") -> None:
-    """The quarks to measure a gauge file with. `fields.file_action` checks these against the file."""
+    """The quarks to measure a gauge file with. `configurations.file_action` checks these against the file."""
     parser.add_argument("--quarks", metavar="KIND", help="wilson or staggered; --kappa and --mass imply it")
     parser.add_argument("--kappa", metavar="K", help="the hopping parameter of Wilson quarks")
     parser.add_argument("--csw", metavar="C", help="their clover coefficient; else 0")

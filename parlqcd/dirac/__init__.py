@@ -7,8 +7,10 @@ operator   `Operator`, which applies M on one gauge field, and makes what solves
 
 The kinds share these.
 
-hopping    the links of a hopping term, with the boundary's phase
-matrix     the programs of the positive matrix A, on those links
-inverse    solves with A for the molecular dynamics
-boundary   the hops across the time boundary
+hopping      the links of a hopping term, with the boundary's phase
+matrix       the programs of the positive matrix A, on those links
+inverse      solves with A for the molecular dynamics
+boundary     the hops across the time boundary
+propagators  solves with M for measurements, and their sources
+correlators  the hadrons that are made of those propagators
 """

@@ -13,7 +13,7 @@ from parlqcd.lattice.random import Stream
 
 
 class Propagator(Protocol):
-    """M⁻¹ on the whole lattice, for one source at a time. Every solve starts from zero."""
+    """M⁻¹ on the whole lattice, for one batch of sources at a time. Every solve starts from zero."""
 
     #: The source, [parity, ...], which `solve` replaces with the solution.
     field: np.ndarray

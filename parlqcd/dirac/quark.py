@@ -55,6 +55,17 @@ class Quark(Protocol):
     #: The entries of a quark field on each site, and the quark modes for each site of a time slice.
     components: ClassVar[int]
     modes: ClassVar[int]
+    #: The sites along a direction over which its spins are spread. With two, hadrons have partners of the
+    #: other parity, whose sign alternates in time.
+    cell: ClassVar[int]
+
+    @property
+    def propagator_scale(self) -> float:
+        """(D + m)⁻¹ is this multiple of M⁻¹."""
+
+    @property
+    def gamma(self) -> "np.ndarray | None":
+        """γ_x, γ_y, γ_z, γ_t and γ5 as matrices in the components, if those have a spin."""
 
     @property
     def normalization(self) -> float:
@@ -86,6 +97,13 @@ class Quark(Protocol):
 
     def operator(self, layout: "Layout", batch: int = 1, may_round: bool = False) -> "Operator":
         """The matrices for a `batch` of vectors, with room for one gauge field. A force's `may_round` it."""
+
+    def contract(self, propagator: "np.ndarray", places: "np.ndarray", time: int) -> "np.ndarray":
+        """The pion, the rho, and the nucleons that travel forward and backward, in part of one time slice.
+
+        The propagator is [z, y, x, component, component]. Its sites have the `places` [mu, z, y, x] and the
+        `time`, both counted from its source.
+        """
 
     def reduced(self, links: "np.ndarray") -> Reduced:
         """For the links of the whole lattice in natural order."""

@@ -26,6 +26,10 @@ class GaugeAction:
         return replace(self, plaquettes=self.plaquettes + coupling)
 
 
+#: The force of this action is the Z of a stout step and of the gradient flow.
+PLAQUETTES = GaugeAction(6.0)
+
+
 @dataclass(frozen=True)
 class Stout:
     """So many `steps` U ← exp(ρZ) U, where Z is the traceless anti-Hermitian part of the staples times U†."""

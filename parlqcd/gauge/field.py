@@ -89,9 +89,13 @@ class GaugeField:
         if not isfinite(size) or size > _MOST_SUBSTEPS:
             raise NumericalError("the molecular dynamics diverged: raise hmc.steps or shorten hmc.length")
         substeps = max(1, ceil(size))
-        self._step[0] = step / substeps
         for _ in range(substeps):
-            self._move.run(self.layout.clock)
+            self.nudge(step / substeps)
+
+    def nudge(self, step: float) -> None:
+        """The same, if no eigenvalue of step·π can exceed `EXPONENTIAL_RADIUS`."""
+        self._step[0] = step
+        self._move.run(self.layout.clock)
 
 
 class SingleField:

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from parlqcd.gauge.action import GaugeAction, Stout
+from parlqcd.gauge.action import PLAQUETTES, Stout
 from parlqcd.gauge.dynamics import GaugeTerm
 from parlqcd.gauge.field import GaugeField, fold_links, natural_links
 from parlqcd.gauge.sweep import Sweeps, plaquette_links
@@ -14,9 +14,6 @@ from parlqcd.kernels.stout import through_exponential
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.halo import Stencil
 from parlqcd.lattice.layout import EVEN, ODD, Layout
-
-#: Z is the force of this action.
-_PLAQUETTES = GaugeAction(6.0)
 
 
 class Smearing:
@@ -47,7 +44,7 @@ class Smearing:
 
     @cached_property
     def _staples(self) -> GaugeTerm:
-        return GaugeTerm(self.field, _PLAQUETTES)
+        return GaugeTerm(self.field, PLAQUETTES)
 
 
 def smeared(lattice: Lattice, links: np.ndarray, stout: Stout) -> np.ndarray:

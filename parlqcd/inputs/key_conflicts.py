@@ -76,11 +76,12 @@ def unused_sections(chain: ChainParameters) -> list[str]:
     quarks = chain.method != "quenched"
     used = {
         "projection": quarks and chain.projection,
+        "valence": chain.valence,
         "determinant": chain.weighted_quarks,
         "hmc": chain.molecular_dynamics,
         "rhmc": chain.rational,
         "heatbath": not chain.molecular_dynamics,
-        "solver": quarks,
+        "solver": quarks or chain.valence,
     }
     return [name for name in used if not used[name]]
 
@@ -112,6 +113,7 @@ def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]
     if method == "quenched":
         _refuse(algorithm, _changed(chain, "action", "theta", "kappa_u", "kappa_s"))
         _refuse(algorithm, _changed(chain, "heatbath", "share"))
+        _refuse(algorithm, _changed(chain, "solver", "action_tolerance", "force_tolerance", "precision"))
     if method == "knmc":
         _refuse(algorithm, _changed(chain, "heatbath", "overrelaxations"))
         _refuse(algorithm, _changed(chain, "projection", "guide") if chain.projection else ())

@@ -17,6 +17,7 @@ from parlqcd.inputs.key_conflicts import (
 )
 from parlqcd.inputs.schema import Sections, Tables, build, changes
 from parlqcd.inputs.typed_values import EXTENT, SEED, choice
+from parlqcd.inputs.valence import with_valence
 from parlqcd.inputs.work_limits import check_work
 from parlqcd.io.formats import FORMATS
 from parlqcd.io.scan_file import ScanFile
@@ -26,6 +27,7 @@ from parlqcd.observables.measurements import MeasureParameters
 from parlqcd.sampling.parameters import Algorithm, ChainParameters
 
 NAMED_STARTS = ("hot", "cold")
+_OPTIONAL = "projection", "valence"
 #: The first two releases stored these defaults for keys that are now left to the program.
 _FORMER_DEFAULTS: Tables = {
     "projection": {"estimator": "noisy", "joint": False, "variance": 0.1},
@@ -182,8 +184,10 @@ def make_settings(tables: Tables, text: str = "") -> Settings:
         algorithm=run.algorithm or ("hnmc" if "projection" in tables else "hmc"),
         save_format=choice("run.save_format", run.save_format, tuple(FORMATS)),
     )
-    tables, notes = without_ignored(without_auto(tables), run.algorithm)
-    parts = {name: section(name) for name in _chain_sections() if name != "projection" or name in tables}
+    measure = section("measure")
+    tables = with_valence(without_auto(tables), run.algorithm, measure.hadrons)
+    tables, notes = without_ignored(tables, run.algorithm)
+    parts = {name: section(name) for name in _chain_sections() if name in tables or name not in _OPTIONAL}
     chain = ChainParameters(
         **parts, thermalization=run.thermalization, seed=run.seed, algorithm=run.algorithm
     )
@@ -198,7 +202,6 @@ def make_settings(tables: Tables, text: str = "") -> Settings:
         raise InputError(
             "parallel.groups shares out the noisy estimator of a [projection], and this run has none"
         )
-    measure = section("measure")
-    measure.check(run.algorithm, chain)
+    measure.check(run.algorithm, chain, lattice.size)
     check_work(chain, measure)
     return Settings(lattice, chain, run, parallel, measure, text, (*notes, *mistakable_keys(chain, tables)))

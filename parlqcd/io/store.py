@@ -112,6 +112,11 @@ class RunStore:
         assert self._current, "links follow a resume or a save"
         return self.comm.on_root(read_checkpoint, self._current).links(lattice)
 
+    def dimensions(self) -> dict[str, int]:
+        """The axes that a step has in each column that is stored."""
+        kind = self.comm.broadcast(self._history.recent.dtype)
+        return {name: kind[name].ndim for name in kind.names or ()}
+
     def append(self, record: Mapping[str, Any]) -> None:
         """Add a step, as rank 0 saw it. The next `save` stores it."""
         if self.comm.rank == 0:

@@ -75,6 +75,12 @@ class Lattice:
             shifted[face] = self.comm.pass_on(shifted[face], to, source)
         return shifted
 
+    def join_slices(self, sums: np.ndarray) -> np.ndarray:
+        """[t, ...] for all times, from each rank's `sums` over its part of its time slices. Collective."""
+        whole = np.zeros((self.size[TIME], *sums.shape[1:]), np.result_type(sums, float))
+        whole[self.block()[0]] = sums
+        return self.comm.sum(whole)
+
     def assemble(self, field: np.ndarray) -> np.ndarray:
         """The whole field on rank 0, and an empty array elsewhere. For the exact determinant alone."""
         blocks = self.comm.gather(field)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from parlqcd.analysis.curves import Curve, Point, Study
+from parlqcd.analysis.curves import Curve, Point, Study, physical
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.labels import kept_apart
 from parlqcd.version import provenance, signature
@@ -28,7 +28,7 @@ def study_csv(study: Study) -> bytes:
     points = [(curve, point) for curve in study.curves for point in curve.points]
     withheld = (name for _, point in points for name in point.summary.withheld)
     results = list(dict.fromkeys([*study.result_names, *study.derived_names, *withheld]))
-    rows = [_record(results, study.own_names, curve, point) for curve, point in points]
+    rows = [_record(results, study.own_names, *pair) | _further(study, *pair) for pair in points]
     physics = [name for curve in study.curves for name in curve.physics]
     names: list[Column] = [*physics, *(name for row in rows for name in row)]
     columns = sorted(dict.fromkeys(names), key=lambda name: name in ("runs", "warnings"))
@@ -122,6 +122,17 @@ def _record(names: Sequence[str], own: set[str], curve: Curve, point: Point) -> 
         record |= _slope_columns(curve, point.baryon_number)
     record["runs"] = "; ".join(replica.name for replica in point.replicas)
     return record | {"warnings": " | ".join([*curve.warnings, *summary.warnings])}
+
+
+def _further(study: Study, curve: Curve, point: Point) -> dict[Column, Any]:
+    """The energy of the point's baryons, and all that is known in physical units."""
+    found = physical.setting(curve) | physical.of_point(curve, point)
+    found |= {f"maxwell_{name}": result for name, result in physical.of_coexistence(curve).items()}
+    for energy in study.energies:
+        if energy.baryon_number == point.baryon_number and any(one is curve for one in energy.curves):
+            found |= {"energy": energy.line.slope} | energy.in_units
+    found = {name: result for name, result in found.items() if name not in point.summary.scales.results}
+    return dict(cell for name, result in found.items() for cell in _cells(name, result))
 
 
 def _slope_columns(curve: Curve, baryons: int) -> dict[str, Any]:

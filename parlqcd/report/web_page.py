@@ -11,8 +11,11 @@ from parlqcd.analysis.replicas import Replica
 from parlqcd.inputs.schema import key_names
 from parlqcd.inputs.settings import SECTIONS
 from parlqcd.inputs.typed_values import show
-from parlqcd.report.curve_plot import study_figure, window_figure
-from parlqcd.report.curve_tables import (
+from parlqcd.report.figures.curves import study_figure, window_figure
+from parlqcd.report.figures.diagnostics import point_figures
+from parlqcd.report.figures.drawing import compose, rendered
+from parlqcd.report.figures.scales import scale_panels
+from parlqcd.report.tables.curves import (
     curve_tables,
     findings,
     headings_of,
@@ -20,8 +23,7 @@ from parlqcd.report.curve_tables import (
     warnings_of,
     withheld_of,
 )
-from parlqcd.report.drawing import rendered
-from parlqcd.report.web_figures import point_figures
+from parlqcd.report.tables.scales import energy_rows, physical_tables, point_tables
 from parlqcd.version import signature
 
 if TYPE_CHECKING:
@@ -71,7 +73,9 @@ def as_html(study: Study) -> str:
                 _tag("h2", point_name(curve, point) if len(points) > 1 else "Results"),
                 *_results(point, headings),
             ]
-            parts += _chains(point.replicas)
+            if len(points) == 1:
+                parts += map(_table, [*physical_tables(curve), *point_tables(point)])
+            parts += [*_scales(point), *_chains(point.replicas)]
         if curve.window:
             parts += [_tag("h2", ", ".join(filter(None, [curve.label, "all B"]))), *_window(curve)]
             parts += _chains(curve.chains)
@@ -95,6 +99,9 @@ def _curves(study: Study) -> Iterator[Markup]:
             yield _tag("h3", curve.label)
         yield from map(_table, curve_tables(study, curve))
         yield from (_tag("p", text) for text in findings(curve))
+    if study.energies:
+        yield _tag("h3", "Energies")
+        yield _table(energy_rows(study.energies))
 
 
 def _window(curve: Curve) -> Iterator[Markup]:
@@ -121,6 +128,18 @@ def _results(point: Point, headings: Mapping[str, str]) -> Iterator[Markup]:
         facts.append(f"{summary.seconds_per_step:.3g} s a step")
     facts += [f"{name} acceptance {share:.2f}" for name, share in summary.acceptance.items()]
     yield _tag("p", ", ".join(facts))
+
+
+def _scales(point: Point) -> Iterator[Markup]:
+    if panels := scale_panels(point.summary.scales):
+        captions = {
+            "effective_masses": "The effective masses, with each fitted mass as a band over its times.",
+            "flow": "The energy density along the flow. The dashed level defines t₀.",
+        }
+        yield _figure(
+            compose(panels, [list(panels)], "", None, height_ratios=[1.4]),
+            " ".join(map(captions.__getitem__, panels)),
+        )
 
 
 def _chains(replicas: Sequence[Replica]) -> Iterator[Markup]:

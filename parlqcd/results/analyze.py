@@ -7,18 +7,22 @@ from typing import Any
 
 from parlqcd.analysis.curves import Study
 from parlqcd.analysis.summary import Summary
+from parlqcd.errors import InputError
 from parlqcd.inputs.chemical_potentials import chemical_potentials, listed_values
 from parlqcd.inputs.schema import rules_of
 from parlqcd.inputs.typed_values import STEPS, PathLike, convert, home_paths, optional_path
 from parlqcd.io.atomic import write_file
 from parlqcd.io.store import is_run, read_run
 from parlqcd.report.csv_files import steps_csv, study_csv
-from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import as_text
-from parlqcd.report.drawing import require_outputs, save_figure
-from parlqcd.report.run_plot import run_figure
+from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.figures.drawing import require_outputs, save_figure
+from parlqcd.report.figures.run import run_figure
+from parlqcd.report.tables.curves import as_text
+from parlqcd.report.tables.scales import physical_tables, point_tables
+from parlqcd.report.tables.text import aligned
 from parlqcd.report.web_page import as_html
 from parlqcd.results.find_runs import read_study
+from parlqcd.results.scale import physical_w0, with_units
 from parlqcd.results.steps import columns_of
 from parlqcd.results.stored_run import replica_of
 from parlqcd.sampling.parameters import ActionParameters
@@ -58,6 +62,8 @@ def analyze(
     skip: int = 0,
     beta: Any = None,
     mu: Any = None,
+    scale: PathLike | Iterable[PathLike] | None = None,
+    w0: Any = None,
 ) -> dict[str, Any]:
     """A run's averages, or the curves of many, as `parlqcd analyze --json` gives them.
 
@@ -72,6 +78,8 @@ def analyze(
         skip: The number of measured steps to leave out at the start of each run.
         beta: One β or several, at which to give the results instead of the runs' own.
         mu: One real μ_B/T or several, at which to give each curve's equation of state.
+        scale: Runs at zero temperature that have measured the flow. They add results in MeV and fm.
+        w0: Its physical value in fm, as a number, or with its error as in "0.1715(9)".
 
     Example:
         parlqcd.analyze("b1")["mu_baryon"]["value"]
@@ -79,9 +87,8 @@ def analyze(
     files = Files(
         optional_path(plot), optional_path(csv), optional_path(report), optional_path(history), panel
     )
-    return results_of(
-        home_paths(folder, *more), files, convert("skip", skip, int, STEPS), *asked_for(beta, mu)
-    ).fields
+    skip, scales = convert("skip", skip, int, STEPS), [] if scale is None else home_paths(scale)
+    return results_of(home_paths(folder, *more), files, skip, *asked_for(beta, mu), scales, w0).fields
 
 
 def asked_for(beta: Any, mu: Any) -> tuple[list[float], list[float]]:
@@ -97,11 +104,16 @@ def results_of(
     skip: int = 0,
     betas: Sequence[float] = (),
     mus: Sequence[float] = (),
+    scales: Sequence[Path] = (),
+    w0: Any = None,
 ) -> Results:
     """The work of `analyze`. A run with a window of baryon numbers gives a curve, as a scan does."""
     files = files or Files()
     require_outputs(files.plot, files.panel, files.csv, files.report, files.history)
-    study = read_study(folders, skip, betas, mus)
+    if w0 is not None and not scales:
+        raise InputError("w0 gives the scale its size in fm, so a run for the scale is needed too")
+    length, study = physical_w0(w0), read_study(folders, skip, betas, mus)
+    study = with_units(study, scales, length) if scales else study
     alone = len(folders) == 1 and is_run(folders[0]) and not study.curves[0].window
     alone = alone and len(study.curves) == 1 and not mus
     if files.plot:
@@ -132,8 +144,11 @@ def _one_point(study: Study) -> Results:
     }
     baryons = {} if point.baryon_number is None else {"baryon_number": point.baryon_number}
     summary = replace(point.summary, warnings=[*study.warnings, *point.summary.warnings])
-    text = "\n\n".join([_title(study), str(summary), signature()])
-    return Results(simulated | baryons | summary.as_json() | provenance(), text)
+    tables = map(aligned, [*point_tables(point), *physical_tables(curve)])
+    text = "\n\n".join([_title(study), summary.overview(), *tables, *summary.remarks(), signature()])
+    (whole,) = study.as_json()["curves"] if curve.units else [{}]
+    units = {"physical": whole["physical"] | whole["points"][0]["physical"]} if whole else {}
+    return Results(simulated | baryons | units | summary.as_json() | provenance(), text)
 
 
 def _title(study: Study) -> str:

@@ -24,9 +24,9 @@ from parlqcd.inputs.schema import rules_of
 from parlqcd.inputs.typed_values import STEPS, PathLike, choice, convert, home_paths, optional_path
 from parlqcd.io.atomic import write_file
 from parlqcd.lattice.geometry import spell
-from parlqcd.report.drawing import require_outputs, save_figure
-from parlqcd.report.reweight_plot import reweighting_figure
-from parlqcd.report.reweight_tables import Reweighted
+from parlqcd.report.figures.drawing import require_outputs, save_figure
+from parlqcd.report.figures.reweight import reweighting_figure
+from parlqcd.report.tables.reweight import Reweighted
 from parlqcd.results.analyze import Files
 from parlqcd.results.find_ensembles import Source, read_sources
 from parlqcd.results.usable_chains import select

@@ -26,9 +26,9 @@ def history(folder: PathLike, *, skip: int = 0) -> dict[str, np.ndarray]:
         folder: The folder of one run, finished or not. Its checksums are verified.
         skip: The number of measured steps to leave out at the start. Thermalization is always left out.
 
-    A column with several numbers a step is split: `harmonics_1` is c₁, and in a window `phase_B3` is the
-    phase at B = 3. A plain mean of a column is wrong if the run has a `phase`: use `average`. It weighs each
-    step with `phase` times `centre_weight`.
+    A column with several numbers a step is split: `harmonics_1` is c₁, `pion_0` is C(0), and in a window
+    `phase_B3` is the phase at B = 3. A plain mean of a column is wrong if the run has a `phase`: use
+    `average`. It weighs each step with `phase` times `centre_weight`.
 
     Example:
         table = pandas.DataFrame(parlqcd.history("b1"))
@@ -70,7 +70,7 @@ def average(
         raise InputError(f"values has {len(series)} numbers, but {folder} has {summary.steps} measured steps")
     if np.isnan(series := series[-summary.steps :]).all():
         raise InputError("values has no number but NaN")
-    _require_observable(series, replica, window)
+    require_observable(series, replica, window)
     with slow_mode_of([replica]):
         found = phase_averages.average(series, replica.measured.get("phase", np.ones(summary.steps)))
     if not found:
@@ -88,23 +88,23 @@ def columns_of(replica: Replica, window: range | None, skip: int) -> dict[str, n
         name = stored.removeprefix(OWN)
         if window and stored.startswith(WINDOW):
             for place, baryons in enumerate(window):
-                columns |= _split(f"{stored.removeprefix(WINDOW)}_B{baryons}", values[:, place])
+                columns |= _split(f"{stored.removeprefix(WINDOW)}_B{baryons}", values[:, place], 0)
         else:
-            columns |= _split(name, values)
+            columns |= _split(name, values, 1 if stored.startswith("harmonics") else 0)
     if measured:
         columns["polyakov_abs"] = np.abs(measured["polyakov"])
     return columns | ({"centre_weight": replica.centre_weights} if "phase" in measured else {})
 
 
-def _split(name: str, values: np.ndarray) -> Mapping[str, np.ndarray]:
-    first = 0 if "powers" in name else 1
+def _split(name: str, values: np.ndarray, first: int) -> Mapping[str, np.ndarray]:
+    """Its entries, which are numbered from `first`."""
     return {
         "_".join([name, *(str(i + first) for i in index)]): np.array(values[:, *index])
         for index in np.ndindex(values.shape[1:])
     }
 
 
-def _require_observable(series: np.ndarray, replica: Replica, window: range | None) -> None:
+def require_observable(series: np.ndarray, replica: Replica, window: range | None) -> None:
     """Refuse what ⟨O·phase⟩/⟨phase⟩ would turn into a wrong number."""
     steps = (replica.whole or replica).stored
     if "phase" not in steps:

@@ -10,9 +10,9 @@ from parlqcd.analysis import health
 from parlqcd.analysis.phase_averages import History
 from parlqcd.analysis.replicas import Replica
 from parlqcd.columns import OWN
+from parlqcd.configurations.own import is_taken, own_names
 from parlqcd.io.makers import FIRST_RELEASE
 from parlqcd.io.store import Run
-from parlqcd.observables.own import is_taken, own_names
 
 #: Centre weights that vary by less than this cannot move an average, whichever constant they have.
 _EVEN = 0.01
@@ -47,9 +47,9 @@ def _centre(run: Run) -> float:
 
 
 def _with_free_names(history: History, notes: list[str]) -> History:
-    """An earlier release may have let an observable have a name that parlqcd uses."""
+    """An earlier release, or earlier steps, may have let an observable have a name that parlqcd uses."""
     history = dict(history)
-    for name in filter(is_taken, own_names(history)):
+    for name in [name for name in own_names(history) if is_taken(name, history)]:
         values, free = history.pop(OWN + name), OWN + name
         history[OWN + free] = np.where(np.isnan(values), history.get(OWN + free, np.nan), values)
         notes.append(

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parlqcd.configurations.reading import load_configuration
 from parlqcd.errors import InputError
-from parlqcd.fields.read_field import load_configuration
 from parlqcd.inputs.settings import NAMED_STARTS, Settings
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.report.progress import Progress

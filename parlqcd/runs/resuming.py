@@ -33,7 +33,8 @@ def continued(settings: Settings, earlier: Run, progress: Progress, comm: Commun
     for note in notes:
         progress.note(f"note: {note}")
     own = (name.removeprefix(OWN) for name in earlier.history if name.startswith(OWN))
-    dropped = [name for name in own if name not in settings.observables]
+    given = tuple(f"{name}_" for name in settings.observables)  # A dict's entries have longer names.
+    dropped = [name for name in own if not f"{name}_".startswith(given)]
     if dropped and done < settings.run.thermalization + settings.run.steps:
         progress.note(
             f"warning: this run has measured {', '.join(dropped)}, which the steps after {done} will lack: "

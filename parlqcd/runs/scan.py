@@ -6,13 +6,13 @@ from itertools import groupby
 from math import prod
 from typing import Any
 
+from parlqcd.configurations.own import Function, checked_observables
 from parlqcd.errors import InputError, NumericalError
 from parlqcd.inputs.input_file import Source, input_and_output
 from parlqcd.inputs.settings import Settings
 from parlqcd.inputs.typed_values import PathLike, convert
 from parlqcd.keys import Key
 from parlqcd.lattice.geometry import Lattice
-from parlqcd.observables.own import Function, checked_observables
 from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.parallel.communicator import Communicator, portable
 from parlqcd.parallel.groups import Role, divide

@@ -9,8 +9,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from parlqcd.configurations.own import Function, checked_observables
+from parlqcd.configurations.saving import Ensemble
 from parlqcd.errors import NumericalError
-from parlqcd.fields.saved_fields import Ensemble
 from parlqcd.inputs.improvements import in_words
 from parlqcd.inputs.input_file import Source, input_and_output, read_settings
 from parlqcd.inputs.memory_check import require_memory
@@ -21,7 +22,6 @@ from parlqcd.io.scan_file import write_scan
 from parlqcd.io.store import RunStore
 from parlqcd.lattice.geometry import Lattice, spell
 from parlqcd.lattice.layout import Layout
-from parlqcd.observables.own import Function, checked_observables
 from parlqcd.parallel.abort import attempt, settle
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.cores import crowded_hosts
@@ -79,8 +79,8 @@ def run(
         overrides: Values that replace those of the input, by names such as "run.steps".
         progress: "auto", "bar", "lines" or "none".
         observables: Functions by name. Each gets the configuration of every measured step, in the form
-            that `read_configuration` gives, and returns a number that is the same on all ranks. That
-            becomes a column of the history, and its average a field of the results.
+            that `read_configuration` gives, and returns a number, an array or a dict of them, which is
+            the same on all ranks. That goes into the history, and its average into the results.
 
     Example:
         parlqcd.run("in.toml", "b1", {"run.steps": 500}, observables={"p2": lambda u: abs(u.polyakov) ** 2})
@@ -113,6 +113,7 @@ def conduct(
         comm.on_root(require_run_folder, folder)
     progress = make_progress(style, comm.rank, folder.name * (comm is not world()))
     settings = replace(comm.on_root(read_settings, source, overrides), observables=observables or {})
+    checked_observables(observables, settings.measure.marks)
     arrangement = arrange(settings, comm.size)
     size = (comm.size - arrangement.spare) // arrangement.groups
     place = divide(comm, arrangement.groups, size, settings.chain.molecular_dynamics)

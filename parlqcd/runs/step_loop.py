@@ -5,14 +5,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from parlqcd.configurations.configuration import Configuration
+from parlqcd.configurations.own import OwnObservables
+from parlqcd.configurations.saving import Ensemble, describe
+from parlqcd.configurations.workspace import Workspace
 from parlqcd.errors import NumericalError
-from parlqcd.fields.read_field import chain_configuration
-from parlqcd.fields.saved_fields import Ensemble, describe
 from parlqcd.inputs.settings import Settings
 from parlqcd.io.store import RunStore
 from parlqcd.lattice.geometry import Lattice
 from parlqcd.observables.measurements import Measurements
-from parlqcd.observables.own import own_columns
 from parlqcd.parallel.abort import all_ranks_failed, call_users
 from parlqcd.parallel.world import narrowed
 from parlqcd.report.progress import Progress
@@ -31,6 +32,11 @@ class Simulation:
         self.chain, self.lattice, self.settings, self.store = chain, lattice, settings, store
         self.ensemble = Ensemble(folder, lattice, settings)
         self.measurements = Measurements(lattice, settings.chain, settings.measure)
+        functions = {name: partial(call_users, lattice.comm, f) for name, f in settings.observables.items()}
+        self._own, self._workspace = (
+            OwnObservables(functions, store.dimensions()),
+            Workspace.of(lattice, settings.chain),
+        )
         self.total = settings.run.thermalization + settings.run.steps
         self._folder, self._recorded_steps = folder, chain.steps_done
         self._saved_steps, self._saved_at = chain.steps_done, time.monotonic()
@@ -122,13 +128,11 @@ class Simulation:
             columns = self.measurements(chain.links(), chain.steps_done, chain.average)
         if settings.observables:
             metadata = describe(chain.steps_done, record, self.ensemble.tables, settings.input_seeds)
-            comm, configuration = (
-                self.lattice.comm,
-                chain_configuration(self.lattice, chain.links(), metadata),
-            )
-            functions = {name: partial(call_users, comm, own) for name, own in settings.observables.items()}
-            with narrowed(comm):  # Other groups of ranks take no part in what the functions call.
-                columns |= own_columns(functions, configuration)
+            configuration = Configuration.of_run(self._workspace, chain.links(), metadata)
+            with narrowed(
+                self.lattice.comm
+            ):  # Other groups of ranks take no part in what the functions call.
+                columns |= self._own(configuration, list(columns))
         return columns
 
     def _agree(self, reason: str | None) -> tuple[str | None, bool]:

@@ -21,7 +21,7 @@ from parlqcd.io.store import is_run, read_run
 from parlqcd.keys import Key
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.world import collective, world
-from parlqcd.report.plan_tables import Plan
+from parlqcd.report.tables.plan import Plan
 from parlqcd.results.find_runs import read_study
 from parlqcd.runs.start_or_resume import conduct
 from parlqcd.runs.stopping import StopRequests

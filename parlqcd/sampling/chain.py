@@ -15,11 +15,11 @@ from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.parallel.groups import Line
 from parlqcd.sampling.algorithms import pair
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.metropolis import Metropolis
 from parlqcd.sampling.noisy_step import State, joint_step, noisy_step
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.scout import Scouted
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Schedule
 from parlqcd.sampling.tuning.tuner import Outcome, Tuner
 from parlqcd.sampling.tuning.window_rule import Replicas
@@ -93,7 +93,7 @@ class Chain:
             estimate = estimate or weight(current, noise)
         iterations = weight.iterations
 
-        def settled(configuration: Configuration) -> None:
+        def settled(configuration: Snapshot) -> None:
             if self._scouted:
                 self._scouted.expect(step + 1, configuration, tuned)
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Generic, Protocol, Self, TypeVar
 
 from parlqcd.lattice.random import Purpose
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.metropolis import Metropolis
+from parlqcd.sampling.snapshot import Snapshot
 
 
 class Estimate(Protocol):
@@ -35,7 +35,7 @@ class Weight(Protocol[E_co]):
     def noisy(self) -> bool:
         """False if R̂ does not depend on ξ."""
 
-    def __call__(self, configuration: Configuration, noise: int) -> E_co:
+    def __call__(self, configuration: Snapshot, noise: int) -> E_co:
         """R̂(U, ξ)."""
 
 
@@ -43,17 +43,17 @@ class Weight(Protocol[E_co]):
 class State(Generic[E]):
     """U, ξ and R̂(U, ξ)."""
 
-    configuration: Configuration
+    configuration: Snapshot
     noise: int
     estimate: E
 
 
 def noisy_step(
     state: State[E],
-    proposal: Configuration | None,
+    proposal: Snapshot | None,
     weight: Weight[E],
     metropolis: Metropolis,
-    settled: Callable[[Configuration], None] = lambda _: None,
+    settled: Callable[[Snapshot], None] = lambda _: None,
 ) -> State[E]:
     """One step. `proposal` is None if it has failed its own test, as HMC's can.
 
@@ -77,10 +77,10 @@ def noisy_step(
 
 def joint_step(
     state: State[E],
-    proposal: Configuration | None,
+    proposal: Snapshot | None,
     weight: Weight[E],
     metropolis: Metropolis,
-    settled: Callable[[Configuration], None] = lambda _: None,
+    settled: Callable[[Snapshot], None] = lambda _: None,
 ) -> State[E]:
     """Both steps in one: a new U with a fresh ξ. It needs one estimate, but the noise is in its test."""
     fresh = metropolis.step + 1

@@ -1,7 +1,7 @@
 """The parameters of a chain, one class for each section of the input file (see docs/input.md)."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Literal
+from typing import Any, Literal
 
 from parlqcd.dirac.quark import Quark, Quarks
 from parlqcd.dirac.staggered.quark import StaggeredQuark
@@ -77,6 +77,23 @@ class ActionParameters:
     def baryons_per_site(self) -> float:
         """How many baryons fill a spatial site, with one quark in each mode of each det M."""
         return sum(power * quark.determinants * quark.modes for quark, power in self.all_quarks) / 3
+
+
+@dataclass(frozen=True)
+class ValenceParameters:
+    """[valence]: the quarks of measured hadrons, if they are not those of the action."""
+
+    quarks: Literal["wilson", "staggered"] = key("wilson")
+    kappa: float | None = key(None, above=0, maximum=0.25)
+    csw: float | None = key(None, minimum=0, maximum=10)
+    mass: float | None = key(None, minimum=1e-4, maximum=1000)
+    stout_steps: int | None = key(None, minimum=0, maximum=12)
+    stout_rho: float | None = key(None, minimum=0, maximum=0.25)
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The keys that are set."""
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -201,6 +218,12 @@ class ChainParameters:
     heatbath: HeatbathParameters = HeatbathParameters()
     determinant: DeterminantParameters = DeterminantParameters()
     rhmc: RhmcParameters = RhmcParameters()
+    valence: ValenceParameters | None = None
+
+    @property
+    def probe(self) -> ActionParameters:
+        """The action whose `quark` and `stout` make the measured hadrons."""
+        return ActionParameters(0.0, **self.valence.stated) if self.valence else self.action
 
     @property
     def method(self) -> Algorithm:

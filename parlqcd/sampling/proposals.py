@@ -11,24 +11,24 @@ from parlqcd.gauge.heatbath import Heatbath
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo
 from parlqcd.sampling.dynamics.strides import stride
 from parlqcd.sampling.metropolis import Metropolis
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Schedule, Tuned
 
 #: The new field, or None if it has failed a test of the proposal's own; and columns for the history.
-Proposed = tuple[Configuration | None, dict[str, Any]]
+Proposed = tuple[Snapshot | None, dict[str, Any]]
 
 
 class Proposal(Protocol):
     """A way to move the gauge field."""
 
-    def configuration(self, links: np.ndarray | None = None) -> Configuration:
+    def configuration(self, links: np.ndarray | None = None) -> Snapshot:
         """The field with these folded links, or else the one that it was made with."""
 
-    def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
+    def __call__(self, current: Snapshot, tuned: Tuned, metropolis: Metropolis) -> Proposed:
         """One move from `current`."""
 
 
@@ -41,7 +41,7 @@ class HmcProposal:
     def __init__(self, layout: Layout, links: np.ndarray, parameters: ChainParameters) -> None:
         self.hmc, self._parameters = HybridMonteCarlo(layout, links, parameters), parameters
 
-    def configuration(self, links: np.ndarray | None = None) -> Configuration:
+    def configuration(self, links: np.ndarray | None = None) -> Snapshot:
         if links is not None:
             self.hmc.field.links[...] = links
         return self.hmc.configuration()
@@ -64,7 +64,7 @@ class HmcProposal:
             coupling = tuned.guide.stiffness / (6 * hmc.field.layout.lattice.volume)
             hmc.gauge.action = hmc.gauge.action.plus_plaquettes(coupling)
 
-    def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
+    def __call__(self, current: Snapshot, tuned: Tuned, metropolis: Metropolis) -> Proposed:
         assert tuned.trajectory
         hmc, given, step = self.hmc, self._parameters, metropolis.step
         self.configure(tuned, step)
@@ -94,12 +94,12 @@ class HeatbathProposal:
         self._heatbath = Heatbath(self._field)
         self._gauge = GaugeTerm(self._field, parameters.action.gauge_action)
 
-    def configuration(self, links: np.ndarray | None = None) -> Configuration:
+    def configuration(self, links: np.ndarray | None = None) -> Snapshot:
         if links is not None:
             self._field.links[...] = links
-        return Configuration.of(self._field, self._gauge.plaquette())
+        return Snapshot.of(self._field, self._gauge.plaquette())
 
-    def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
+    def __call__(self, current: Snapshot, tuned: Tuned, metropolis: Metropolis) -> Proposed:
         action = self._parameters.action.gauge_action.plus_plaquettes(tuned.beta_shift)
         with self._field.layout.clock.remainder(Part.FORCES):
             self._field.links[...] = current.links

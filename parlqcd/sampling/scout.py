@@ -16,10 +16,10 @@ from parlqcd.parallel.abort import all_ranks_failed
 from parlqcd.parallel.communicator import portable
 from parlqcd.parallel.groups import Line
 from parlqcd.parallel.waiting import wait_until
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.metropolis import Metropolis
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.proposals import HmcProposal, Proposed
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Tuned
 
 #: The most proposals that wait for the leader. Steps go far and near in turn, and these even that out.
@@ -30,7 +30,7 @@ class _Order(NamedTuple):
     number: int
     parameters: ChainParameters
     step: int
-    start: Configuration
+    start: Snapshot
     tuned: Tuned
 
 
@@ -39,9 +39,9 @@ class Scouted:
 
     def __init__(self, line: Line, parameters: ChainParameters) -> None:
         self._line, self._parameters = line, parameters
-        self._next: tuple[int, Configuration, Tuned] | None = None
+        self._next: tuple[int, Snapshot, Tuned] | None = None
 
-    def expect(self, step: int, start: Configuration, tuned: Tuned) -> None:
+    def expect(self, step: int, start: Snapshot, tuned: Tuned) -> None:
         """Have the scout make this proposal next, unless it does so anyway."""
         if self._next and self._next[1] is start and self._next[::2] == (step, tuned):
             return
@@ -49,7 +49,7 @@ class Scouted:
         self._line.deliver(_Order(self._line.orders, self._parameters, step, start, tuned))
         self._next = step, start, tuned
 
-    def __call__(self, current: Configuration, tuned: Tuned, metropolis: Metropolis) -> Proposed:
+    def __call__(self, current: Snapshot, tuned: Tuned, metropolis: Metropolis) -> Proposed:
         self.expect(metropolis.step, current, tuned)
         self._next = number = None
         while number != self._line.orders:

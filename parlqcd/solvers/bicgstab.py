@@ -15,21 +15,24 @@ Matrix = Callable[[np.ndarray, np.ndarray], Program]
 
 
 class BiCGStab:
-    """Solves M x = b for two given vectors of the `operator`, whose a and c the `matrix` reads."""
+    """Solves M x = b for two given vectors of the `operator`, whose a and c the `matrix` reads.
+
+    A batch counts as one long vector. Its members have the same spectrum, so they lose little by that.
+    """
 
     def __init__(self, operator: PositiveOperator, matrix: Matrix, x: np.ndarray, b: np.ndarray) -> None:
         self.operator, self.iterations = operator, 0
-        layout, spins = operator.layout, operator.spins
+        layout, spins, sites = operator.layout, operator.spins, operator.layout.sites * operator.batch
         r, p, v, t = (operator.vectors() for _ in range(4))
         self._b, self._from_source, self._from_zero = b, (r, p), (x, v, t)
         self._steps, self._products = np.zeros((4, 3)), np.zeros(2)
 
         def update(row: int, out: np.ndarray, first: np.ndarray, second: np.ndarray) -> Program:
-            return blend(layout.shape, out, first, second, self._steps[row], layout.sites, spins=spins)
+            return blend(layout.shape, out, first, second, self._steps[row], sites, spins=spins)
 
         def products(*pairs: tuple[np.ndarray, np.ndarray]) -> Program:
             parts = (
-                real_products(layout.shape, self._products[i:], *pair, layout.sites, 1, spins=spins)
+                real_products(layout.shape, self._products[i:], *pair, sites, 1, spins=spins)
                 for i, pair in enumerate(pairs)
             )
             return sum(parts, Program()) + global_sum(layout, self._products)

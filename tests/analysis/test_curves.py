@@ -11,8 +11,8 @@ import pytest
 from parlqcd.analysis.curves import Curve, Point, Study, Trust, listed
 from parlqcd.analysis.replicas import Replica, at_place, merge
 from parlqcd.report.csv_files import study_csv
-from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import as_text, curve_tables, findings
+from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.tables.curves import as_text, curve_tables, findings
 from tests.analysis.histories import hmc_history, scan_history
 from tests.analysis.test_slopes import SILENT, STEPS, STUCK, curve, rising, s_shape, shifted
 

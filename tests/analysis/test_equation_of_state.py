@@ -6,9 +6,9 @@ from scipy.special import iv
 
 from parlqcd.analysis.curves import Study
 from parlqcd.analysis.curves.equation_of_state import RESULTS, EquationOfState
-from parlqcd.analysis.maxwell import clearest_fall, coexistence
-from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import as_text
+from parlqcd.analysis.curves.maxwell import clearest_fall, coexistence
+from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.tables.curves import as_text
 from tests.analysis.test_slopes import curve
 from tests.analysis.two_phases import SLOPES, curve_of, history_of, walks
 

@@ -7,8 +7,8 @@ from parlqcd.analysis.curves import Curve, Point, Study
 from parlqcd.analysis.fluctuations import fluctuations
 from parlqcd.analysis.replicas import Replica, at_place, merge
 from parlqcd.analysis.summary import summarize
-from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import as_text
+from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.tables.curves import as_text
 from tests.analysis.histories import ar1, hmc_history
 
 SIZE = (4, 4, 4, 2)

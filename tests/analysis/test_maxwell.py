@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import fsolve
 
-from parlqcd.analysis import maxwell
+from parlqcd.analysis.curves import maxwell
 
 
 def chemical_potential(n, temperature=0.9):

@@ -5,13 +5,12 @@ import json
 import numpy as np
 import pytest
 
-from parlqcd.analysis import maxwell
-from parlqcd.analysis.curves import Curve, Point, Study, Trust
+from parlqcd.analysis.curves import Curve, Point, Study, Trust, maxwell
 from parlqcd.analysis.replicas import Replica, merge
 from parlqcd.analysis.slopes import correlation
 from parlqcd.report.csv_files import study_csv
-from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import curve_tables
+from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.tables.curves import curve_tables
 from tests.analysis.histories import scan_history
 
 STEPS = 600

@@ -8,8 +8,8 @@ from parlqcd.analysis.curves import Study
 from parlqcd.analysis.curves.other_coupling import carried, joined
 from parlqcd.analysis.replicas import Replica, at_place
 from parlqcd.gauge.action import GaugeAction
-from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import as_text
+from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.tables.curves import as_text
 from parlqcd.sampling.round_trips import crossings
 from tests.analysis import two_phases
 from tests.analysis.histories import hmc_history

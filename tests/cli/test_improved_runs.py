@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import parlqcd
-from parlqcd.cli.example import FOLDER
+from parlqcd.cli.commands.example import FOLDER
 from parlqcd.io.formats import FORMATS, write_gauge
 from parlqcd.io.store import read_run
 from tests import oracle

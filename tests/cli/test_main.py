@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from parlqcd.cli.example import names
+from parlqcd.cli.commands.example import names
 from parlqcd.cli.main import COMMANDS
 from parlqcd.cli.output import Report
 from parlqcd.inputs.input_file import read_settings

@@ -4,7 +4,7 @@ import pytest
 
 from parlqcd import NumericalError
 from parlqcd.io.store import read_run
-from parlqcd.report.curve_plot import study_figure
+from parlqcd.report.figures.curves import study_figure
 from parlqcd.results.find_runs import read_study
 from parlqcd.sampling.chain import Chain
 from tests.cli.runs import assert_same_chain, steps_saved

@@ -337,7 +337,7 @@ def test_what_is_no_run_folder_says_why(tmp_path):
 def test_reading_and_analysing_import_neither_mpi_nor_numba(tmp_path):
     advance(tmp_path, 3)
     script = (
-        "import sys, parlqcd.report.run_plot, parlqcd.io.store as store; store.read_run('.');"
+        "import sys, parlqcd.report.figures.run, parlqcd.io.store as store; store.read_run('.');"
         "assert not {'mpi4py', 'numba', 'matplotlib'} & sys.modules.keys()"
     )
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 0

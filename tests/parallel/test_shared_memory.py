@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from parlqcd.cli import doctor
+from parlqcd.cli.commands import doctor
 from parlqcd.parallel import shared_blocks
 from parlqcd.parallel.launcher import place_on_node
 from parlqcd.parallel.tight_memory import economize

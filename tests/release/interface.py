@@ -88,7 +88,7 @@ def flags():
     found = {}
     for name in COMMANDS:
         parser = argparse.ArgumentParser(add_help=False)
-        import_module(f"parlqcd.cli.{name}").add_arguments(parser)
+        import_module(f"parlqcd.cli.commands.{name}").add_arguments(parser)
         places = [action for action in parser._actions if not action.option_strings]
         found[name] = {
             flag: {"values": action.nargs, "required": action.required, "choices": list(action.choices or ())}

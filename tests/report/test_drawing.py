@@ -3,7 +3,7 @@ import os
 import pytest
 
 from parlqcd.errors import StorageError
-from parlqcd.report.drawing import new_figure, save_figure
+from parlqcd.report.figures.drawing import new_figure, save_figure
 from tests.io.limits import file_size_limit
 
 

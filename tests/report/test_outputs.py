@@ -12,13 +12,14 @@ import parlqcd
 from parlqcd.analysis.curves import Curve, Point, Study
 from parlqcd.analysis.labels import flagged, kept_apart
 from parlqcd.analysis.replicas import Replica
-from parlqcd.report import curve_plot, drawing
 from parlqcd.report.csv_files import steps_csv, study_csv
-from parlqcd.report.curve_plot import study_figure
-from parlqcd.report.curve_tables import as_text, curve_tables, withheld_of
-from parlqcd.report.drawing import new_figure, rendered
-from parlqcd.report.run_plot import run_figure
-from parlqcd.report.web_figures import point_figures
+from parlqcd.report.figures import curves as curve_plot
+from parlqcd.report.figures import drawing
+from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.figures.diagnostics import point_figures
+from parlqcd.report.figures.drawing import new_figure, rendered
+from parlqcd.report.figures.run import run_figure
+from parlqcd.report.tables.curves import as_text, curve_tables, withheld_of
 from parlqcd.results import find_runs
 from parlqcd.results.analyze import results_of
 from parlqcd.results.reweight import Files, reweighted

@@ -3,8 +3,8 @@ from matplotlib.image import imread
 
 from parlqcd.analysis.replicas import Replica
 from parlqcd.errors import InputError, StorageError
-from parlqcd.report.drawing import save_figure
-from parlqcd.report.run_plot import run_figure
+from parlqcd.report.figures.drawing import save_figure
+from parlqcd.report.figures.run import run_figure
 from tests.analysis.histories import hmc_history, projected_history
 
 

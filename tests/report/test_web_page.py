@@ -5,7 +5,7 @@ import pytest
 
 import parlqcd
 from parlqcd.analysis.replicas import Replica
-from parlqcd.report.web_figures import point_figures
+from parlqcd.report.figures.diagnostics import point_figures
 from tests.analysis.histories import hmc_history, projected_history
 from tests.results.folders import write_run
 

@@ -8,7 +8,7 @@ import pytest
 
 import parlqcd
 from parlqcd.cli.main import main
-from parlqcd.report.drawing import require_plottable
+from parlqcd.report.figures.drawing import require_plottable
 from parlqcd.results.find_runs import read_study
 from tests.analysis.histories import hmc_history, projected_history
 from tests.results.folders import command, write_point, write_run

@@ -6,7 +6,7 @@ import pytest
 import parlqcd
 from parlqcd.analysis.replicas import Replica, at_place
 from parlqcd.columns import WINDOW
-from parlqcd.observables.own import checked_observables
+from parlqcd.configurations.own import checked_observables
 from parlqcd.results.find_runs import read_study
 from tests.analysis.histories import scan_history
 from tests.results import folders
@@ -68,7 +68,7 @@ def test_runs_that_differ_are_never_joined(first, second, labels, key, write):
     ],
 )
 def test_a_scan_is_drawn_against_its_key(actions, axis, write):
-    from parlqcd.report.curve_plot import study_figure
+    from parlqcd.report.figures.curves import study_figure
 
     (folder,) = set(map(write, actions))
     assert study_figure(read_study([folder]), "plaquette").axes[0].get_xlabel() == axis

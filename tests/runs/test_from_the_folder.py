@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parlqcd
-from parlqcd.cli.example import FOLDER, names
+from parlqcd.cli.commands.example import FOLDER, names
 from parlqcd.inputs.input_file import read_settings
 from parlqcd.inputs.settings import as_written
 from tests.cli.runs import INPUT, assert_same_chain, steps_saved

@@ -12,9 +12,9 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.chain import Chain
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.guide import Guide
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Tuned
 from parlqcd.sampling.weights.projection import BaryonProjection
 from tests import oracle
@@ -58,7 +58,7 @@ def test_one_chain_gives_each_baryon_number_its_own_averages(reference, tmp_path
 def test_every_sector_is_unbiased_whichever_one_the_estimate_is_made_for(favoured):
     layout, links = Layout(Lattice(SIZE, Communicator())), oracle.random_links(SIZE, roughness=0.5)
     projection = BaryonProjection(layout, read_settings(TABLES).chain)
-    field = Configuration(fold_links(layout, links), 0.0, 0.3)
+    field = Snapshot(fold_links(layout, links), 0.0, 0.3)
     guide = Guide(0, 1.0, 0.0, 0.0, offsets=[100.0 * (b == favoured) for b in range(3)])
     calibration = projection.estimator.calibrate(field.links, 0)
     tuned = Tuned(centre=0.0, calibration=calibration, guide=guide, weights=[0.0, 5.0, 11.0])

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parlqcd.analysis.crossover import Peak, find_peak
+from parlqcd.analysis.curves.crossover import Peak, find_peak
 from parlqcd.analysis.curves.equation_of_state import EquationOfState
+from parlqcd.analysis.curves.maxwell import Coexistence, Fall, clearest_fall, coexistence
 from parlqcd.analysis.curves.point import Point, Trust
 from parlqcd.analysis.curves.window import Travels
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.fluctuations import fluctuations
-from parlqcd.analysis.maxwell import Coexistence, Fall, clearest_fall, coexistence
 from parlqcd.analysis.replicas import Replica, pooled, slow_mode_of
+from parlqcd.analysis.scales.units import Units
 from parlqcd.analysis.slopes import NEGLECTED, UNTRAVELLED, Part, Slope, correlation, disagreement, sides_of
 
 #: Values by "section.key".
@@ -48,6 +49,7 @@ class Curve:
     #: The real μ_B/T at which the equation of state is asked for.
     mus: Sequence[float] = ()
     equation_of_state: EquationOfState | None = field(init=False, default=None)
+    units: Units | None = field(init=False, default=None)
     travels: Travels | None = field(init=False, default=None)
     slopes: dict[int, Slope] = field(init=False, default_factory=dict)
     maxwell: Coexistence | None = field(init=False, default=None)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parlqcd.analysis.curves.maxwell import resample, with_errors
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.analysis.maxwell import resample, with_errors
 
 #: Δp/T⁴, and its first four derivatives by μ_B/T.
 RESULTS = "pressure", "density", "chi2", "chi3", "chi4"

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from parlqcd.analysis.curves import physical
 from parlqcd.analysis.curves.curve import Curve
+from parlqcd.analysis.curves.energies import Energy, energies_of
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,11 @@ class Study:
         """The names of a user's observables."""
         return {name for curve in self.curves for point in curve.points for name in point.own_names}
 
+    @cached_property
+    def energies(self) -> list[Energy]:
+        """Those of the curves that differ only in their temperature."""
+        return list(energies_of(self.curves))
+
     def has_reached(self, mu_error: float) -> bool:
         """Whether every point has μ_B/T to this error, and neither a point nor a curve has a warning."""
         points = [point for curve in self.curves for point in curve.points]
@@ -45,4 +52,6 @@ class Study:
         return all((mu := point.summary.mu_baryon) and mu.error <= mu_error for point in points)
 
     def as_json(self) -> dict[str, Any]:
-        return {"curves": [curve.as_json() for curve in self.curves], "warnings": list(self.warnings)}
+        curves = [physical.added_to(curve.as_json(), curve) for curve in self.curves]
+        energies = {"energies": [energy.as_json() for energy in self.energies]} if self.energies else {}
+        return {"curves": curves, **energies, "warnings": list(self.warnings)}

@@ -21,6 +21,7 @@ class Couplings:
     flavours: ClassVar[int] = 4
     components: ClassVar[int] = 3
     modes: ClassVar[int] = 3
+    cell: ClassVar[int] = 2
 
     mass: float
 

@@ -39,7 +39,7 @@ class _Propagator:
 
     def __init__(self, matrix: StaggeredMatrix, max_iterations: int) -> None:
         self._matrix, self._solver = matrix, ConjugateGradient(matrix, max_iterations)
-        self.field = matrix.layout.zeros(2, matrix.layout.sites, 1, 1, 3)
+        self.field = matrix.layout.zeros(2, matrix.layout.sites, matrix.batch, 1, 3)
         even, odd = self.field
         self._reduce, self._restore = matrix.hop(even, odd, EVEN, (-1,)), matrix.hop(odd, even, ODD, (-1,))
 

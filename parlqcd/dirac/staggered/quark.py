@@ -27,6 +27,14 @@ class StaggeredQuark(Couplings):
     def footprint(self) -> Footprint:
         return Footprint(700, 1300, 300, 1250, 4100, 2000, 2500)
 
+    @property
+    def propagator_scale(self) -> float:
+        return 1.0
+
+    @property
+    def gamma(self) -> None:
+        return None
+
     def arnoldi_steps(self, largest: float) -> int:
         """The λ fill their disc. Two steps then gain 4|λ|/(1 + |λ|)², and a harmonic needs the gain |λ|."""
         size = min(max(largest, 1e-3), 0.4)
@@ -41,6 +49,11 @@ class StaggeredQuark(Couplings):
         from parlqcd.dirac.staggered.operator import StaggeredOperator
 
         return StaggeredOperator(layout, self, batch, may_round=may_round)
+
+    def contract(self, propagator: "np.ndarray", places: "np.ndarray", time: int) -> "np.ndarray":
+        from parlqcd.dirac.staggered.hadrons import contract
+
+        return contract(propagator, places, time)
 
     def reduced(self, links: "np.ndarray") -> Reduced:
         from parlqcd.dirac.staggered.reduced import QuarkModes

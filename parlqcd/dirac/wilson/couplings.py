@@ -18,6 +18,7 @@ class Couplings:
     flavours: ClassVar[int] = 2
     components: ClassVar[int] = 12
     modes: ClassVar[int] = 6
+    cell: ClassVar[int] = 1
 
     kappa: float
     csw: float = 0.0

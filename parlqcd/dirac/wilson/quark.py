@@ -29,6 +29,16 @@ class WilsonQuark(Couplings):
             return Footprint(7200, 5700, 600, 7300, 17_200, 11_500, 6000)
         return Footprint(0, 5700, 600, 7300, 6200, 8600, 6000)
 
+    @property
+    def propagator_scale(self) -> float:
+        return self.normalization
+
+    @property
+    def gamma(self) -> "np.ndarray":
+        from parlqcd.dirac.wilson.hadrons import on_components
+
+        return on_components()
+
     def arnoldi_steps(self, largest: float) -> int:
         """Wilson's term keeps all but a few λ small, so one step serves the quarks and one the antiquarks."""
         return 2
@@ -42,6 +52,11 @@ class WilsonQuark(Couplings):
         from parlqcd.dirac.wilson.operator import WilsonOperator
 
         return WilsonOperator(layout, self, batch, may_round=may_round)
+
+    def contract(self, propagator: "np.ndarray", places: "np.ndarray", time: int) -> "np.ndarray":
+        from parlqcd.dirac.wilson.hadrons import contract
+
+        return contract(propagator)
 
     def reduced(self, links: "np.ndarray") -> Reduced:
         from parlqcd.dirac.wilson.reduced import ReducedMatrix

@@ -1,22 +1,21 @@
 """Reading a gauge file of any format, with every check that the file allows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from parlqcd.errors import InputError
 from parlqcd.gauge import observables
-from parlqcd.gauge.su3 import CENTRE, complete, unitarize
+from parlqcd.gauge.su3 import complete, unitarize
 from parlqcd.io.formats.common.base import Header, Metadata, Reader
 from parlqcd.io.formats.common.checksums import spell_checksum
 from parlqcd.io.formats.identify import identify, nameless
 from parlqcd.io.formats.registry import READERS
 from parlqcd.io.limits import hosts_of
-from parlqcd.lattice.geometry import TIME, Lattice
+from parlqcd.lattice.geometry import Lattice
 from parlqcd.parallel.communicator import Communicator
 
 #: Links computed in 32 bits are unitary to about 5e-7, even when they are stored in 64.
@@ -42,33 +41,6 @@ class GaugeFile:
     polyakov: complex
     notes: tuple[str, ...]
     metadata: Metadata
-
-    def sum(self, values: Any) -> Any:
-        """The sum over all ranks of a number, or of an array element by element. All ranks must call it."""
-        array = np.asarray(values)
-        total = self.lattice.comm.sum(np.array(array, np.result_type(array, float), ndmin=1, order="C"))
-        return total.reshape(array.shape)[()]
-
-    def shift(self, field: np.ndarray, mu: int, steps: int = 1) -> np.ndarray:
-        """field(x + steps·μ) for a field [t, z, y, x, ...], with μ = 0, 1, 2, 3 for x, y, z, t. Likewise."""
-        if mu not in range(4) or np.shape(field)[:4] != self.lattice.shape:
-            raise InputError(
-                f"shift needs a direction from 0 to 3, and a field whose shape begins with this rank's "
-                f"{self.lattice.shape}, not {mu} and {np.shape(field)}"
-            )
-        shifted = np.array(field)
-        for _ in range(abs(steps)):
-            shifted = self.lattice.shift(shifted, mu, 1 if steps > 0 else -1)
-        return shifted
-
-    def centre_images(self) -> Iterator["GaugeFile"]:
-        """Itself, and the two fields whose links in time at t = 0 are multiplied by e^{±2πi/3}."""
-        yield self
-        for turn in CENTRE[1:]:
-            links = self.links.copy()
-            links[self.lattice.coordinates()[TIME] == 0, TIME] *= turn
-            trace, polyakov = observables.link_trace(self.lattice, links), complex(turn * self.polyakov)
-            yield replace(self, links=links, link_trace=trace, polyakov=polyakov)
 
 
 def read_gauge(

@@ -12,12 +12,12 @@ from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.precision import Precisions
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.actions import Action, QuarkAction, SmearedAction
 from parlqcd.sampling.dynamics.guide import GuideAction
 from parlqcd.sampling.dynamics.integrator import Level, kick, schemes, stages
 from parlqcd.sampling.dynamics.lifted_gauge import LiftedGauge
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.snapshot import Snapshot
 
 #: The tightest tolerance for forces in single precision, whose links may be rounded to 1.5 × 10⁻⁵.
 SINGLE_TOLERANCE = 1e-5
@@ -97,11 +97,11 @@ class HybridMonteCarlo(Terms):
             quark.iterations for quark in self.quarks + (self._single[1].quarks if self._single else [])
         )
 
-    def configuration(self) -> Configuration:
+    def configuration(self) -> Snapshot:
         """A copy of where the field is now."""
-        return Configuration.of(self.field, self.gauge.plaquette(), self.gauge.rectangle())
+        return Snapshot.of(self.field, self.gauge.plaquette(), self.gauge.rectangle())
 
-    def place(self, configuration: Configuration) -> None:
+    def place(self, configuration: Snapshot) -> None:
         """Put the field there, as the quarks see it too."""
         self.field.links[...] = configuration.links
         if self.stout:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from parlqcd.dirac.quark import plaquette_coupling
-from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
 from parlqcd.sampling.weights.determinant import Determinant
@@ -36,7 +36,7 @@ class DeterminantRule(Rule):
     def begin(self, tuned: Tuned) -> Tuned:
         return replace(tuned, beta_shift=self._beta_shift([]))
 
-    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+    def prepare(self, step: int, configuration: Snapshot, tuned: Tuned, notes: Notes) -> Tuned:
         rows, given = notes["exponents"], self.determinant.parameters
         if self.schedule.weighted(step) and not self.schedule.retunes(step):
             return tuned
@@ -69,7 +69,7 @@ class DeterminantRule(Rule):
             values |= {"flavours": 1, "noises": terms * each, "pilots": pilots}
         return {f"determinant.{name}": value for name, value in values.items() if value is not None}
 
-    def _observe(self, configuration: Configuration, step: int, x: np.ndarray | None = None) -> list[float]:
+    def _observe(self, configuration: Snapshot, step: int, x: np.ndarray | None = None) -> list[float]:
         """6V·plaquette, x, and the variance of one noise."""
         x = self.determinant.sample(configuration, step, _TRIAL_NOISES) if x is None else x
         plaquettes = 6 * self.determinant.layout.lattice.volume * configuration.plaquette

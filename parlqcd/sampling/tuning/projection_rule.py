@@ -8,9 +8,9 @@ import numpy as np
 
 from parlqcd.dirac.quark import polyakov_coupling
 from parlqcd.lattice.geometry import TIME
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.guide import SOFTNESS, Guide, log_centre_factor
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
 from parlqcd.sampling.weights.projection import BaryonProjection, Projected
@@ -32,7 +32,7 @@ class ProjectionRule(Rule):
         # The guide acts from the start, since the weight would never let go of a field far from its peak.
         return replace(tuned, guide=self.bessel_model([]) if self.chain.guided else None)
 
-    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+    def prepare(self, step: int, configuration: Snapshot, tuned: Tuned, notes: Notes) -> Tuned:
         if not tuned.schedule(self.chain).retunes(step):
             return tuned
         rows = notes["weights"][len(notes["weights"]) // 3 :]
@@ -49,7 +49,7 @@ class ProjectionRule(Rule):
             remember(notes["weights"], *guide_row(estimate, outcome.configuration))
         return tuned
 
-    def calibrated(self, step: int, field: Configuration, tuned: Tuned, rows: list[list[float]]) -> Tuned:
+    def calibrated(self, step: int, field: Snapshot, tuned: Tuned, rows: list[list[float]]) -> Tuned:
         """With what the noisy estimator finds on this field."""
         if not (noisy := self.projection.estimator):
             return tuned
@@ -104,7 +104,7 @@ class ProjectionRule(Rule):
         return values
 
 
-def guide_row(estimate: Projected, field: Configuration) -> list[float]:
+def guide_row(estimate: Projected, field: Snapshot) -> list[float]:
     """The real and imaginary parts of P and of c₁, the plaquette and ln |R̂_B|."""
     first, polyakov = complex(estimate.sectors.exponential.harmonics[0]), field.polyakov
     log_weight = float(estimate.log_sizes[0])

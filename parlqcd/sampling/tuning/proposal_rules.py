@@ -5,8 +5,8 @@ from math import floor, log2
 from typing import Any
 
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.trajectory_rule import AcceptanceModel
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule
@@ -27,7 +27,7 @@ class RangeRule(Rule):
     given: float | None
     seed: int
 
-    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+    def prepare(self, step: int, configuration: Snapshot, tuned: Tuned, notes: Notes) -> Tuned:
         self.hmc.place(configuration)
         stream = Stream(self.seed, Purpose.SPECTRUM, step)
         rooted = [quark for quark in self.hmc.quarks if quark.root]
@@ -47,7 +47,7 @@ class ShareRule(Rule):
     volume: int
     schedule: Schedule
 
-    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+    def prepare(self, step: int, configuration: Snapshot, tuned: Tuned, notes: Notes) -> Tuned:
         if tuned.share or not self.schedule.weighted(step):
             return tuned
         return replace(tuned, share=self.given or min(1.0, _FIRST_LINKS / (4 * self.volume)))

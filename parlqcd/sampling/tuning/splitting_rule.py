@@ -5,10 +5,10 @@ from statistics import median
 from typing import Any
 
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.determinants import Splitting
 from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
 
@@ -43,7 +43,7 @@ class SplittingRule(Rule):
         light, heavy = (_DEARER * iterations[i + 1] < iterations[i] for i in (0, 2))
         return replace(tuned, splitting=Splitting(shift, light, heavy))
 
-    def _look(self, configuration: Configuration, step: int, tuned: Tuned) -> list[float]:
+    def _look(self, configuration: Snapshot, step: int, tuned: Tuned) -> list[float]:
         """The lowest eigenvalue, and the iterations of CG and BiCGStab for it and for the heavier quark."""
         quark, stream = self.hmc.quarks[0], Stream(self.chain.seed, Purpose.SPECTRUM, step)
         assert quark.whole

@@ -11,11 +11,11 @@ import numpy as np
 
 from parlqcd.columns import WINDOW
 from parlqcd.lattice.random import Purpose
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.hmc import Trajectory
 from parlqcd.sampling.dynamics.strides import is_short
 from parlqcd.sampling.dynamics.work import trajectory_work
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Tuned
 from parlqcd.sampling.tuning.cost_model import CostModel, Mode, Move, acceptance, ratio_variance, solved
 from parlqcd.sampling.tuning.trajectory_rule import chance, divided
@@ -44,7 +44,7 @@ class StepRule(Rule):
     volume: int
     projection: BaryonProjection | None
 
-    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+    def prepare(self, step: int, configuration: Snapshot, tuned: Tuned, notes: Notes) -> Tuned:
         assert tuned.trajectory
         trajectory, schedule, moves = tuned.trajectory, tuned.schedule(self.chain), self._moves()
         if tuned.extension and not schedule.retunes(step):  # The model costs as much as a small box's step.
@@ -146,7 +146,7 @@ def _recent(rows: list[list[float]]) -> np.ndarray:
     return np.array(rows[len(rows) // 3 :])
 
 
-def _observed(field: Configuration) -> list[float]:
+def _observed(field: Snapshot) -> list[float]:
     return [field.plaquette, field.polyakov.real, field.polyakov.imag]
 
 

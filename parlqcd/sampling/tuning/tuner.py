@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from parlqcd.lattice.random import Purpose
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Schedule, Tuned
 
 #: What the rules have observed: tables of numbers, by name.
@@ -26,12 +26,12 @@ class Outcome:
     """A finished step: where it ended, what its tests were given, and each weight factor's estimate."""
 
     step: int
-    configuration: Configuration
+    configuration: Snapshot
     log_ratios: Mapping[Purpose, float]
     estimates: Mapping[Any, Any]
     #: Where it began, what it proposed if anything, and the solvers' iterations for that.
-    start: Configuration
-    proposal: Configuration | None = None
+    start: Snapshot
+    proposal: Snapshot | None = None
     iterations: int = 0
 
 
@@ -45,7 +45,7 @@ class Rule:
         """The settings of a new chain."""
         return tuned
 
-    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+    def prepare(self, step: int, configuration: Snapshot, tuned: Tuned, notes: Notes) -> Tuned:
         """The settings for a step that starts from `configuration`, up to the first frozen one."""
         return tuned
 
@@ -91,7 +91,7 @@ class Tuner:
         """The settings in force, under the names of their input keys."""
         return {name: value for rule in self._rules for name, value in rule.report(self._tuned).items()}
 
-    def settings_for(self, step: int, configuration: Configuration) -> Tuned:
+    def settings_for(self, step: int, configuration: Snapshot) -> Tuned:
         """The settings for a step that starts from `configuration`. Changes nothing."""
         tuned, is_frozen = self._tuned, step > self.schedule.frozen
         if is_frozen and not self.changes_weight(step):

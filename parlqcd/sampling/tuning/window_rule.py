@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.guide import Guide, shares_of
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import FREE, Schedule, Tuned
 from parlqcd.sampling.tuning import window_search
 from parlqcd.sampling.tuning.projection_rule import ProjectionRule, guide_row
@@ -51,7 +51,7 @@ class WindowRule(ProjectionRule):
             tuned, guide=replace(self.bessel_model([]), quarks=quarks, stiffness=_HOTTER * 6 * volume)
         )
 
-    def prepare(self, step: int, configuration: Configuration, tuned: Tuned, notes: Notes) -> Tuned:
+    def prepare(self, step: int, configuration: Snapshot, tuned: Tuned, notes: Notes) -> Tuned:
         schedule, comm = tuned.schedule(self.chain), self.projection.layout.lattice.comm
         if step > schedule.frozen:
             return comm.on_root(self._mended, step, tuned, notes)

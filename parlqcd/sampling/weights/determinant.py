@@ -25,8 +25,8 @@ from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.geometry import TIME
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Tuned
 from parlqcd.trlog.absolute.chain_estimates import WholeTrace
 from parlqcd.trlog.exact import dense_trlog
@@ -65,13 +65,13 @@ class Determinant:
     def iterations(self) -> int:
         return self._trace.iterations if self._trace else 0
 
-    def on(self, configuration: Configuration, tuned: Tuned) -> Callable[[int], Exponentiated]:
+    def on(self, configuration: Snapshot, tuned: Tuned) -> Callable[[int], Exponentiated]:
         if self.noisy:
             return partial(self._estimate, configuration, tuned)
         exact = self._estimate(configuration, tuned, 0)
         return lambda _: exact
 
-    def _estimate(self, configuration: Configuration, tuned: Tuned, noise: int) -> Exponentiated:
+    def _estimate(self, configuration: Snapshot, tuned: Tuned, noise: int) -> Exponentiated:
         assert tuned.shift is not None
         shift = tuned.shift + 6 * self.layout.lattice.volume * tuned.beta_shift * configuration.plaquette
         lengths = Stream(self._seed, Purpose.DETERMINANT_LENGTH, noise)
@@ -85,7 +85,7 @@ class Determinant:
         return Exponentiated(x, float(x[0] - shift))
 
     def _long(
-        self, configuration: Configuration, noise: int, shift: float, series: Series, each: int, pilots: int
+        self, configuration: Snapshot, noise: int, shift: float, series: Series, each: int, pilots: int
     ) -> Exponentiated:
         x = self.sample(configuration, noise, pilots + series.terms * each)
         centre = float(x[:pilots].mean())
@@ -94,7 +94,7 @@ class Determinant:
         return Exponentiated(x, centre - shift + log(abs(value)), copysign(1, value), float(np.abs(y).max()))
 
     def _fractional(
-        self, configuration: Configuration, noise: int, shift: float, lengths: np.ndarray
+        self, configuration: Snapshot, noise: int, shift: float, lengths: np.ndarray
     ) -> Exponentiated:
         pilots = self.parameters.pilots
         x = self.sample(configuration, noise, pilots + lengths.sum())
@@ -106,7 +106,7 @@ class Determinant:
     def blank_columns(self) -> dict[str, Any]:
         return {"phase": complex(nan, nan), "exponent": nan, "log_weight": nan}
 
-    def sample(self, configuration: Configuration, noise: int, count: int) -> np.ndarray:
+    def sample(self, configuration: Snapshot, noise: int, count: int) -> np.ndarray:
         """`count` independent estimates of x from the noise ξ = `noise`, or else the one exact value."""
         lattice = self.layout.lattice
         with self.layout.clock.remainder(Part.ESTIMATOR):

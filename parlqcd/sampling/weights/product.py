@@ -6,7 +6,7 @@ from math import prod
 from typing import Any, Protocol
 
 from parlqcd.columns import WINDOW
-from parlqcd.sampling.configuration import Configuration
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Tuned
 
 #: The columns that are a value of the weight over |R̂|, and so take the phases of all factors.
@@ -35,7 +35,7 @@ class Factor(Protocol):
     def iterations(self) -> int:
         """The Lanczos iterations so far."""
 
-    def on(self, configuration: Configuration, tuned: Tuned) -> Callable[[int], FactorEstimate]:
+    def on(self, configuration: Snapshot, tuned: Tuned) -> Callable[[int], FactorEstimate]:
         """An unbiased estimate as a function of ξ, which depends on nothing else but these arguments."""
 
     def blank_columns(self) -> dict[str, Any]:
@@ -90,7 +90,7 @@ class ProductWeight:
         """The Lanczos iterations so far."""
         return sum(factor.iterations for factor in self.factors)
 
-    def __call__(self, configuration: Configuration, noise: int) -> Product:
+    def __call__(self, configuration: Snapshot, noise: int) -> Product:
         functions = {factor: factor.on(configuration, self.tuned) for factor in self.factors}
         guide = self.tuned.guide
         log_guide = guide.log_weight(configuration.polyakov, configuration.plaquette) if guide else 0.0

@@ -22,9 +22,9 @@ from parlqcd.gauge.stout import Smearing
 from parlqcd.kernels.compiler.clock import Part
 from parlqcd.lattice.layout import Layout
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.guide import log_centre_factor, shares_of
 from parlqcd.sampling.parameters import ChainParameters
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import FIRST_VARIANCE, Calibration, Tuned
 from parlqcd.sampling.weights.noisy_projection import NoisyProjection, Preparation
 from parlqcd.sampling.weights.product import SIGNED
@@ -137,7 +137,7 @@ class BaryonProjection:
     def iterations(self) -> int:
         return self.estimator.bilinears.iterations if self.estimator else 0
 
-    def on(self, configuration: Configuration, tuned: Tuned) -> Callable[[int], Projected]:
+    def on(self, configuration: Snapshot, tuned: Tuned) -> Callable[[int], Projected]:
         assert tuned.centre is not None
         numbers, polyakov = self.parameters.baryon_numbers, configuration.polyakov
         surveyed, log_centre = self.surveyed(polyakov, tuned), log_centre_factor(polyakov, tuned.centre)

@@ -11,8 +11,8 @@ from parlqcd.lattice.geometry import Lattice
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Tuned
 from parlqcd.sampling.weights.mean_projection import project_field
 from parlqcd.sampling.weights.projection import BaryonProjection
@@ -117,7 +117,7 @@ def test_the_condensate_is_projected_with_the_determinant(flavours):
 
     chain = ChainParameters(staggered(flavours), ProjectionParameters(1, estimator="exact"))
     folded, trace = fold_links(layout, links), InverseTrace(layout, StaggeredQuark(MASS), 1000)
-    estimate = BaryonProjection(layout, chain).on(Configuration(folded, 0.0, 0j), Tuned(centre=0.0))(0)
+    estimate = BaryonProjection(layout, chain).on(Snapshot(folded, 0.0, 0j), Tuned(centre=0.0))(0)
     found = estimate.insert(lambda angles: trace.sample(folded, noise, angles)[None], 2)[0, 0]
     assert found == pytest.approx(np.mean(weights * bilinears) / abs(weights.mean()), rel=1e-5)
     assert found != pytest.approx(bilinears[0] * estimate.columns()["phase"], rel=0.01)

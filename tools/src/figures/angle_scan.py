@@ -11,7 +11,7 @@ import parlqcd
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.io.atomic import atomic_write
 from parlqcd.parallel.world import world
-from parlqcd.report.trlog_plots import draw_period, panels
+from parlqcd.report.figures.trlog import draw_period, panels
 
 
 @dataclass(frozen=True)

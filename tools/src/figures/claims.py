@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.analysis.estimate import Estimate
-from parlqcd.cli.example import FOLDER
+from parlqcd.cli.commands.example import FOLDER
 from parlqcd.inputs.input_file import read_settings
 from parlqcd.io.atomic import write_file
 from parlqcd.io.store import latest_links

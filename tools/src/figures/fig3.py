@@ -16,8 +16,8 @@ from parlqcd.gauge.field import fold_links
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.world import world
-from parlqcd.report.drawing import BLUE, GREEN, GREY, ORANGE
-from parlqcd.report.trlog_plots import panels
+from parlqcd.report.figures.drawing import BLUE, GREEN, GREY, ORANGE
+from parlqcd.report.figures.trlog import panels
 from parlqcd.trlog.absolute.chain_estimates import WholeTrace
 from tools.src.figures.finished import finished_run
 from tools.src.stored import remembered, saved_fields

@@ -17,7 +17,7 @@ from parlqcd.analysis.grand.methods.fugacity import Fugacity
 from parlqcd.analysis.grand.point import Row, effective_samples
 from parlqcd.analysis.grand.pool import Pool
 from parlqcd.analysis.replicas import Replica
-from parlqcd.report.drawing import BLUE, ORANGE, new_figure, save_figure
+from parlqcd.report.figures.drawing import BLUE, ORANGE, new_figure, save_figure
 from parlqcd.results.find_ensembles import Source, read_sources
 from tools.src.physics.runs import BARYON_NUMBERS, SCAN, ZERO, processor_seconds
 from tools.src.physics.tables import header, line

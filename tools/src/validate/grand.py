@@ -9,7 +9,7 @@ import numpy as np
 from parlqcd.analysis import gamma
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.io.store import read_run
-from parlqcd.report.reweight_tables import Reweighted
+from parlqcd.report.tables.reweight import Reweighted
 from parlqcd.results.analyze import summarize_folder
 from parlqcd.results.reweight import reweighted
 from parlqcd.trlog.harmonics import difference_from

@@ -17,8 +17,8 @@ from parlqcd.gauge.field import fold_links
 from parlqcd.inputs.input_file import read_settings
 from parlqcd.io.store import Run, read_run
 from parlqcd.lattice.layout import Layout
-from parlqcd.sampling.configuration import Configuration
 from parlqcd.sampling.dynamics.guide import log_centre_factor
+from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Tuned
 from parlqcd.sampling.weights.projection import BaryonProjection
 from parlqcd.sampling.weights.sectors import Sectors
@@ -66,7 +66,7 @@ def _weights(run: Run, paths: list[Path], noises: int) -> np.ndarray:
     projection, quarks = BaryonProjection(layout, chain), 3 * chain.projection.baryon_number
     rows, unused = [], run.state["steps_done"] + 1
     for number, file in enumerate(map(read_configuration, paths)):
-        field = Configuration(fold_links(layout, file.links), file.plaquette, file.polyakov)
+        field = Snapshot(fold_links(layout, file.links), file.plaquette, file.polyakov)
         exact = Sectors(exact_exponential(layout, field.links, projection.quarks, 3 * projection.sectors))
         exact.sharpen(quarks, 1e-6)
         step = chain.thermalization + file.metadata["step"] - 1

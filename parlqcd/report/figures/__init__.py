@@ -1,0 +1,1 @@
+"""Figures, as panels that each draw into given axes."""
