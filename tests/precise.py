@@ -3,6 +3,7 @@
 import flint
 import numpy as np
 
+from parlqcd.dirac.wilson.dense import slice_maps
 from parlqcd.sampling.weights.sectors import Sectors
 from parlqcd.trlog.exact import ReducedDeterminant
 from tests import oracle
@@ -33,6 +34,19 @@ def sectors(links, kappa):
         squared = flint.acb_poly(spectrum[-most:] + spectrum[: most + 1]) ** 2
         assert all(r.rel_accuracy_bits() > 53 for r in squared.coeffs())
         return {n - 2 * most: complex(r) for n, r in enumerate(squared.coeffs())}
+
+
+def cold_sectors(links, quark, count=18):
+    """ln R_n for a few quarks at a low temperature, from the product of the maps through all time slices."""
+    order = 12 * links[0, ..., 0, 0, 0].size
+    with flint.ctx.workprec(1500):
+        product = one = flint.acb_mat(np.eye(order).tolist())
+        for carry in slice_maps(links, quark):
+            product = (flint.acb_mat(carry(np.eye(order, dtype=complex)).tolist()) * product).mid()
+        circle = [(flint.acb(2 * k) / count).exp_pi_i() for k in range(count)]
+        squares = [(product + one * z).det() ** 2 / z**order for z in circle]
+        spectrum = flint.acb.dft([square / squares[0] / count for square in squares])
+        return [complex(r.log()) for r in spectrum[: count // 2]]
 
 
 def exact_difference(lattice, links, quark, theta):

@@ -29,6 +29,11 @@ SIGNAL, CLEAR_SIGNAL = 2, 4
 # in any case, and where the average means nothing.
 FLOOR_NOTICED, FLOOR_LARGE, FLOOR_FATAL = 0.01, 0.1, 0.5
 IMPRECISE = "is limited by numerical error"
+#: A ratio of two sectors needs the fields of both. The phase is the sign problem itself.
+TRY_A_WINDOW = (
+    ", or make a new run with both B in one window, from projection.baryon_number to projection.up_to"
+)
+_EASIER = ", or make a new run with heavier quarks, fewer time slices or a smaller volume"
 
 
 def observables(history: History) -> dict[str, np.ndarray]:
@@ -135,10 +140,11 @@ def floor_down(history: History, baryon_number: int) -> np.ndarray:
 
 
 def _has_signal(name: str, estimate: Estimate, dependent: str, warnings: list[str]) -> bool:
+    advice = TRY_A_WINDOW if name.startswith("Z") else _EASIER
     if not estimate.exceeds(0, SIGNAL):
         warnings.append(
             f"no signal: {name}, {estimate}, is compatible with zero or negative, "
-            f"so no {dependent} is given; raise run.steps, or make a new run with a smaller volume or |B|"
+            f"so no {dependent} is given; raise run.steps{advice}"
         )
         return False
     if not estimate.exceeds(0, CLEAR_SIGNAL):

@@ -11,6 +11,7 @@ hopping      the links of a hopping term, with the boundary's phase
 matrix       the programs of the positive matrix A, on those links
 inverse      solves with A for the molecular dynamics
 boundary     the hops across the time boundary
+modes        the exact determinant at any angle, from the matrix of the quark modes
 propagators  solves with M for measurements, and their sources
 correlators  the hadrons that are made of those propagators
 """

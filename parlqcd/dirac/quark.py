@@ -36,6 +36,9 @@ class Footprint(NamedTuple):
 class Reduced(Protocol):
     """The dependence of det M on θ, from dense matrices of one time slice."""
 
+    #: The norm of all λ, or 1 if that is more or is not known. Rounding grows once |z| makes up for it.
+    mode_size: float
+
     def __call__(self, theta: "np.ndarray") -> "np.ndarray":
         """ln(det M[θ] / det M[0]) at complex angles, up to multiples of 2πi."""
 

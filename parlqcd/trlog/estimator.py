@@ -79,6 +79,7 @@ class Estimator:
         self.guess = np.sum([power * own.guess for power, own in self.flavours], axis=0)
         #: The largest |λ| under a root, or 0.
         self.largest_mode = max(own.largest_of_all * bool(power % 1) for power, own in self.flavours)
+        self.mode_size = min(1.0, max(own.largest_of_all for _, own in self.flavours))
 
     def exact_part(self, theta: np.ndarray) -> np.ndarray:
         """The leading modes' part of x(θ)."""
@@ -118,7 +119,9 @@ class Estimator:
             return log_scale, values * series(difference_from(terms - centre, theta))
 
         whole = terms.mean(axis=0) + sum(power * own.harmonics(width) for power, own in self.flavours)
-        return Exponential(at(angles(count)), at, whole, recipe.errors, 0.0, self.largest_mode)
+        return Exponential(
+            at(angles(count)), at, whole, recipe.errors, 0.0, self.largest_mode, self.mode_size
+        )
 
     def _first_harmonics(self, recipe: Recipe, terms: int, noise: int) -> np.ndarray:
         """Each term is the mean of its coarse solves, and with probability p, (fine − coarse)/p for one."""

@@ -31,7 +31,7 @@ class ReducedDeterminant:
 
     def __init__(self, lattice: Lattice, links: np.ndarray, quark: Quark, rooted: bool = False) -> None:
         self._comm, self._quark = lattice.comm, quark
-        self._comm.on_root(self._reduce, lattice.assemble(links))
+        self.mode_size = self._comm.on_root(self._reduce, lattice.assemble(links))
         self.modes = self._comm.on_root(lambda: self._reduced.modes()) if rooted else np.zeros(0)
 
     def difference(self, theta: np.ndarray) -> np.ndarray:
@@ -40,8 +40,9 @@ class ReducedDeterminant:
             return self._quark.determinants * difference_of_modes(self.modes, self.modes.conj(), theta)
         return self._quark.determinants * self._comm.on_root(lambda: self._reduced(theta))
 
-    def _reduce(self, links: np.ndarray) -> None:
+    def _reduce(self, links: np.ndarray) -> float:
         self._reduced = _regular(self._quark.reduced, links, self._quark)
+        return self._reduced.mode_size
 
 
 def _regular(method: Callable[[np.ndarray], T], links: np.ndarray, quark: Quark) -> T:

@@ -25,10 +25,12 @@ class Exponential:
     #: c_1, c_2, ... of x, and the numerical errors of as many of them as have one.
     harmonics: np.ndarray
     errors: np.ndarray
-    #: The relative rounding error of the values, for each factor of the fugacity's modulus.
+    #: The relative rounding error of the values. It grows like |z|·`mode_size` once that exceeds 1.
     rounding: float = 0.0
     #: The largest |λ| under a root, or 0. Beyond |z| = 1/|λ| the values are not those of a Laurent series.
     largest_mode: float = 0.0
+    #: About the size of the modes, or 1 if that is more or is not known.
+    mode_size: float = 1.0
 
 
 def scaled(x: np.ndarray) -> Scaled:
@@ -53,6 +55,7 @@ def exact_exponential(layout: Layout, links: np.ndarray, quarks: Quarks, count: 
     real = log_scale, np.copysign(sizes, np.cos(x.imag))
     largest = max(float(np.abs(determinant.modes).max(initial=0)) for determinant, _ in flavours)
     harmonics = harmonics_of(x.real)
+    scale = max(determinant.mode_size for determinant, _ in flavours)
     return Exponential(
-        real, lambda theta: scaled(difference(theta)), harmonics, np.zeros(0), EXACT_ERROR, largest
+        real, lambda theta: scaled(difference(theta)), harmonics, np.zeros(0), EXACT_ERROR, largest, scale
     )

@@ -12,7 +12,7 @@ from parlqcd.analysis.curves.crossover import Peak, find_peak
 from parlqcd.analysis.curves.equation_of_state import EquationOfState
 from parlqcd.analysis.curves.maxwell import Coexistence, Fall, clearest_fall, coexistence
 from parlqcd.analysis.curves.point import Point, Trust
-from parlqcd.analysis.curves.window import Travels
+from parlqcd.analysis.curves.window import Travels, within
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.fluctuations import fluctuations
 from parlqcd.analysis.replicas import Replica, pooled, slow_mode_of
@@ -114,7 +114,11 @@ class Curve:
         self.warnings += travels.warnings()
         neglected, otherwise = travels.neglected, UNTRAVELLED * travels.has_too_few_trips
         self.points = [
-            replace(point, window_flaw=NEGLECTED if point.baryon_number in neglected else otherwise)
+            replace(
+                point,
+                summary=within(self.window, point.summary, point.baryon_number),
+                window_flaw=NEGLECTED if point.baryon_number in neglected else otherwise,
+            )
             for point in self.points
         ]
         return neglected

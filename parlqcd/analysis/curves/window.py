@@ -1,14 +1,16 @@
 """How the chains of a window have spent their time, and how far that lets their curve be trusted."""
 
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from parlqcd.analysis.phase_averages import History
+from parlqcd.analysis.phase_averages import TRY_A_WINDOW, History
 from parlqcd.analysis.replicas import Replica
+from parlqcd.analysis.summary import Summary
 from parlqcd.columns import WINDOW
 from parlqcd.sampling.round_trips import crossings
 
@@ -18,11 +20,22 @@ _NEGLECTED = 0.2
 _ROUND_TRIPS, _FEWEST_ROUND_TRIPS = 10, 3
 #: The most that `projection.slopes` takes.
 _STEEPEST = 100
+_ON_THE_NEXT = r"signal: Z_\{B\+1\}|R_\{B\+1\} is limited"
 
 
 def shares_of(history: History, column: str = "phase") -> np.ndarray:
     """[step, B]: each B's part of the chain's weight. For "ratio_up", that of B + 1 with the v of B."""
     return np.abs(history[WINDOW + column]) / np.abs(history[WINDOW + "phase"]).sum(axis=1, keepdims=True)
+
+
+def within(window: range, summary: Summary, baryons: int | None) -> Summary:
+    """The summary of one B. That of the last has a μ_B/T only if it is clear, since nobody asked for B + 1."""
+    warnings = [text.removesuffix(TRY_A_WINDOW) for text in summary.warnings]
+    kept = [text for text in warnings if not re.search(_ON_THE_NEXT, text)]
+    if baryons != window[-1] or kept == warnings:
+        return replace(summary, warnings=warnings)
+    beyond = dict.fromkeys(("mu_baryon", "z_ratio"), "B + 1 lies beyond the window, and has no clear signal")
+    return replace(summary, mu_baryon=None, z_ratio=None, warnings=kept, withheld=summary.withheld | beyond)
 
 
 @dataclass(frozen=True)

@@ -56,9 +56,9 @@ class StaggeredQuark(Couplings):
         return contract(propagator, places, time)
 
     def reduced(self, links: "np.ndarray") -> Reduced:
-        from parlqcd.dirac.staggered.reduced import QuarkModes
+        from parlqcd.dirac.staggered.reduced import quark_modes
 
-        return QuarkModes(links, self)
+        return quark_modes(links, self)
 
     def log_determinant(self, links: "np.ndarray") -> float:
         from parlqcd.dirac.staggered.reduced import log_determinant

@@ -15,10 +15,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg.blas import zherk
 
+from parlqcd.dirac.modes import QuarkModes
 from parlqcd.dirac.staggered.couplings import Couplings, signs
 from parlqcd.gauge.su3 import dagger
 from parlqcd.lattice.geometry import TIME
-from parlqcd.solvers.determinants import ShiftedDeterminants
 
 #: The rounds end when they would change X by less than this share. The last is reached if a |λ| is 1.
 _CONVERGED, _MOST_ROUNDS = 1e-13, 50
@@ -30,24 +30,10 @@ def log_determinant(links: np.ndarray, quark: Couplings) -> float:
     return eliminated + _log_determinant(_cholesky(centre + edge + dagger(edge)))
 
 
-class QuarkModes:
-    """L for the links of the whole lattice, as a `Reduced`."""
-
-    def __init__(self, links: np.ndarray, quark: Couplings) -> None:
-        centre, edge, _ = _one_block(links, quark)
-        matrix = linalg.cho_solve((_cholesky(_factor(centre, edge)), True), edge, check_finite=False)
-        self._determinants = ShiftedDeterminants(matrix)
-
-    def __call__(self, theta: np.ndarray) -> np.ndarray:
-        z = np.exp(1j * theta)
-        if np.iscomplexobj(theta):
-            quarks, antiquarks = np.split(self._determinants(np.append(z, 1 / z.conj())), 2)
-        else:
-            quarks = antiquarks = self._determinants(z)
-        return quarks + antiquarks.conj() - 2 * self._determinants(np.ones(1)).real
-
-    def modes(self) -> np.ndarray:
-        return self._determinants.eigenvalues()
+def quark_modes(links: np.ndarray, quark: Couplings) -> QuarkModes:
+    """For the links of the whole lattice."""
+    centre, edge, _ = _one_block(links, quark)
+    return QuarkModes(linalg.cho_solve((_cholesky(_factor(centre, edge)), True), edge, check_finite=False))
 
 
 def _one_block(links: np.ndarray, quark: Couplings) -> tuple[np.ndarray, np.ndarray, float]:

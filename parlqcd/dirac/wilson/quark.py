@@ -59,9 +59,9 @@ class WilsonQuark(Couplings):
         return contract(propagator)
 
     def reduced(self, links: "np.ndarray") -> Reduced:
-        from parlqcd.dirac.wilson.reduced import ReducedMatrix
+        from parlqcd.dirac.wilson.reduced import reduced
 
-        return ReducedMatrix(links, self)
+        return reduced(links, self)
 
     def log_determinant(self, links: "np.ndarray") -> float:
         from parlqcd.dirac.wilson.dense import log_determinant

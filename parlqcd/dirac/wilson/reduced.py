@@ -6,7 +6,8 @@ Nakamura, arXiv:1009.2149). So
 
     det M[θ] / det M[0] = e^{−6V₃·iθ} det(1 + (e^{iθ} − 1) W),        W = (1 + T)⁻¹,
 
-which holds for complex θ too.
+which holds for complex θ too. At a low temperature, the λ of the quark modes drown in the rounding of W. But
+the 1/λ are then by far the largest eigenvalues of T, and a few turns round the lattice find them precisely.
 """
 
 from math import prod
@@ -14,6 +15,7 @@ from math import prod
 import numpy as np
 from scipy import linalg
 
+from parlqcd.dirac.modes import QuarkModes
 from parlqcd.dirac.wilson.couplings import Couplings
 from parlqcd.dirac.wilson.dense import slice_maps
 from parlqcd.gauge.su3 import dagger
@@ -21,10 +23,20 @@ from parlqcd.solvers.determinants import ShiftedDeterminants
 
 #: A product of slices is used as it is until it has grown by this much; rounding grows with it.
 _GROWTH = 2e3
+#: A lattice is cold if a static quark has a smaller λ. Its modes may take so many turns to settle this well.
+_COLD, _TURNS, _SETTLED = 1e-4, 4, 1e-12
+
+
+def reduced(links: np.ndarray, quark: Couplings) -> "ReducedMatrix | QuarkModes":
+    """For the links of the whole lattice."""
+    is_cold = quark.static_mode(len(links)) < _COLD
+    return (is_cold and _cold_modes(links, quark)) or ReducedMatrix(links, quark)
 
 
 class ReducedMatrix:
-    """W for the links of the whole lattice, as a `Reduced`."""
+    """W, as a `Reduced`."""
+
+    mode_size = 1.0
 
     def __init__(self, links: np.ndarray, quark: Couplings) -> None:
         self._modes = quark.modes * prod(links.shape[1:4])
@@ -36,6 +48,24 @@ class ReducedMatrix:
     def modes(self) -> np.ndarray:
         near_zero = np.sort(self._determinants.eigenvalues())[: self._modes]
         return near_zero / (1 - near_zero)
+
+
+def _cold_modes(links: np.ndarray, quark: Couplings) -> QuarkModes | None:
+    """By subspace iteration: T·start = basis·R, where R is the product of the triangles of QR factors."""
+    maps, n = slice_maps(links, quark), quark.modes * prod(links.shape[1:4])
+    basis = np.eye(2 * n, n, -n, dtype=complex)
+    for turn in range(_TURNS):
+        start, inverse = basis, np.eye(n, dtype=complex)
+        for t, carry in enumerate(maps, start=1):
+            basis = carry(basis)
+            if np.abs(basis).max() > _GROWTH or t == len(maps):
+                basis, triangle = linalg.qr(basis, mode="economic", check_finite=False)
+                if turn:  # inverse ← inverse·triangle⁻¹
+                    inverse = linalg.solve_triangular(triangle, inverse.T, trans="T", check_finite=False).T
+        overlap = dagger(start) @ basis
+        if turn and np.abs(basis - start @ overlap).max() < _SETTLED:
+            return QuarkModes(inverse @ dagger(overlap))
+    return None
 
 
 def _boundary_propagator(links: np.ndarray, quark: Couplings) -> np.ndarray:

@@ -20,6 +20,8 @@ _EPSILON = 4 * np.finfo(float).eps
 _HUGE, _TINY = 300.0, 1e-300
 #: The saddle point is sought with this many angles, in steps of ln r of up to this, and this far.
 _SEARCH_ANGLES, _LONGEST_STEP, _FURTHEST = 18, 0.5, 16.0
+#: The search begins so far in ln r before 1/|λ|, since all modes together can be much more than one.
+_NEARER, _SMALLEST_MODES = 8.0, 1e-100
 #: Near a branch point the coefficients fall slowly. So a root's circles get this multiple of the angles, and
 #: keep so far from it that what they mistake for R_n has fallen by e to this power.
 _MORE_ANGLES, _FALL = 4, 35
@@ -78,7 +80,7 @@ class Sectors:
     def _transform(self, scaled: Scaled, log_radius: float) -> tuple[np.ndarray, float]:
         """The logarithms of the Fourier coefficients, and of their rounding error with that of an exact x."""
         log_scale, values = scaled
-        own = self.exponential.rounding * exp(abs(log_radius))
+        own = self.exponential.rounding * max(1.0, self.exponential.mode_size * exp(abs(log_radius)))
         rounding = (_EPSILON + own) * sqrt(np.mean(np.abs(values) ** 2))
         return log_scale + np.log(np.fft.fft(values) / len(values) + _TINY), log_scale + log(rounding)
 
@@ -97,8 +99,10 @@ class Sectors:
             log_scale, values = self.exponential.at(angles(_SEARCH_ANGLES) - 1j * copysign(distance, quarks))
             return log_scale + log(np.abs(values).max()) - abs(quarks) * distance
 
-        step, limit = min(_LONGEST_STEP, 2 / sqrt(abs(quarks))), min(_FURTHEST, self._limit)
-        distance, here = 0.0, height(0.0)
+        # In cold matter x is flat until the fugacity makes up for the smallness of all modes.
+        flat = -log(max(self.exponential.mode_size, _SMALLEST_MODES))
+        step, limit = min(_LONGEST_STEP, 2 / sqrt(abs(quarks))), min(flat + _FURTHEST, self._limit)
+        here = height(distance := min(limit, max(0.0, flat - _NEARER)))
         while distance < limit and (there := height(further := min(limit, distance + step))) < here - 0.1:
             distance, here = further, there
         return copysign(distance, quarks)

@@ -173,9 +173,8 @@ class Survey:
             return scaled(self.estimator.exact_part(theta) + difference_from(first, theta))
 
         count = 3 * default_sectors(self._quarks // 3, self._lattice.spatial_volume)
-        sectors = Sectors(
-            Exponential(at(angles(count)), at, first, np.zeros(0), 0.0, self.estimator.largest_mode)
-        )
+        modes = self.estimator.largest_mode, self.estimator.mode_size
+        sectors = Sectors(Exponential(at(angles(count)), at, first, np.zeros(0), 0.0, *modes))
         sectors.sharpen(quarks, 1e-3)
         return sectors
 
