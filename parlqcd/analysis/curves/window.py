@@ -29,7 +29,7 @@ def shares_of(history: History, column: str = "phase") -> np.ndarray:
 
 
 def within(window: range, summary: Summary, baryons: int | None) -> Summary:
-    """The summary of one B. That of the last has a μ_B/T only if it is clear, since nobody asked for B + 1."""
+    """The summary of one B. The last has a μ_B/T only if it is clear, since nobody asked for B + 1."""
     warnings = [text.removesuffix(TRY_A_WINDOW) for text in summary.warnings]
     kept = [text for text in warnings if not re.search(_ON_THE_NEXT, text)]
     if baryons != window[-1] or kept == warnings:
