@@ -1,6 +1,6 @@
 """A root of det M[z] ∝ Π (1 + λz)(1 + λ*/z) has branch points, the nearest at μ_B/T = −3 ln max |λ|.
 
-On a field with |λ| e^{|μ_B|/3T} > 1 that point rules R_B, and the harmonics c_w diverge. Whole determinants
+On a field with |λ| e^{|μ_B|/3T} > 1 that point rules R_B, and the harmonics h_w diverge. Whole determinants
 have only a zero there, so what follows from it is an artefact of the root.
 """
 

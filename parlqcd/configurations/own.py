@@ -100,7 +100,7 @@ class OwnObservables:
         return columns
 
     def _require_distinct(self, names: Iterable[str]) -> None:
-        """`history` splits an array c into the columns c_0, c_1, ..."""
+        """`history` splits an array c into the columns c_0, h_1, ..."""
         for array in (column for column, axes in self._dimensions.items() if axes and column.startswith(OWN)):
             for name in (name for name in names if re.fullmatch(rf"{re.escape(array)}(_\d+)+", OWN + name)):
                 raise InputError(f"{name} is an element of the array {array.removeprefix(OWN)}: rename it")

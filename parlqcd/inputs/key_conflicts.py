@@ -25,7 +25,7 @@ _LACKING_IF_STAGGERED = {
 }
 #: Beyond this, the weights of a window's two ends can differ by more than a double can hold.
 _WIDEST_WINDOW = 50
-_FRACTIONAL = ("projection.flavours", "determinant.flavours")
+_FACTORS = ("projection.factors", "determinant.factors")
 #: The sections that say how fields are updated. Which of their keys apply depends on the action.
 UPDATES = ("hmc", "rhmc", "heatbath", "solver")
 
@@ -59,14 +59,14 @@ def without_ignored(tables: Tables, algorithm: str) -> tuple[Tables, tuple[str, 
 
 
 def mistakable_keys(chain: ChainParameters, given: Tables) -> tuple[str, ...]:
-    """Notes on fractional flavours that are so few that they may have been meant as quarks."""
+    """Notes on factors that are so few that, under their alias, they may have been meant as quarks."""
     if "flavours" in given.get("action", ()):
         return ()
-    counts = chain.projection.flavours if chain.projection else None, chain.determinant.flavours
+    counts = chain.projection.factors if chain.projection else None, chain.determinant.factors
     return tuple(
-        f"{name} = {count} tunes an estimator, and adds no quarks: their number is "
+        f"{name} = {count}, also called flavours, tunes an estimator and adds no quarks: their number is "
         f"action.flavours = {chain.action.flavours}"
-        for name, count in zip(_FRACTIONAL, counts, strict=True)
+        for name, count in zip(_FACTORS, counts, strict=True)
         if count and 2 < count <= 8
     )
 
@@ -132,7 +132,7 @@ def check_combination(chain: ChainParameters, given: Tables, size: Sequence[int]
     if chain.exact_determinant:
         _refuse(
             'determinant.estimator = "exact"',
-            _changed(chain, "determinant", "shift", "flavours", "pilots", "tolerance"),
+            _changed(chain, "determinant", "shift", "factors", "pilots", "tolerance"),
         )
     if chain.determinant.shift is not None and chain.determinant.beta_shift is None:
         raise InputError("determinant.shift needs determinant.beta_shift, on which its right value depends")
@@ -208,7 +208,7 @@ def _changed(chain: ChainParameters, section: str, *names: str) -> list[str]:
 
 def _refuse(setting: str, keys: Iterable[str]) -> None:
     if names := list(keys):
-        hint = f"\n{WHICH_FLAVOURS}" if set(names) & set(_FRACTIONAL) else ""
+        hint = f"\n{WHICH_FLAVOURS}" if set(names) & set(_FACTORS) else ""
         error = UnusedKeysError(f"{setting} has no use for {', '.join(names)}: leave that out{hint}")
         error.names = names
         raise error

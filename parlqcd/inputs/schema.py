@@ -8,7 +8,7 @@ from typing import Any, get_type_hints
 
 from parlqcd.errors import InputError
 from parlqcd.inputs.typed_values import convert, show
-from parlqcd.keys import Key
+from parlqcd.keys import Key, stored_name
 
 Sections = Mapping[str, type]
 Tables = dict[str, dict[str, Any]]
@@ -19,7 +19,7 @@ _OTHER_NAMES = {
     "flavours": ("nf", "n_f", "nflavours", "n_flavours", "num_flavours"),
     "csw": ("c_sw", "clover", "clover_coeff", "clover_coefficient"),
     "gauge": ("gauge_action", "action"),
-    "c1": ("c_1", "rectangle", "rectangles"),
+    "c1": ("h_1", "rectangle", "rectangles"),
     "quarks": ("fermion", "fermions", "fermion_action", "quark_action", "dirac", "staggered"),
     "mass": ("m", "am", "mq", "m_q", "ml", "m_l", "m_ud", "mass_l", "mass_ud", "quark_mass", "light_mass"),
     "mass_s": ("ms", "m_s", "am_s", "strange_mass", "mass_strange"),
@@ -28,7 +28,7 @@ _OTHER_NAMES = {
 }
 WHICH_FLAVOURS = (
     "The number of quark flavours is action.flavours; "
-    "projection.flavours and determinant.flavours only tune a noisy estimator"
+    "in [projection] and [determinant], flavours is another name for the factors of a series"
 )
 
 
@@ -70,8 +70,9 @@ def known_tables(tables: Mapping[str, Any], sections: Sections) -> Tables:
                 f"The sections are {', '.join(sections)}"
             )
         values = known.setdefault(section, {})
+        aliases = {stored_name(field): field.name for field in fields(sections[section])}
         for key, value in table.items():
-            name = standard(key)
+            name = aliases.get(standard(key), standard(key))
             if name not in key_names(sections[section]):
                 raise InputError(f"unknown key {section}.{key}{_advice(name, section, sections)}")
             if name in values:
@@ -92,12 +93,17 @@ def build(section: str, kind: type, table: Mapping[str, Any]) -> Any:
     return kind(**values)
 
 
+def stored_table(section: Any) -> dict[str, Any]:
+    """The inverse of `build`, with every key."""
+    return {stored_name(field): getattr(section, field.name) for field in fields(section)}
+
+
 def changes(old: Tables, new: Tables, sections: Sections, *, fixed: bool) -> list[str]:
     """A phrase for each fixed, or each free, key that differs. A key that is lacking has its default."""
     phrases = []
     for section in (name for name in sections if name in old and name in new):
         for field in fields(sections[section]):
-            was, now = (tables[section].get(field.name, field.default) for tables in (old, new))
+            was, now = (tables[section].get(stored_name(field), field.default) for tables in (old, new))
             was = tuple(was) if isinstance(was, list) else was
             if field.metadata["key"].fixed == fixed and was != now:
                 phrases.append(f"{section}.{field.name} was {show(was)} and is now {show(now)}")

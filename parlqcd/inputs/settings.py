@@ -1,7 +1,7 @@
 """The input of a run: its sections and their keys (see docs/input.md)."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, get_args, get_type_hints
@@ -15,14 +15,14 @@ from parlqcd.inputs.key_conflicts import (
     without_auto,
     without_ignored,
 )
-from parlqcd.inputs.schema import Sections, Tables, build, changes
+from parlqcd.inputs.schema import Sections, Tables, build, changes, stored_table
 from parlqcd.inputs.typed_values import EXTENT, SEED, choice
 from parlqcd.inputs.valence import with_valence
 from parlqcd.inputs.work_limits import check_work
 from parlqcd.io.formats import FORMATS
 from parlqcd.io.scan_file import ScanFile
 from parlqcd.io.store import Run
-from parlqcd.keys import key
+from parlqcd.keys import key, stored_name
 from parlqcd.observables.measurements import MeasureParameters
 from parlqcd.sampling.parameters import Algorithm, ChainParameters
 
@@ -104,7 +104,9 @@ class Settings:
     def tables(self) -> Tables:
         """Every key of the sections in use with its value, defaults included. Other quarks have no keys."""
         parts: dict[str, Any] = vars(self.chain) | vars(self)
-        tables = {name: asdict(parts[name]) for name in SECTIONS if name not in unused_sections(self.chain)}
+        tables = {
+            name: stored_table(parts[name]) for name in SECTIONS if name not in unused_sections(self.chain)
+        }
         if self.chain.action.c1 is not None:  # The default name would contradict it.
             del tables["action"]["gauge"]
         return tables | {"action": without_idle(tables["action"])}
@@ -161,7 +163,7 @@ def as_written(stored: Tables, former: Tables | None = None) -> Tables:
     """The input of a run's `stored` tables, less its `former_defaults` and its division among ranks."""
     tables = {}
     for name in (name for name in SECTIONS if name in stored and name != "parallel"):
-        defaults = {one.name: one.default for one in fields(SECTIONS[name]) if one.name != "grid"}
+        defaults = {stored_name(one): one.default for one in fields(SECTIONS[name]) if one.name != "grid"}
         defaults |= (former or {}).get(name, {})
         tables[name] = {
             key: value for key, value in stored[name].items() if value != defaults.get(key, value)

@@ -28,7 +28,7 @@ def _products(
     if not projection:
         return
     # The solves of one estimate, each with a noise of its own.
-    terms = {"projection.flavours": projection.flavours}
+    terms = {"projection.factors": projection.factors}
     harmonics = {"projection.harmonics": projection.harmonics}
     yield 10**5, terms | {"projection.coarse_noises": projection.coarse_noises} | harmonics
     yield 10**5, {"projection.pilots": projection.pilots} | harmonics

@@ -1,4 +1,4 @@
-"""The winding harmonics c_w of x(θ) = 2 Re Σ_w c_w (e^{iwθ} − 1), which give (det M)^N_f at any fugacity.
+"""The winding harmonics h_w of x(θ) = 2 Re Σ_w h_w (e^{iwθ} − 1), which give (det M)^N_f at any fugacity.
 
 They are those of all N_f flavours together.
 Each noise's own estimate is kept, because only distinct noises can be multiplied without bias.
@@ -11,7 +11,6 @@ import numpy as np
 
 from parlqcd.analysis.branch_point import LARGEST_MODE
 from parlqcd.analysis.grand.ensemble import require_equal_flavours
-from parlqcd.analysis.grand.unbiased import MOST_EXTRA, extra_noises
 from parlqcd.dirac.quark import Quark, is_rooted
 from parlqcd.gauge.field import fold_links
 from parlqcd.gauge.stout import smeared
@@ -26,6 +25,7 @@ from parlqcd.trlog.modes.boundary import BoundaryMatrix
 from parlqcd.trlog.modes.leading import ModeSearch
 from parlqcd.trlog.modes.ritz import lambdas
 from parlqcd.trlog.noisy_trace import NoisyTrace
+from parlqcd.trlog.stochastic_series import MOST_FURTHER, series_of_stored_noises
 
 #: Up to so many quark components on a time slice, an exact determinant costs no more than the default noises.
 _SMALL_SLICE = 768
@@ -83,10 +83,10 @@ class Observable:
             )
         trace = NoisyTrace(self._bilinears, fold_links(self._bilinears.layout, links), [(self._quark, 1.0)])
         quadrature = Quadrature(*trace.spectrum(streams(0)), _TOLERANCE)
-        count = self._noises + extra_noises(streams(1).uniform()[0])
+        count = series_of_stored_noises(self._noises).draw(streams(1).uniform).terms
         x = trace.sample([streams(2 + i) for i in range(count)], self._theta, quadrature)
         # All steps have one shape, so that any HDF5 reader can show them as one dataset.
-        unused = (0, self._noises + MOST_EXTRA - count), (0, 0)
+        unused = (0, self._noises + MOST_FURTHER - count), (0, 0)
         harmonics = np.pad(harmonics_of(x), unused, constant_values=np.nan)
         root = {LARGEST_MODE: _largest_mode(self._boundary, trace.links, streams)} if self._boundary else {}
         return self._columns(harmonics, _TOLERANCE, self._noises) | root

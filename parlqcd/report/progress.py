@@ -26,8 +26,8 @@ class Progress:
     def step(self, done: int, record: Mapping[str, Any]) -> None:
         """A step has ended."""
 
-    def learning(self, steps: int, plaquette: float) -> None:
-        """A step has ended that a window has added to thermalization, and so many have in all."""
+    def detour(self, purpose: str, steps: int, plaquette: float) -> None:
+        """A step has ended that the history does not record, and so many have for this `purpose`."""
 
     def end(self) -> None:
         """The steps are over, for whatever reason."""
@@ -69,9 +69,9 @@ class Lines(_Counter):
 
     due = 0.0
 
-    def learning(self, steps: int, plaquette: float) -> None:
+    def detour(self, purpose: str, steps: int, plaquette: float) -> None:
         if steps == 1 or time.monotonic() > self.due:
-            self._line(f"learning the window's weights: {steps} further steps, plaquette {plaquette:.4f}")
+            self._line(f"{purpose}: {steps} further steps, plaquette {plaquette:.4f}")
 
     def show(self, done: int, stage: str, status: str, seconds: float) -> None:
         if self.steps == 1 or done in (self.thermalization, self.total) or time.monotonic() > self.due:
@@ -99,8 +99,8 @@ class Bar(_Counter):
         self.bar.set_postfix_str(status, refresh=False)
         self.bar.update()
 
-    def learning(self, steps: int, plaquette: float) -> None:
-        self.bar.set_description_str("learning", refresh=False)
+    def detour(self, purpose: str, steps: int, plaquette: float) -> None:
+        self.bar.set_description_str(purpose.split()[0], refresh=False)
         self.bar.set_postfix_str(f"{steps} further steps, plaquette {plaquette:.4f}", refresh=steps % 5 == 1)
 
     def end(self) -> None:

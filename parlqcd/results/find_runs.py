@@ -17,6 +17,7 @@ from parlqcd.inputs.schema import Tables, key_names
 from parlqcd.inputs.settings import SECTIONS
 from parlqcd.io.folders import hidden_runs
 from parlqcd.io.store import Run, is_run, read_run
+from parlqcd.keys import stored_name
 from parlqcd.lattice.geometry import spell
 from parlqcd.results.stored_run import replica_of
 from parlqcd.sampling.parameters import RhmcParameters
@@ -152,10 +153,12 @@ def _physics(tables: Tables) -> Physics:
     physics, tables = {}, tables | {"action": idle | stated_action(tables["action"])}
     for section in (name for name in SECTIONS if name in tables and name not in _TECHNICAL):
         for field in fields(SECTIONS[section]):
-            value = tables[section].get(field.name, field.default)
+            value = tables[section].get(stored_name(field), field.default)
             counts = field.metadata["key"].fixed and field.name in _PHYSICS_IN.get(section, [field.name])
             if counts and value is not None:
-                physics[f"{section}.{field.name}"] = tuple(value) if isinstance(value, list) else value
+                physics[f"{section}.{stored_name(field)}"] = (
+                    tuple(value) if isinstance(value, list) else value
+                )
     if "projection" in tables:  # A noisy run too takes an exact determinant where it must.
         physics.setdefault("projection.estimator", "noisy")
     if last := tables.get("projection", {}).get("up_to"):
@@ -181,7 +184,7 @@ def _describe(physics: Physics) -> str:
         text = spell(value) if name == "lattice.size" else str(value)
         if name == "projection.window":
             name, text = "projection.B", "{} to {}".format(*value)
-        key = name if name == "determinant.flavours" else name.partition(".")[2]
+        key = "factors" if name == "determinant.flavours" else name.partition(".")[2]
         absent = value == 0 and name in ("action.theta", "action.kappa")
         if not absent and not (name == "action.c1" and "action.gauge" in physics):
             words.append(text if name in _SELF_EXPLAINING else f"{key} = {text}")

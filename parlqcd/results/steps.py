@@ -26,7 +26,7 @@ def history(folder: PathLike, *, skip: int = 0) -> dict[str, np.ndarray]:
         folder: The folder of one run, finished or not. Its checksums are verified.
         skip: The number of measured steps to leave out at the start. Thermalization is always left out.
 
-    A column with several numbers a step is split: `harmonics_1` is c₁, `pion_0` is C(0), and in a window
+    A column with several numbers a step is split: `harmonics_1` is h₁, `pion_0` is C(0), and in a window
     `phase_B3` is the phase at B = 3. A plain mean of a column is wrong if the run has a `phase`: use
     `average`. It weighs each step with `phase` times `centre_weight`.
 

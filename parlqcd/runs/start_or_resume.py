@@ -41,7 +41,7 @@ from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.retuning import Retuning
 from parlqcd.sampling.scout import scout
 from parlqcd.sampling.tuning.window_rule import Replicas
-from parlqcd.sampling.weights.noisy_projection import NoisyProjection
+from parlqcd.sampling.weights.noisy.projection import NoisyProjection
 from parlqcd.version import provenance, signature
 
 _RETUNING = (
@@ -179,7 +179,7 @@ def _simulate(
             if settings.changes_from(earlier.input, ["hmc"], fixed=False):
                 state = with_given_trajectory(state, settings.chain.hmc, earlier, progress)
             parts = lattice, settings.chain, store.links(lattice), state, place.peers, place.line
-            chain = Retuning(*parts) if is_retuned else Chain(*parts, _replicas(folder, settings))
+            chain: Any = Retuning(*parts) if is_retuned else Chain(*parts, _replicas(folder, settings))
             del parts
             simulation = Simulation(chain, lattice, settings, store, folder)
             comm.on_root(simulation.ensemble.discard_after, chain.steps_done)

@@ -20,14 +20,13 @@ from parlqcd.report.progress import Progress
 from parlqcd.runs.precision import is_judged, is_precise
 from parlqcd.runs.stopping import StopRequests
 from parlqcd.sampling.chain import Chain
-from parlqcd.sampling.retuning import Retuning
 
 
 class Simulation:
     """A chain and the folder that keeps it. Every method is collective."""
 
     def __init__(
-        self, chain: Chain | Retuning, lattice: Lattice, settings: Settings, store: RunStore, folder: Path
+        self, chain: Chain, lattice: Lattice, settings: Settings, store: RunStore, folder: Path
     ) -> None:
         self.chain, self.lattice, self.settings, self.store = chain, lattice, settings, store
         self.ensemble = Ensemble(folder, lattice, settings)
@@ -100,16 +99,13 @@ class Simulation:
 
     def _step(self, progress: Progress) -> float:
         began = time.monotonic()
-        if isinstance(self.chain, Retuning):
-            self.chain, self._unsaved = self.chain.advanced(), True
-            return time.monotonic() - began
         record = self.chain.step()
         stepped, self._unsaved = time.monotonic(), True
         if self.chain.steps_done == self._recorded_steps:
-            progress.learning(self.chain.unrecorded, record["plaquette"])
+            progress.detour(*self.chain.detour, record["plaquette"])
             return stepped - began
         if self.measurements.is_due(self.chain.steps_done):
-            record |= self._measure(self.chain, record)
+            record |= self._measure(record)
         measured = time.monotonic()
         if self.ensemble.is_due(self.chain.steps_done):
             self.ensemble.save(self.chain.steps_done, self.chain.links(), record)
@@ -122,8 +118,8 @@ class Simulation:
         progress.step(self.chain.steps_done, record)
         return record["seconds"]
 
-    def _measure(self, chain: Chain, record: dict[str, Any]) -> dict[str, Any]:
-        settings, columns = self.settings, {}
+    def _measure(self, record: dict[str, Any]) -> dict[str, Any]:
+        chain, settings, columns = self.chain, self.settings, {}
         if settings.measure.modules():
             columns = self.measurements(chain.links(), chain.steps_done, chain.average)
         if settings.observables:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,13 @@ from parlqcd.sampling.weights.projection import Projected
 
 #: Raised whenever a weight's estimator changes, so that stored chains are tuned again.
 WEIGHT_VERSION = 2
+
+
+class Detour(NamedTuple):
+    """The `purpose` of steps that the history does not record, and how many `steps` it has taken so far."""
+
+    purpose: str
+    steps: int
 
 
 class Chain:
@@ -77,6 +84,11 @@ class Chain:
     def unrecorded(self) -> int:
         """The other steps."""
         return self._steps - self.steps_done
+
+    @property
+    def detour(self) -> Detour:
+        """What those are for."""
+        return Detour("learning the window's weights", self.unrecorded)
 
     def step(self) -> dict[str, Any]:
         """Advance by one step and return its record. If this raises, the chain has not moved."""

@@ -12,7 +12,7 @@ from parlqcd.keys import key
 Algorithm = Literal["hnmc", "hmc", "knmc", "quenched"]
 #: The keys of [projection] that only its noisy estimator has.
 NOISE_KEYS = (
-    *("joint", "variance", "flavours", "pilots", "coarse_noises", "fine_share"),
+    *("joint", "variance", "factors", "pilots", "coarse_noises", "fine_share"),
     *("harmonics", "pade_order", "tolerance", "subtraction", "dilution"),
 )
 #: Below this many sites, single precision never pays for its copies.
@@ -110,7 +110,7 @@ class ProjectionParameters:
     joint: bool | None = key(None)
     accuracy: float = key(1e-3, above=0, below=1)
     variance: float | None = key(None, minimum=1e-3, maximum=1)
-    flavours: int | None = key(None, minimum=1, maximum=10_000)
+    factors: int | None = key(None, minimum=1, maximum=10_000, alias="flavours")
     pilots: int | None = key(None, minimum=0, maximum=10_000)
     coarse_noises: int | None = key(None, minimum=0, maximum=10_000)
     fine_share: float | None = key(None, above=0, maximum=1)
@@ -141,9 +141,14 @@ class ProjectionParameters:
         ]
 
     @property
+    def is_prescribed(self) -> bool:
+        """Whether the keys fix the series or the angles, which are otherwise chosen for each field."""
+        return bool(self.factors or self.harmonics) or self.coarse_noises is not None
+
+    @property
     def one_level(self) -> bool:
         """Whether the keys rule out coarse noises."""
-        return self.coarse_noises == 0 or (self.coarse_noises is None and bool(self.flavours))
+        return self.coarse_noises == 0 or (self.coarse_noises is None and bool(self.factors))
 
 
 @dataclass(frozen=True)
@@ -153,7 +158,7 @@ class DeterminantParameters:
     estimator: Literal["noisy", "exact"] | None = key(None)
     beta_shift: float | None = key(None, minimum=-1000, maximum=1000)
     shift: float | None = key(None, minimum=-(10**12), maximum=10**12)
-    flavours: int | None = key(None, minimum=1, maximum=10_000)
+    factors: int | None = key(None, minimum=1, maximum=10_000, alias="flavours")
     pilots: int = key(1, minimum=0, maximum=10_000)
     tolerance: float = key(1e-6, minimum=1e-12, below=1)
 
@@ -275,7 +280,7 @@ class ChainParameters:
         """
         if not (given := self.projection) or given.joint is not None:
             return bool(given and given.joint)
-        return self.has_noisy_projection and self.guided and not (given.flavours or self.weighted_quarks)
+        return self.has_noisy_projection and self.guided and not (given.factors or self.weighted_quarks)
 
     @property
     def guided(self) -> bool:

@@ -49,26 +49,30 @@ class HmcProposal:
     def configure(self, tuned: Tuned, step: int) -> None:
         """Give the terms of the action their settings for this step."""
         hmc, given = self.hmc, self._parameters
-        hmc.gauge.action = given.action.gauge_action.plus_plaquettes(tuned.beta_shift)
-        hmc.gauge.lift = tuned.lift
-        lowest = given.rhmc.lowest or tuned.lowest
+        hmc.gauge.action = given.action.gauge_action.plus_plaquettes(tuned.determinant.beta_shift)
+        hmc.gauge.lift = tuned.window.lift
+        lowest = given.rhmc.lowest or tuned.proposal.lowest
         # While the range is being tuned, it follows the spectrum instead.
-        binding = bool(given.rhmc.lowest) or step >= given.thermalization + tuned.extension
+        binding = bool(given.rhmc.lowest) or step >= given.thermalization + tuned.window.extension
         for quark in hmc.quarks:
             if quark.root and lowest:
                 quark.root.approximate(lowest, given.rhmc.accuracy, binding)
             if quark.whole:
-                quark.whole.splitting = tuned.splitting
-        if hmc.guide and tuned.guide:
-            hmc.guide.guide = tuned.guide
-            coupling = tuned.guide.stiffness / (6 * hmc.field.layout.lattice.volume)
+                quark.whole.splitting = tuned.proposal.splitting
+        if hmc.guide and tuned.projection.guide:
+            hmc.guide.guide = tuned.projection.guide
+            coupling = tuned.projection.guide.stiffness / (6 * hmc.field.layout.lattice.volume)
             hmc.gauge.action = hmc.gauge.action.plus_plaquettes(coupling)
 
     def __call__(self, current: Snapshot, tuned: Tuned, metropolis: Metropolis) -> Proposed:
-        assert tuned.trajectory
+        assert tuned.proposal.trajectory
         hmc, given, step = self.hmc, self._parameters, metropolis.step
         self.configure(tuned, step)
-        iterations, reached, trajectory = hmc.iterations, current.links, tuned.trajectory.with_keys(given)
+        iterations, reached, trajectory = (
+            hmc.iterations,
+            current.links,
+            tuned.proposal.trajectory.with_keys(given),
+        )
         trajectory = stride(trajectory, step, given.hmc) if given.has_weight else trajectory
         if forced := Schedule(given.thermalization).forced(step):
             # Far from equilibrium a reflection overshoots, and would heat a cold start beyond its β.
@@ -100,11 +104,13 @@ class HeatbathProposal:
         return Snapshot.of(self._field, self._gauge.plaquette())
 
     def __call__(self, current: Snapshot, tuned: Tuned, metropolis: Metropolis) -> Proposed:
-        action = self._parameters.action.gauge_action.plus_plaquettes(tuned.beta_shift)
+        action = self._parameters.action.gauge_action.plus_plaquettes(tuned.determinant.beta_shift)
         with self._field.layout.clock.remainder(Part.FORCES):
             self._field.links[...] = current.links
-            if tuned.share:
-                self._heatbath.reversible_sweep(action, metropolis.seed, metropolis.step, tuned.share)
+            if tuned.proposal.share:
+                self._heatbath.reversible_sweep(
+                    action, metropolis.seed, metropolis.step, tuned.proposal.share
+                )
             else:
                 self._heatbath.sweep(action, metropolis.seed, metropolis.step)
                 for _ in range(self._parameters.heatbath.overrelaxations):

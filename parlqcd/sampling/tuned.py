@@ -6,8 +6,8 @@ new weight changes its distribution. So a chain with a weight is frozen for the 
 may first put in further steps, which the history does not record.
 """
 
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, NamedTuple
 
 from parlqcd.sampling.dynamics.determinants import Splitting
 from parlqcd.sampling.dynamics.guide import Guide
@@ -79,12 +79,12 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Calibration:
-    """What all noisy projections share: the ends of the spectrum of A, and one noise's variance in c_1."""
+    """What all noisy projections share: the ends of the spectrum of A, and one noise's variance in h_1."""
 
     lowest: float
     highest: float
     variance: float
-    #: How far c_1 lies from what the Polyakov loop predicts.
+    #: How far h_1 lies from what the Polyakov loop predicts.
     spread: float = 0.0
 
 
@@ -103,53 +103,115 @@ class Search:
 
 
 @dataclass(frozen=True)
-class Tuned:
-    """The settings in force. None is for a part that the algorithm lacks, or that does not act yet."""
+class ProposalTuning:
+    """How the field is moved."""
 
     trajectory: Trajectory | None = None
+    splitting: Splitting = field(default_factory=Splitting)
     #: The lower end of the rational approximation.
     lowest: float | None = None
-    splitting: Splitting = field(default_factory=Splitting)
-    #: The share of the links that a heatbath proposal changes.
+    #: The share of the links that a heatbath changes.
     share: float | None = None
-    #: The projection's settings.
+
+
+@dataclass(frozen=True)
+class ProjectionTuning:
+    """How the weight of a baryon number is modelled and estimated."""
+
+    #: The constant of the centre factor.
     centre: float | None = None
-    calibration: Calibration | None = None
     guide: Guide | None = None
-    #: ln v_B for each baryon number of a window.
-    weights: list[float] | None = None
-    lift: Lift | None = None
-    #: The steps that a window has added to thermalization, and the measured ones after which it was mended.
-    search: Search | None = None
-    extension: int = 0
-    mended: list[int] = field(default_factory=list)
+    calibration: Calibration | None = None
     #: The variance of ln R̂ to aim for, or whether exact determinants are cheaper than any.
     variance: float = FIRST_VARIANCE
     exact: bool = False
-    #: The last tuned field's recipe.
+    #: The allocation of the last tuned field, for the report.
     typical: dict[str, Any] | None = None
-    #: The determinant's: what the proposal adds to β, the constant shift, and the fractional flavours.
-    beta_shift: float = 0.0
-    shift: float | None = None
-    flavours: int | None = None
-    #: In their place, the terms of a long series, the noises in each, and the pilots.
-    series: list[int] | None = None
+
+
+@dataclass(frozen=True)
+class WindowTuning:
+    """The weights of a window, and how it has come by them."""
+
+    #: ln v_B for each baryon number.
+    weights: list[float] | None = None
+    lift: Lift | None = None
+    search: Search | None = None
+    #: The steps that it has added to thermalization, and the measured ones after which it was mended.
+    extension: int = 0
+    mended: list[int] = field(default_factory=list)
 
     @property
     def is_sweeping(self) -> bool:
         """Whether the lift is an umbrella, which drags the plaquette."""
         return bool(self.search and self.search.stage < FREE)
 
+
+class SeriesSize(NamedTuple):
+    """The least `terms` of a long series, the noises in `each`, and the `pilots` for its centre."""
+
+    terms: int
+    each: int
+    pilots: int
+
+
+@dataclass(frozen=True)
+class DeterminantTuning:
+    """How a whole determinant is estimated."""
+
+    #: What the proposal adds to β, and the constant that is taken out of the exponent.
+    beta_shift: float = 0.0
+    shift: float | None = None
+    #: A long series, or else the factors of the paper's.
+    series: SeriesSize | None = None
+    factors: int | None = None
+
+
+#: The values that are stored as tables, and a name that checkpoints have for another.
+_TABLES = {"trajectory": Trajectory, "splitting": Splitting, "calibration": Calibration, "guide": Guide}
+_TABLES |= {"lift": Lift, "search": Search}
+_STORED_AS = {"factors": "flavours", "quark_number": "quarks"}
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """The settings in force. None is for a value that the algorithm lacks, or that does not act yet."""
+
+    proposal: ProposalTuning = field(default_factory=ProposalTuning)
+    projection: ProjectionTuning = field(default_factory=ProjectionTuning)
+    window: WindowTuning = field(default_factory=WindowTuning)
+    determinant: DeterminantTuning = field(default_factory=DeterminantTuning)
+
+    def but(self, **changes: Any) -> "Tuned":
+        """With other values, each in the part that has its name."""
+        parts = {}
+        for name, part in vars(self).items():
+            if own := {key: changes.pop(key) for key in vars(part) if key in changes}:
+                parts[name] = replace(part, **own)
+        assert not changes
+        return replace(self, **parts)
+
     def schedule(self, chain: ChainParameters) -> Schedule:
         """That of the chain, as far as it is known."""
-        return Schedule(chain.thermalization, chain.has_weight, self.extension)
+        return Schedule(chain.thermalization, chain.has_weight, self.window.extension)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The values of all parts, as a checkpoint has them."""
+        parts = asdict(self, dict_factory=lambda items: {_STORED_AS.get(key, key): one for key, one in items})
+        return {name: value for part in parts.values() for name, value in part.items()}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Tuned":
-        """The inverse of `dataclasses.asdict`. What only an earlier release tuned is left out."""
-        values = {one.name: stored[one.name] for one in fields(cls) if stored.get(one.name) is not None}
-        kinds = {"trajectory": Trajectory, "splitting": Splitting, "calibration": Calibration, "guide": Guide}
-        for name, kind in (kinds | {"lift": Lift, "search": Search}).items():
-            if name in values:
-                values[name] = kind(**values[name])
-        return cls(**values)
+        """The inverse of `as_dict`. What only an earlier release tuned is left out."""
+        values: dict[str, Any] = {}
+        for part in vars(cls()).values():
+            values |= {name: value for name, value in _fields_in(stored, part).items() if value is not None}
+        values |= {
+            name: kind(**_fields_in(values[name], kind)) for name, kind in _TABLES.items() if name in values
+        }
+        return cls().but(**values | ({"series": SeriesSize(*values["series"])} if "series" in values else {}))
+
+
+def _fields_in(stored: dict[str, Any], kind: Any) -> dict[str, Any]:
+    names = {one.name: _STORED_AS.get(one.name, one.name) for one in fields(kind)}
+    return {name: stored[key] for name, key in names.items() if key in stored}

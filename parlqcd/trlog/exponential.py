@@ -22,7 +22,7 @@ class Exponential:
     #: Its values at `angles(count)`, and a function that gives them at any complex angles.
     real: Scaled
     at: Callable[[np.ndarray], Scaled]
-    #: c_1, c_2, ... of x, and the numerical errors of as many of them as have one.
+    #: h_1, h_2, ... of x, and the numerical errors of as many of them as have one.
     harmonics: np.ndarray
     errors: np.ndarray
     #: The relative rounding error of the values. It grows like |z|·`mode_size` once that exceeds 1.
@@ -41,21 +41,21 @@ def scaled(x: np.ndarray) -> Scaled:
 def exact_exponential(layout: Layout, links: np.ndarray, quarks: Quarks, count: int) -> Exponential:
     """For folded links."""
     links = natural_links(layout, links)
-    flavours = [
+    determinants = [
         (ReducedDeterminant(layout.lattice, links, quark, is_rooted(quark, power)), power)
         for quark, power in quarks
     ]
 
     def difference(theta: np.ndarray) -> np.ndarray:
-        return np.sum([power * determinant.difference(theta) for determinant, power in flavours], axis=0)
+        return np.sum([power * determinant.difference(theta) for determinant, power in determinants], axis=0)
 
     x = difference(angles(count))
     log_scale, sizes = scaled(x.real)
     # The determinant of an odd number of flavours can change its sign with θ.
     real = log_scale, np.copysign(sizes, np.cos(x.imag))
-    largest = max(float(np.abs(determinant.modes).max(initial=0)) for determinant, _ in flavours)
+    largest = max(float(np.abs(determinant.modes).max(initial=0)) for determinant, _ in determinants)
     harmonics = harmonics_of(x.real)
-    scale = max(determinant.mode_size for determinant, _ in flavours)
+    scale = max(determinant.mode_size for determinant, _ in determinants)
     return Exponential(
         real, lambda theta: scaled(difference(theta)), harmonics, np.zeros(0), EXACT_ERROR, largest, scale
     )

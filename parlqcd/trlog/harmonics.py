@@ -1,6 +1,6 @@
-"""x(θ) as a Fourier series: x(θ) = 2 Re Σ_{w≥1} c_w (e^{iwθ} − 1).
+"""x(θ) as a Fourier series: x(θ) = 2 Re Σ_{w≥1} h_w (e^{iwθ} − 1).
 
-The harmonic c_w sums the quark loops that wind w times round the time direction, and falls geometrically.
+The harmonic h_w sums the quark loops that wind w times round the time direction, and falls geometrically.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ def angles(count: int) -> np.ndarray:
 
 
 def harmonics_of(values: np.ndarray) -> np.ndarray:
-    """c_1 ... c_W along the last axis, from x or Tr ln A at 2W + 1 or 2W + 2 `angles`."""
+    """h_1 ... h_W along the last axis, from x or Tr ln A at 2W + 1 or 2W + 2 `angles`."""
     count = values.shape[-1]
     return np.fft.rfft(values)[..., 1 : (count + 1) // 2] / count
 
@@ -31,7 +31,7 @@ def count_above(harmonics: np.ndarray, noise: float) -> int:
 
 
 def envelope(harmonics: np.ndarray, length: int, noise: float) -> np.ndarray:
-    """The typical |c_w| for w = 1 ... length: measured from [sample, w], then continued geometrically.
+    """The typical |h_w| for w = 1 ... length: measured from [sample, w], then continued geometrically.
 
     Measured values below `noise` are errors of the solver, and say nothing about the decay.
     """

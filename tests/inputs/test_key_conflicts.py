@@ -20,24 +20,24 @@ def keys(algorithm, words=""):
         ("quenched", "hmc.steps=3"),
         ("quenched", "solver.max_iterations=3"),
         ("quenched", "heatbath.share=0.5"),
-        ("quenched", "determinant.flavours=3"),
+        ("quenched", "determinant.factors=3"),
         ("knmc", "hmc.length=1"),
         ("knmc", "action.kappa_s=0.1 rhmc.lowest=0.01"),
         ("knmc", "heatbath.overrelaxations=2"),
         ("knmc", "solver.force_tolerance=1e-5"),
         ("knmc", "determinant.beta_shift=-6"),
         ("knmc", "determinant.shift=3"),
-        ("knmc", "determinant.estimator=exact determinant.flavours=3"),
+        ("knmc", "determinant.estimator=exact determinant.factors=3"),
         ("knmc", "parallel.groups=2"),
         ("knmc", "projection.baryon_number=1 action.theta=0.1"),
         ("hmc", "heatbath.share=0.5"),
         ("hmc", "rhmc.accuracy=1e-3"),
-        ("hmc", "action.kappa_u=0.16 determinant.flavours=3"),
+        ("hmc", "action.kappa_u=0.16 determinant.factors=3"),
         ("hmc", "action.kappa_u=0.16 solver.precision=mixed"),
-        ("hnmc", "projection.baryon_number=1 determinant.flavours=3"),
+        ("hnmc", "projection.baryon_number=1 determinant.factors=3"),
         ("hnmc", "action.kappa_u=0.16 rhmc.lowest=0.01"),
         ("hnmc", "projection.baryon_number=1 projection.estimator=exact projection.dilution=false"),
-        ("hnmc", "projection.baryon_number=1 projection.flavours=3 projection.fine_share=0.5"),
+        ("hnmc", "projection.baryon_number=1 projection.factors=3 projection.fine_share=0.5"),
         ("hnmc", "action.kappa_s=0.1 projection.baryon_number=49"),
         ("hmc", "action.gauge=iwasaki action.c1=-0.3"),
         ("hmc", "action.gauge=wilson action.c1=-0.331"),
@@ -97,7 +97,7 @@ def test_every_flavour_makes_room_for_baryons(words, most):
     [
         ("run.flavours=3", "quark flavours is action.flavours"),
         ("projection.flavor=3", "quark flavours is action.flavours"),
-        ("determinant.flavours=3", "quark flavours is action.flavours"),
+        ("determinant.factors=3", "quark flavours is action.flavours"),
         ("action.Nf=3", "nearest is action.flavours"),
         ("hmc.clover=1", "nearest is action.csw"),
     ],
@@ -108,9 +108,9 @@ def test_a_key_in_the_wrong_place_points_to_the_action(words, hint):
 
 
 def test_few_fractional_flavours_are_not_taken_for_quarks_in_silence():
-    given = keys("hnmc", "projection.baryon_number=1 projection.flavours=4")
+    given = keys("hnmc", "projection.baryon_number=1 projection.factors=4")
     assert "adds no quarks" in read_settings({}, given).notes[0]
-    for more in ({"action.flavours": 4}, {"projection.flavours": 20}):
+    for more in ({"action.flavours": 4}, {"projection.factors": 20}):
         assert read_settings({}, given | more).notes == ()
 
 
@@ -152,3 +152,16 @@ def test_a_run_resumes_and_reports_what_applies(tmp_path, algorithm, words, acce
     if "hmc" not in acceptances:
         analyze(tmp_path / "whole", plot=tmp_path / "plot.png")
         assert (tmp_path / "plot.png").stat().st_size > 10_000
+
+
+def test_the_factors_of_a_series_keep_their_other_name():
+    old, new = (
+        read_settings(
+            {}, keys("knmc", f"projection.baryon_number=1 projection.{name}=9 determinant.{name}=20")
+        )
+        for name in ("flavours", "factors")
+    )
+    assert old.chain == new.chain
+    assert (new.chain.projection.factors, new.tables()["determinant"]["flavours"]) == (9, 20)
+    with pytest.raises(InputError, match="given twice"):
+        read_settings({"determinant": {"flavours": 2, "factors": 2}}, keys("knmc", ""))

@@ -82,9 +82,9 @@ def test_the_values_of_mu_are_counted_together(given):
     ("first", "second"),
     [
         ({"hmc.steps": 10_000}, {"hmc.gauge_steps": 1000}),
-        ({"projection.flavours": 10_000}, {"projection.coarse_noises": 10_000}),
+        ({"projection.factors": 10_000}, {"projection.coarse_noises": 10_000}),
         ({"projection.pilots": 10_000}, {"projection.harmonics": 1000}),
-        ({"projection.sectors": 100_000}, {"projection.flavours": 10_000}),
+        ({"projection.sectors": 100_000}, {"projection.factors": 10_000}),
         ({"projection.sectors": 100_000}, {"projection.harmonics": 1000}),
         ({"projection.sectors": 100_000}, {"measure.condensate_noises": 10_000, "measure.condensate": True}),
         (

@@ -132,11 +132,11 @@ def test_steps_go_far_and_near_in_turn_unless_the_distance_is_given():
 
 
 def test_settings_freeze_well_before_the_first_measured_step_and_given_ones_are_kept():
-    given = ProjectionParameters(1, flavours=2, pade_order=11, centre=0.5)
+    given = ProjectionParameters(1, factors=2, pade_order=11, centre=0.5)
     chain = Chain(Lattice(SMALL, Communicator()), ChainParameters(ACTION, given, thermalization=20), "cold")
     history_of(chain, 17)
     tuned = chain.tuned()
-    assert [tuned[f"projection.{name}"] for name in ("flavours", "pade_order", "centre")] == [2, 11, 0.5]
+    assert [tuned[f"projection.{name}"] for name in ("factors", "pade_order", "centre")] == [2, 11, 0.5]
     history = history_of(chain, 30)
     assert chain.tuned() == tuned
     # A rejected step repeats the old configuration.

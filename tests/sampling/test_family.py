@@ -21,7 +21,7 @@ from parlqcd.sampling.parameters import (
     ProjectionParameters,
     RhmcParameters,
 )
-from parlqcd.sampling.tuned import Calibration, Tuned
+from parlqcd.sampling.tuned import Calibration, SeriesSize, Tuned
 from parlqcd.sampling.weights.product import ProductWeight
 from parlqcd.trlog.harmonics import angles
 from tests import oracle
@@ -32,7 +32,7 @@ CHAINS = {
     "quenched": ChainParameters(ActionParameters(5.0), algorithm="quenched"),
     "knmc": ChainParameters(ACTION, algorithm="knmc"),
     "rhmc": ChainParameters(THREE),
-    "u/d, s and B": ChainParameters(THREE, ProjectionParameters(1, harmonics=3, flavours=2)),
+    "u/d, s and B": ChainParameters(THREE, ProjectionParameters(1, harmonics=3, factors=2)),
 }
 
 
@@ -59,22 +59,27 @@ def test_the_weight_of_three_flavours_is_the_fourier_sum_of_their_determinants(e
     expected = np.mean(np.exp(u + d + s - 2 * d[0] - s[0] - 3j * theta))
     if estimator == "exact":
         parameters = ChainParameters(THREE, ProjectionParameters(1, sectors=3, estimator="exact"))
-        found = weights(parameters, links, Tuned(centre=0.0, shift=0.0), 1)
+        found = weights(parameters, links, Tuned().but(centre=0.0, shift=0.0), 1)
         assert found[0] == pytest.approx(expected, rel=1e-9)
     else:
         parameters = ChainParameters(THREE, ProjectionParameters(1, sectors=3, estimator="noisy"))
-        tuned = Tuned(centre=0.0, calibration=Calibration(0.05, 2.5, 0.002), shift=0.0, series=[4, 1, 2])
+        tuned = Tuned().but(
+            centre=0.0, calibration=Calibration(0.05, 2.5, 0.002), shift=0.0, series=SeriesSize(4, 1, 2)
+        )
         found = weights(parameters, links, tuned, 40)
         assert abs(found.mean() - expected) < 4 * found.std() / len(found) ** 0.5 < 0.25 * abs(expected)
 
 
-@pytest.mark.parametrize(("pilots", "series"), [(0, None), (1, None), (1, [4, 2, 3])])
+@pytest.mark.parametrize(("pilots", "series"), [(0, None), (1, None), (1, SeriesSize(4, 2, 3))])
 def test_the_whole_determinant_is_unbiased_beside_its_shifts(pilots, series):
     links = oracle.random_links(SMALL, roughness=0.6)
     x = 2 * np.linalg.slogdet(np.eye(384) - 0.15 * oracle.dense_hopping(links))[1]
     y = x - 6 * 32 * 0.2 * plaquette(Lattice(SMALL, Communicator()), links)
     parameters = replace(CHAINS["knmc"], determinant=DeterminantParameters(pilots=pilots))
-    found = weights(parameters, links, Tuned(beta_shift=0.2, shift=y - 1, flavours=9, series=series), 100) / 3
+    found = (
+        weights(parameters, links, Tuned().but(beta_shift=0.2, shift=y - 1, factors=9, series=series), 100)
+        / 3
+    )
     assert abs(found.mean() - np.e) < 4 * found.std() / len(found) ** 0.5 < 0.15 * np.e
 
 
@@ -130,7 +135,7 @@ def test_a_chain_rebuilt_at_every_step_continues_bit_for_bit(name):
 
 
 def test_given_shifts_and_flavours_are_kept():
-    given = DeterminantParameters(beta_shift=0.2, shift=1.5, flavours=7)
+    given = DeterminantParameters(beta_shift=0.2, shift=1.5, factors=7)
     chain = Chain(
         Lattice(SMALL, Communicator()), replace(CHAINS["knmc"], determinant=given, thermalization=6)
     )

@@ -41,9 +41,9 @@ def test_the_plaquette_is_that_of_other_codes(reference, name, steps, within):
 def test_the_same_weight_on_every_grid(comm):
     links, tuned = (
         oracle.random_links(SMALL, roughness=0.5),
-        Tuned(centre=0.3, calibration=Calibration(0.01, 16, 1.0)),
+        Tuned().but(centre=0.3, calibration=Calibration(0.01, 16, 1.0)),
     )
-    projection = ProjectionParameters(1, flavours=1, pilots=1, coarse_noises=0, tolerance=1e-8)
+    projection = ProjectionParameters(1, factors=1, pilots=1, coarse_noises=0, tolerance=1e-8)
 
     def weight(lattice):
         parts = pair(Layout(lattice), links[lattice.block()], ChainParameters(THREE, projection), None)

@@ -10,7 +10,7 @@ from parlqcd.sampling.memory_estimate import bytes_per_rank
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, HmcParameters, ProjectionParameters
 
 SHORT = HmcParameters(length=0.05, steps=1)
-FRUGAL = ProjectionParameters(1, flavours=1, pilots=1, coarse_noises=1, harmonics=1, tolerance=0.9)
+FRUGAL = ProjectionParameters(1, factors=1, pilots=1, coarse_noises=1, harmonics=1, tolerance=0.9)
 IMPROVED = ActionParameters(2.0, 0.1, gauge="iwasaki", csw=1.0, flavours=4)
 
 STAGGERED = ActionParameters(5.0, quarks="staggered", mass=1.5)

@@ -61,13 +61,15 @@ def test_every_sector_is_unbiased_whichever_one_the_estimate_is_made_for(favoure
     field = Snapshot(fold_links(layout, links), 0.0, 0.3)
     guide = Guide(0, 1.0, 0.0, 0.0, offsets=[100.0 * (b == favoured) for b in range(3)])
     calibration = projection.estimator.calibrate(field.links, 0)
-    tuned = Tuned(centre=0.0, calibration=calibration, guide=guide, weights=[0.0, 5.0, 11.0])
+    tuned = Tuned().but(centre=0.0, calibration=calibration, guide=guide, weights=[0.0, 5.0, 11.0])
     found = [projection.on(field, tuned)(noise) for noise in range(60)]
-    assert found[0].surveyed == favoured
+    assert found[0].target == favoured
     weighted = np.array([one.columns()["window_phase"] * np.exp(one.log_weight + np.log(3)) for one in found])
     theta = 2 * np.pi * np.arange(24) / 24
     expected = (
-        np.fft.fft(np.exp(oracle.difference(links, 0.15, theta)))[[0, 3, 6]] / 24 * np.exp(tuned.weights)
+        np.fft.fft(np.exp(oracle.difference(links, 0.15, theta)))[[0, 3, 6]]
+        / 24
+        * np.exp(tuned.window.weights)
     )
     errors = weighted.std(axis=0) / np.sqrt(len(found))
     assert (abs(weighted.mean(axis=0) - expected) < 4 * errors).all()

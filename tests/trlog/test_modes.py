@@ -14,7 +14,7 @@ from parlqcd.trlog.modes.leading import ModeSearch, sample_rest
 from parlqcd.trlog.modes.ritz import lambdas
 from tests import oracle, precise
 
-NOISE = Stream(1, Purpose.SURVEY_NOISE)
+NOISE = Stream(1, Purpose.MODE_SEARCH)
 
 
 def loaded(lattice, links, kappa=0.15, iterations=1000):

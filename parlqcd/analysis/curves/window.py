@@ -1,6 +1,5 @@
 """How the chains of a window have spent their time, and how far that lets their curve be trusted."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +19,6 @@ _NEGLECTED = 0.2
 _ROUND_TRIPS, _FEWEST_ROUND_TRIPS = 10, 3
 #: The most that `projection.slopes` takes.
 _STEEPEST = 100
-_ON_THE_NEXT = r"signal: Z_\{B\+1\}|R_\{B\+1\} is limited"
 
 
 def shares_of(history: History, column: str = "phase") -> np.ndarray:
@@ -29,13 +27,10 @@ def shares_of(history: History, column: str = "phase") -> np.ndarray:
 
 
 def within(window: range, summary: Summary, baryons: int | None) -> Summary:
-    """The summary of one B. The last has a μ_B/T only if it is clear, since nobody asked for B + 1."""
-    warnings = [text.removesuffix(TRY_A_WINDOW) for text in summary.warnings]
-    kept = [text for text in warnings if not re.search(_ON_THE_NEXT, text)]
-    if baryons != window[-1] or kept == warnings:
-        return replace(summary, warnings=warnings)
-    beyond = dict.fromkeys(("mu_baryon", "z_ratio"), "B + 1 lies beyond the window, and has no clear signal")
-    return replace(summary, mu_baryon=None, z_ratio=None, warnings=kept, withheld=summary.withheld | beyond)
+    """The summary of one B. The last needs no warning that its μ_B/T is withheld: nobody asked for B + 1."""
+    unasked = ("no signal: Z_{B+1}",) if baryons == window[-1] else ()
+    warnings = (text.removesuffix(TRY_A_WINDOW) for text in summary.warnings if not text.startswith(unasked))
+    return replace(summary, warnings=list(warnings))
 
 
 @dataclass(frozen=True)

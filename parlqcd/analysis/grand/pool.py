@@ -44,7 +44,7 @@ class Pool:
             if name in ensembles[0].columns
         }
         self.observables = observables(columns)
-        #: −∂S_g/∂β at fixed c₁, about its mean.
+        #: −∂S_g/∂β at fixed h₁, about its mean.
         self.action = _action(columns, volume, GaugeAction.of(1.0, ensembles[0].c1))
 
         #: The distinct (β_k, θ_k), and the k of each configuration.
@@ -103,7 +103,7 @@ def _action(columns: History, volume: int, action: GaugeAction) -> np.ndarray:
 
 
 def _guide(windings: Windings, polyakov: np.ndarray) -> tuple[np.ndarray, float]:
-    """Harmonics without noise, and the variance of their error in x(2π/3). Failing exact ones, c₁ = c·P."""
+    """Harmonics without noise, and the variance of their error in x(2π/3). Failing exact ones, h₁ = c·P."""
     if windings.exact:
         return windings.mean, 0.0
     first = windings.mean[:, 0]

@@ -1,8 +1,8 @@
 """D = (det M)^N_f at any complex μ = μ_B/T, from the winding harmonics of each configuration:
 
-    x(μ) = Σ_w c_w (e^{wμ/3} − 1) + c_w* (e^{−wμ/3} − 1).
+    x(μ) = Σ_w h_w (e^{wμ/3} − 1) + h_w* (e^{−wμ/3} − 1).
 
-At μ = 3iθ this is x(θ). At real μ the sum converges only while the c_w fall faster than e^{−w|μ|/3}.
+At μ = 3iθ this is x(θ). At real μ the sum converges only while the h_w fall faster than e^{−w|μ|/3}.
 """
 
 from collections.abc import Sequence
@@ -10,9 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import factorial
 
+from parlqcd.analysis.grand import power_series
 from parlqcd.analysis.grand.ensemble import Ensemble
-from parlqcd.analysis.grand.unbiased import unbiased_exponential
 from parlqcd.trlog.harmonics import envelope
+from parlqcd.trlog.stochastic_series import series_of_stored_noises
 
 #: Dropped harmonics are followed this far beyond the last one that is kept.
 _TAIL = 40
@@ -39,7 +40,7 @@ class Windings:
         self._samples = samples[..., :kept]
         #: [configuration, w], averaged over the noises.
         self.mean = mean[:, :kept]
-        #: The numerical error of c_1, c_2, ...: a dropped one is missing, and aliases to a lower one too.
+        #: The numerical error of h_1, h_2, ...: a dropped one is missing, and aliases to a lower one too.
         self.errors = np.where(np.arange(len(sizes)) < kept, error, sizes)
         aliased = sizes[measured:][:measured]
         self.errors[measured - len(aliased) : measured] += aliased[::-1]
@@ -66,6 +67,28 @@ class Windings:
     def log_ratio(self, mu: np.ndarray) -> np.ndarray:
         """The logarithm of the ratio's modulus, [configuration, μ]. It is noisy, and only a scale."""
         return exponent(self.mean[None], self._theta, mu, 0)[0, 0].real
+
+
+def unbiased_exponential(x: np.ndarray, noises: int) -> np.ndarray:
+    """e^x for power series x[sample, power, ...]: `noises` and the further ones, or with 0 one exact sample.
+
+    Half of the noises give the centre x̄ of the series, the others its terms. Then the halves change places.
+    """
+    if noises == 0:
+        return power_series.exponential(x[0])
+    first, second, further = np.split(x, [noises // 2, noises])
+    one = np.zeros_like(x[0])
+    one[0] = 1
+
+    def times(sample: np.ndarray, stack: np.ndarray) -> np.ndarray:
+        return power_series.product(sample[:, None], stack.swapaxes(0, 1)).swapaxes(0, 1)
+
+    def about(centre: np.ndarray, half: np.ndarray) -> np.ndarray:
+        y = np.concatenate([half, further]) - centre
+        rest = series_of_stored_noises(len(half)).of_length(len(y))(y, one=one, times=times)
+        return power_series.product(power_series.exponential(centre), rest)
+
+    return (about(first.mean(axis=0), second) + about(second.mean(axis=0), first)) / 2
 
 
 def exponent(harmonics: np.ndarray, theta: np.ndarray, mu: np.ndarray, order: int) -> np.ndarray:

@@ -23,7 +23,8 @@ from parlqcd.solvers.determinants import ShiftedDeterminants
 
 #: A product of slices is used as it is until it has grown by this much; rounding grows with it.
 _GROWTH = 2e3
-#: A lattice is cold if a static quark has a smaller λ. Its modes may take so many turns to settle this well.
+#: A field is cold if all its |λ| are smaller, which a static quark's must be too. Its modes may take so many
+#: turns to settle this well.
 _COLD, _TURNS, _SETTLED = 1e-4, 4, 1e-12
 
 
@@ -55,13 +56,16 @@ def _cold_modes(links: np.ndarray, quark: Couplings) -> QuarkModes | None:
     maps, n = slice_maps(links, quark), quark.modes * prod(links.shape[1:4])
     basis = np.eye(2 * n, n, -n, dtype=complex)
     for turn in range(_TURNS):
-        start, inverse = basis, np.eye(n, dtype=complex)
+        start, inverse, sizes = basis, np.eye(n, dtype=complex), np.ones(n)
         for t, carry in enumerate(maps, start=1):
             basis = carry(basis)
             if np.abs(basis).max() > _GROWTH or t == len(maps):
                 basis, triangle = linalg.qr(basis, mode="economic", check_finite=False)
+                sizes /= np.abs(triangle.diagonal())
                 if turn:  # inverse ← inverse·triangle⁻¹
                     inverse = linalg.solve_triangular(triangle, inverse.T, trans="T", check_finite=False).T
+        if sizes.max() > _COLD:  # These are about the |λ|, whose square each turn gains.
+            break
         overlap = dagger(start) @ basis
         if turn and np.abs(basis - start @ overlap).max() < _SETTLED:
             return QuarkModes(inverse @ dagger(overlap))

@@ -139,5 +139,5 @@ def _difference(harmonics: np.ndarray) -> "Figure":
     sizes = np.sqrt(np.mean(np.abs(harmonics) ** 2, axis=0))
     decay.semilogy(np.flatnonzero(sizes) + 1, sizes[sizes > 0], "o")
     decay.xaxis.get_major_locator().set_params(integer=True)
-    decay.set(xlabel="winding number w", ylabel=per("r.m.s. $|c_w|$", unit))
+    decay.set(xlabel="winding number w", ylabel=per("r.m.s. $|h_w|$", unit))
     return figure

@@ -1,9 +1,9 @@
 """A model m of the baryon weight, which guides the molecular dynamics.
 
-With the first harmonic alone, c₁ = cP, the weight is |R_B| = I_{3|B|}(2c|P|) e^{−2c Re P}. It is steep at
+With the first harmonic alone, h₁ = cP, the weight is |R_B| = I_{3|B|}(2c|P|) e^{−2c Re P}. It is steep at
 large B, where a trajectory that knows nothing of it is nearly always rejected. So HMC samples p(U) m(U),
 and the Metropolis steps take |R̂_B| g/m. Any m leaves the chain exact. In dense matter the Bessel function
-rises too fast, since it lacks Pauli blocking. So ln m has two more terms, which are linear in |c₁| and in
+rises too fast, since it lacks Pauli blocking. So ln m has two more terms, which are linear in |h₁| and in
 the plaquette. For a window of baryon numbers, m is a sum with one Bessel function for each.
 """
 
@@ -24,7 +24,7 @@ from parlqcd.lattice.halo import Halo, Stencil
 from parlqcd.lattice.layout import EVEN, ODD
 from parlqcd.lattice.random import Stream
 
-#: Below this |c₁|², the higher harmonics take over in hot matter.
+#: Below this |h₁|², the higher harmonics take over in hot matter.
 SOFTNESS = 0.0025
 #: Every force of the guide goes through these few numbers, for which plain Python is ten times as fast as
 #: numpy.
@@ -63,13 +63,13 @@ def log_centre_factor(polyakov: complex, centre: float) -> float:
 
 @dataclass(frozen=True)
 class Guide:
-    """The model, for `quarks` = 3|B| and c₁ = slope·P ± spread, with g at `centre`."""
+    """The model, for `quark_number` = 3|B| and h₁ = slope·P ± spread, with g at `centre`."""
 
-    quarks: int
+    quark_number: int
     slope: float
     spread: float
     centre: float
-    #: The coefficients in ln m of |c₁| and of the plaquette.
+    #: The coefficients in ln m of |h₁| and of the plaquette.
     blocking: float = 0.0
     stiffness: float = 0.0
     #: The logarithms of the coefficients of the Bessel functions for B, B + 1, ...
@@ -81,8 +81,8 @@ class Guide:
         """The logarithm of each B's term, with Debye's leading form of the Bessel function, made finite."""
         size = self.size(polyakov)
         return [
-            root + quarks * log(2 * size / (root + quarks)) - log(root + 0.25) / 2 + offset
-            for (quarks, root), offset in zip(self._roots(size), self.offsets, strict=True)
+            root + n * log(2 * size / (root + n)) - log(root + 0.25) / 2 + offset
+            for (n, root), offset in zip(self._roots(size), self.offsets, strict=True)
         ]
 
     def log_weight(self, polyakov: complex, plaquette: float = 0.0) -> float:
@@ -100,11 +100,14 @@ class Guide:
         return complex(radial - 2 * self.slope + 2 * self.centre * (1 - turn))
 
     def _roots(self, size: float) -> list[tuple[int, float]]:
-        """For each B, n = 3B and √(n² + 4|c₁|²)."""
-        return [(n, hypot(n, 2 * size)) for n in range(self.quarks, self.quarks + 3 * len(self.offsets), 3)]
+        """For each B, n = 3B and √(n² + 4|h₁|²)."""
+        return [
+            (n, hypot(n, 2 * size))
+            for n in range(self.quark_number, self.quark_number + 3 * len(self.offsets), 3)
+        ]
 
     def size(self, polyakov: complex) -> float:
-        """|c₁|."""
+        """|h₁|."""
         return sqrt(abs(self.slope * polyakov) ** 2 + self.spread**2 + self.softness)
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from math import erfc, exp, expm1, inf, sqrt
 from typing import NamedTuple
 
-from parlqcd.sampling.weights.work import Effort
+from parlqcd.sampling.weights.noisy.work import Effort
 
 #: The length at which a trajectory moves slow modes furthest for each unit of its length. On 4⁴ at β = 5.2
 #: and κ = 0.158, the plaquette's mean square change over the time 12 is 2.7, 2.4, 2.0 and 1.3 × 10⁻⁴ with the

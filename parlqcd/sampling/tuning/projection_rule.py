@@ -1,8 +1,10 @@
 """Tunes the baryon weight and its guide while the chain thermalises."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from math import sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,13 +14,42 @@ from parlqcd.sampling.dynamics.guide import SOFTNESS, Guide, log_centre_factor
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Tuned
-from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
+from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, Table, columns
 from parlqcd.sampling.weights.projection import BaryonProjection, Projected
 from parlqcd.trlog.bilinears import BATCH
 
 #: What the guide's fit expects beforehand: of the scatter of ln |R̂_B| about it, of its `blocking` over the
 #: fugacity, and of the change of β. On 4⁴ and 8³×4, fits have found 0.5 to 0.8, up to 0.3, and up to 0.007.
 _SCATTER, _BLOCKING, _BETA = 1.0, 0.2, 0.01
+
+
+class Sample(NamedTuple):
+    """What the guide is fitted to on one field: its Polyakov loop, h₁, the plaquette and ln |R̂_B|."""
+
+    loop_re: float
+    loop_im: float
+    first_re: float
+    first_im: float
+    plaquette: float
+    log_weight: float
+
+    @classmethod
+    def of(cls, estimate: Projected, field: Snapshot) -> "Sample":
+        first, loop = complex(estimate.sectors.exponential.harmonics[0]), field.polyakov
+        return cls(
+            loop.real, loop.imag, first.real, first.imag, field.plaquette, float(estimate.log_sizes[0])
+        )
+
+    @property
+    def loop(self) -> complex:
+        return complex(self.loop_re, self.loop_im)
+
+    @property
+    def first(self) -> complex:
+        return complex(self.first_re, self.first_im)
+
+
+_SAMPLES = Table("weights", Sample)
 
 
 @dataclass(frozen=True)
@@ -30,58 +61,60 @@ class ProjectionRule(Rule):
 
     def begin(self, tuned: Tuned) -> Tuned:
         # The guide acts from the start, since the weight would never let go of a field far from its peak.
-        return replace(tuned, guide=self.bessel_model([]) if self.chain.guided else None)
+        return tuned.but(guide=self.bessel_model([]) if self.chain.guided else None)
 
     def prepare(self, step: int, configuration: Snapshot, tuned: Tuned, notes: Notes) -> Tuned:
         if not tuned.schedule(self.chain).retunes(step):
             return tuned
-        rows = notes["weights"][len(notes["weights"]) // 3 :]
+        rows = _SAMPLES.rows(notes, Fraction(1, 3))
         tuned = self.calibrated(step, configuration, tuned, rows)
         if not rows:
-            rows = [
-                guide_row(self.projection.on(configuration, replace(tuned, centre=0.0))(0), configuration)
-            ]
+            rows = [Sample.of(self.projection.on(configuration, tuned.but(centre=0.0))(0), configuration)]
         model = self.fitted_model(self.bessel_model(rows), rows)
-        return replace(tuned, centre=model.centre, guide=model if self.chain.guided else None)
+        return tuned.but(centre=model.centre, guide=model if self.chain.guided else None)
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         if estimate := outcome.estimates.get(self.projection):
-            remember(notes["weights"], *guide_row(estimate, outcome.configuration))
+            _SAMPLES.add(notes, Sample.of(estimate, outcome.configuration))
         return tuned
 
-    def calibrated(self, step: int, field: Snapshot, tuned: Tuned, rows: list[list[float]]) -> Tuned:
+    def calibrated(self, step: int, field: Snapshot, tuned: Tuned, rows: Sequence[Sample]) -> Tuned:
         """With what the noisy estimator finds on this field."""
         if not (noisy := self.projection.estimator):
             return tuned
-        links, surveyed = (
+        links, target = (
             self.projection.smearing(field.links),
-            self.projection.surveyed(field.polyakov, tuned),
+            self.projection.target(field.polyakov, tuned),
         )
-        calibration = noisy.calibrate(links, step, tuned.calibration)
+        calibration = noisy.calibrate(links, step, tuned.projection.calibration)
         calibration = replace(calibration, spread=self.bessel_model(rows).spread)
-        typical = noisy.prepare(links, calibration, surveyed, tuned.variance).settings()
-        return replace(tuned, calibration=calibration, typical=typical or tuned.typical)
+        typical = noisy.prepare(links, calibration, target, tuned.projection.variance).settings()
+        return tuned.but(calibration=calibration, typical=typical or tuned.projection.typical)
 
-    def bessel_model(self, rows: list[list[float]]) -> Guide:
-        """The fit of c₁ = c·P. The c of heavy quarks, with a spread of a third, counts as one more field."""
+    def bessel_model(self, rows: Sequence[Sample]) -> Guide:
+        """The fit of h₁ = c·P. The c of heavy quarks, with a spread of a third, counts as one more field."""
         lattice, given = self.projection.layout.lattice, self.projection.parameters
         leading = polyakov_coupling(self.projection.quarks, lattice.spatial_volume, lattice.size[TIME])
+        if rows:  # In the cold that c can be far too large, and would outweigh hundreds of fields.
+            sizes = np.mean(np.abs([(row.first, row.loop) for row in rows]) ** 2, axis=0)
+            leading = min(leading, sqrt(sizes[0] / sizes[1]) or leading)
         typical = 1 / (9 * lattice.spatial_volume)
         prior = [typical, leading * typical, 1.1 * leading**2 * typical]
-        products = [(x * x + y * y, u * x + v * y, u * u + v * v) for x, y, u, v, *_ in rows]
+        products = [(abs(r.loop) ** 2, (r.first * r.loop.conjugate()).real, abs(r.first) ** 2) for r in rows]
         norm, overlap, square = map(float, np.mean([prior, *products], axis=0))
         slope = overlap / norm
         centre = slope if given.centre is None else given.centre
-        # In cold matter all harmonics are small, and the guide must follow c₁ down to a third of its usual
+        # In cold matter all harmonics are small, and the guide must follow h₁ down to a third of its usual
         # size.
         softness, spread = min(SOFTNESS, 0.1 * slope**2 * typical), sqrt(square - slope * overlap)
         return Guide(3 * abs(given.baryon_number), slope, spread, centre, softness=softness)
 
-    def fitted_model(self, model: Guide, rows: list[list[float]]) -> Guide:
+    def fitted_model(self, model: Guide, rows: Sequence[Sample]) -> Guide:
         """That model with its two linear terms, from a least-squares fit that is damped towards none."""
-        x, y, _, _, plaquette, log_weight = np.transpose([row[:6] for row in rows])
-        loops = [complex(p) for p in x + 1j * y]
-        left = log_weight + [log_centre_factor(p, model.centre) - model.log_weight(p) for p in loops]
+        loops, plaquette = [row.loop for row in rows], columns(rows).plaquette
+        left = columns(rows).log_weight + [
+            log_centre_factor(p, model.centre) - model.log_weight(p) for p in loops
+        ]
         sizes = np.array([model.size(p) for p in loops])
         largest = self.projection.parameters.largest
         volume, fugacity = self.projection.layout.lattice.volume, 1 + 3 * largest / sizes.mean()
@@ -91,21 +124,19 @@ class ProjectionRule(Rule):
         return replace(model, blocking=float(fit[0]), stiffness=float(fit[1]))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
-        projection, values = self.projection, {} if tuned.exact else dict(tuned.typical or {})
-        if tuned.centre is not None:
-            values |= {"projection.sectors": projection.sectors, "projection.centre": tuned.centre}
-        if tuned.guide:
+        projection, values = (
+            self.projection,
+            {} if tuned.projection.exact else dict(tuned.projection.typical or {}),
+        )
+        if values:
+            values["projection.factors"] = projection.parameters.factors or 1
+        if tuned.projection.centre is not None:
+            values |= {"projection.sectors": projection.sectors, "projection.centre": tuned.projection.centre}
+        if tuned.projection.guide:
             names = "slope", "spread", "blocking", "stiffness"
-            values |= {f"guide.{name}": getattr(tuned.guide, name) for name in names}
+            values |= {f"guide.{name}": getattr(tuned.projection.guide, name) for name in names}
         if projection.estimator:
             values["estimator.batch"] = BATCH
-        if calibration := tuned.calibration:
+        if calibration := tuned.projection.calibration:
             values |= {"spectrum.lowest": calibration.lowest, "spectrum.highest": calibration.highest}
         return values
-
-
-def guide_row(estimate: Projected, field: Snapshot) -> list[float]:
-    """The real and imaginary parts of P and of c₁, the plaquette and ln |R̂_B|."""
-    first, polyakov = complex(estimate.sectors.exponential.harmonics[0]), field.polyakov
-    log_weight = float(estimate.log_sizes[0])
-    return [polyakov.real, polyakov.imag, first.real, first.imag, field.plaquette, log_weight]

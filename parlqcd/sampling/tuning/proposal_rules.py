@@ -1,6 +1,7 @@
 """Tunes the range of the rational approximation, and the share of the links that a heatbath redraws."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from fractions import Fraction
 from math import floor, log2
 from typing import Any
 
@@ -8,8 +9,8 @@ from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.dynamics.hmc import HybridMonteCarlo
 from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import Schedule, Tuned
-from parlqcd.sampling.tuning.trajectory_rule import AcceptanceModel
-from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule
+from parlqcd.sampling.tuning.trajectory_rule import AcceptanceModel, Test, chance
+from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, Table
 
 #: The range reaches this far below every eigenvalue seen. Its degree grows only as the logarithm of this.
 _MARGIN, _SINGULAR = 100, 1e-12
@@ -17,6 +18,7 @@ _MARGIN, _SINGULAR = 100, 1e-12
 _ACCEPTANCE = 0.4
 #: Links in the first proposal, and the fewest in any.
 _FIRST_LINKS, _FEWEST_LINKS = 200, 4
+_TESTS = Table("shares", Test)
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,10 @@ class RangeRule(Rule):
         stream = Stream(self.seed, Purpose.SPECTRUM, step)
         rooted = [quark for quark in self.hmc.quarks if quark.root]
         wanted = min(quark.least or quark.lowest_eigenvalue(stream) / _MARGIN for quark in rooted)
-        return replace(tuned, lowest=min(tuned.lowest or 1.0, 2.0 ** floor(log2(max(wanted, _SINGULAR)))))
+        return tuned.but(lowest=min(tuned.proposal.lowest or 1.0, 2.0 ** floor(log2(max(wanted, _SINGULAR)))))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
-        lowest = self.given or tuned.lowest
+        lowest = self.given or tuned.proposal.lowest
         return {"rhmc.lowest": lowest} if lowest else {}
 
 
@@ -48,17 +50,17 @@ class ShareRule(Rule):
     schedule: Schedule
 
     def prepare(self, step: int, configuration: Snapshot, tuned: Tuned, notes: Notes) -> Tuned:
-        if tuned.share or not self.schedule.weighted(step):
+        if tuned.proposal.share or not self.schedule.weighted(step):
             return tuned
-        return replace(tuned, share=self.given or min(1.0, _FIRST_LINKS / (4 * self.volume)))
+        return tuned.but(share=self.given or min(1.0, _FIRST_LINKS / (4 * self.volume)))
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
-        if self.given or not tuned.share:
+        if self.given or not (before := tuned.proposal.share):
             return tuned
-        model = AcceptanceModel(0.5, notes["shares"])
-        model.record(tuned.share, outcome.log_ratios[Purpose.GAUGE_TEST])
-        share = min(2 * tuned.share, max(tuned.share / 2, model.size_for(_ACCEPTANCE, 0.3)))
-        return replace(tuned, share=min(1.0, max(share, _FEWEST_LINKS / (4 * self.volume))))
+        _TESTS.add(notes, Test(before, chance(outcome.log_ratios[Purpose.GAUGE_TEST])))
+        model = AcceptanceModel(0.5, _TESTS.rows(notes, Fraction(3, 10)))
+        share = min(2 * before, max(before / 2, model.size_for(_ACCEPTANCE)))
+        return tuned.but(share=min(1.0, max(share, _FEWEST_LINKS / (4 * self.volume))))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
-        return {"heatbath.share": tuned.share} if tuned.share else {}
+        return {"heatbath.share": tuned.proposal.share} if tuned.proposal.share else {}

@@ -1,9 +1,11 @@
 """Finds the step size that gives a wanted acceptance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from math import ceil, erfc, exp, sqrt
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 from parlqcd.lattice.random import Purpose
 from parlqcd.sampling.dynamics.hmc import Trajectory
@@ -12,7 +14,7 @@ from parlqcd.sampling.dynamics.strides import is_short
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.tuned import Schedule, Tuned
 from parlqcd.sampling.tuning.cost_model import solved
-from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, remember
+from parlqcd.sampling.tuning.tuner import Notes, Outcome, Rule, Table
 
 #: At second order, steps/acceptance is least at an acceptance of 0.65, and 9% larger at the first of these,
 #: which is safer from the integrator's instability. The second is for one trajectory that a dear weight
@@ -47,23 +49,27 @@ def divided(trajectory: Trajectory, length: float, size: float, chain: ChainPara
     return replace(trajectory, length=length, steps=given.steps or steps)
 
 
+class Test(NamedTuple):
+    """A Metropolis test: the size of the move, and the `chance` of its log ratio."""
+
+    size: float
+    chance: float
+
+
 @dataclass(frozen=True)
 class AcceptanceModel:
     """acceptance = erfc(c·size^power), for a Gaussian log ratio Δ with a spread ∝ size^power."""
 
     power: float
-    #: The size and the `chance` of each test.
-    samples: list[list[float]]
+    tests: Sequence[Test]
 
-    def record(self, size: float, log_ratio: float) -> None:
-        """Take note of a Metropolis test."""
-        remember(self.samples, size, chance(log_ratio))
-
-    def size_for(self, acceptance: float, forget: float) -> float:
-        """The size that gives `acceptance`, from all samples but the oldest share `forget`."""
-        recent = self.samples[int(forget * len(self.samples)) :]
-        c = solved(lambda c: sum(erfc(c * size**self.power) - seen for size, seen in recent), 1e-6, 1e15)
+    def size_for(self, acceptance: float) -> float:
+        """The size that gives this `acceptance`."""
+        c = solved(lambda c: sum(erfc(c * t.size**self.power) - t.chance for t in self.tests), 1e-6, 1e15)
         return float((spread_at(acceptance) / sqrt(8) / c) ** (1 / self.power))
+
+
+_TESTS = Table("step_sizes", Test)
 
 
 @dataclass(frozen=True)
@@ -79,28 +85,26 @@ class TrajectoryRule(Rule):
         given, order = self.chain.hmc, self._order
         length = given.length or 1.0
         steps = given.steps or ceil(length * (self.volume ** (0.5 / order) + 4 - order))
-        return replace(tuned, trajectory=Trajectory(length, steps, given.trajectories or 1, reflections=True))
+        return tuned.but(trajectory=Trajectory(length, steps, given.trajectories or 1, reflections=True))
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
-        assert tuned.trajectory
-        trajectory = tuned.trajectory
+        assert tuned.proposal.trajectory
+        trajectory = tuned.proposal.trajectory
         if self.schedule.has_weight and is_short(outcome.step, self.chain.hmc):
             return tuned
-        before, sizes = (
-            trajectory.length / trajectory.steps,
-            AcceptanceModel(self._order, notes["step_sizes"]),
-        )
-        sizes.record(before, outcome.log_ratios[Purpose.HMC_TEST])
+        before = trajectory.length / trajectory.steps
+        _TESTS.add(notes, Test(before, chance(outcome.log_ratios[Purpose.HMC_TEST])))
         # Near its stability limit the integrator fails far faster than the model says.
-        largest = 2 * before if self.schedule.explores(outcome.step) or tuned.is_sweeping else before
+        largest = 2 * before if self.schedule.explores(outcome.step) or tuned.window.is_sweeping else before
         # A window needs all its samples, since they come from both phases of matter.
-        wanted = sizes.size_for(wanted_acceptance(self.chain, trajectory), 0.0 if tuned.search else 0.5)
+        tests = _TESTS.rows(notes, 0 if tuned.window.search else Fraction(1, 2))
+        wanted = AcceptanceModel(self._order, tests).size_for(wanted_acceptance(self.chain, trajectory))
         size = min(largest, max(before / 2, wanted))
-        return replace(tuned, trajectory=divided(trajectory, trajectory.length, size, self.chain))
+        return tuned.but(trajectory=divided(trajectory, trajectory.length, size, self.chain))
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
-        assert tuned.trajectory
-        used = tuned.trajectory.with_keys(self.chain)
+        assert tuned.proposal.trajectory
+        used = tuned.proposal.trajectory.with_keys(self.chain)
         names = "length", "steps", "trajectories", "reflections"
         return {f"hmc.{name}": getattr(used, name) for name in names}
 

@@ -1,9 +1,12 @@
 """Applies the rules that find the `Tuned` values."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
 
 from parlqcd.lattice.random import Purpose
 from parlqcd.parallel.communicator import Communicator
@@ -13,12 +16,32 @@ from parlqcd.sampling.tuned import Schedule, Tuned
 #: What the rules have observed: tables of numbers, by name.
 Notes = defaultdict[str, list[list[float]]]
 #: The rows of a table that are kept, so that a checkpoint stays small. They give a variance to 7%.
-_MEMORY = 400
+MEMORY = 400
 
 
-def remember(table: list[list[float]], *row: float) -> None:
-    """Add a row to one of the notes, and forget the oldest."""
-    table[:] = [*table[-_MEMORY:], list(row)]
+Row = TypeVar("Row", bound=tuple[Any, ...])
+
+
+@dataclass(frozen=True)
+class Table(Generic[Row]):
+    """The notes of this `name`. Each row is a named tuple of numbers, of this `kind`."""
+
+    name: str
+    kind: Callable[..., Row]
+
+    def add(self, notes: Notes, row: Row) -> None:
+        """Add a row, and forget the oldest."""
+        notes[self.name] = [*notes[self.name][-MEMORY:], list(row)]
+
+    def rows(self, notes: Notes, forget: Fraction | int = 0) -> list[Row]:
+        """All but the oldest share `forget`, which is furthest from equilibrium."""
+        rows, width = notes[self.name], len(self.kind.__annotations__)
+        return [self.kind(*row[:width]) for row in rows[int(forget * len(rows)) :]]
+
+
+def columns(rows: Sequence[Any]) -> Any:
+    """Named tuples as one, with an array in each field."""
+    return type(rows[0])(*np.transpose(rows))
 
 
 @dataclass(frozen=True)
@@ -77,7 +100,7 @@ class Tuner:
     @property
     def schedule(self) -> Schedule:
         """As far as it is known."""
-        return replace(self._schedule, extension=self._tuned.extension)
+        return replace(self._schedule, extension=self._tuned.window.extension)
 
     def changes_weight(self, step: int) -> bool:
         """Whether the weight may be another in this step than in the one before."""
@@ -85,11 +108,12 @@ class Tuner:
 
     def state(self) -> dict[str, Any]:
         """What has been learnt, as plain values."""
-        return {"tuned": asdict(self._tuned), **self._notes}
+        return {"tuned": self._tuned.as_dict(), **self._notes}
 
     def report(self) -> dict[str, Any]:
-        """The settings in force, under the names of their input keys."""
-        return {name: value for rule in self._rules for name, value in rule.report(self._tuned).items()}
+        """The settings in force, under the names of their input keys and of those keys' aliases."""
+        values = {name: value for rule in self._rules for name, value in rule.report(self._tuned).items()}
+        return values | {name.replace(".factors", ".flavours"): value for name, value in values.items()}
 
     def settings_for(self, step: int, configuration: Snapshot) -> Tuned:
         """The settings for a step that starts from `configuration`. Changes nothing."""
@@ -103,7 +127,7 @@ class Tuner:
 
     def learn(self, outcome: Outcome, tuned: Tuned) -> None:
         """Take in a step that ran with `tuned`. If this raises, nothing has changed."""
-        is_frozen = outcome.step >= replace(self._schedule, extension=tuned.extension).frozen
+        is_frozen = outcome.step >= replace(self._schedule, extension=tuned.window.extension).frozen
         kept = [name for rule in self._lasting for name in rule.lasting] if is_frozen else self._notes
         notes: Notes = defaultdict(list, {name: list(self._notes.get(name, ())) for name in kept})
         for rule in self._lasting if is_frozen else self._rules:

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parlqcd.sampling.dynamics.guide import shares_of
 from parlqcd.sampling.lift import Lift
 
 #: The names of the notes: a row for each kept step, one for each set of weights, and the steps' spacing.
 FIELDS, SETS, STRIDE = "window_fields", "window_sets", "window_stride"
-#: The columns of a field's row that come before each ln |R̂_B|: its step, P and c₁, and the plaquette.
+#: The columns of a field's row that come before each ln |R̂_B|: its step, P and h₁, and the plaquette.
 _LEADING = 6
 #: With more fields than this, every other one is dropped. The slow mode makes neighbours alike anyway.
 _MOST_FIELDS = 1000
@@ -34,7 +35,11 @@ class Weights(NamedTuple):
 
     def log_terms(self, log_sizes: np.ndarray, plaquettes: np.ndarray) -> np.ndarray:
         """[field, B]: the logarithms of the terms of the chain's weight."""
-        return log_sizes + self.constants + _values(self.lift, plaquettes)[:, None]
+        return log_sizes + self.constants + self.log_lifts(plaquettes)[:, None]
+
+    def log_lifts(self, plaquettes: np.ndarray) -> np.ndarray:
+        """L at these plaquettes."""
+        return np.array([self.lift.value(one) if self.lift else 0.0 for one in plaquettes.tolist()])
 
 
 def note(notes: dict[str, list[list[float]]], step: int, weights: Weights, field: Sequence[float]) -> None:
@@ -45,7 +50,7 @@ def note(notes: dict[str, list[list[float]]], step: int, weights: Weights, field
         notes[SETS] = [*sets, [step, *weights.constants, *lift]]
     ((stride,),) = notes.get(STRIDE) or [[1]]
     if step % stride == 0:
-        fields = [*fields, [step, *(round(number, 6) for number in field)]]
+        fields = [*fields, [step, *(float(f"{number:.8g}") for number in field)]]
         if len(fields) > _MOST_FIELDS:
             notes[STRIDE], fields = [[2 * stride]], [row for row in fields if row[0] % (2 * stride) == 0]
         notes[FIELDS] = fields
@@ -87,8 +92,9 @@ class Evidence:
     @property
     def shares(self) -> np.ndarray:
         """Each B's share of each step, as [field, B]."""
-        terms = self.log_sizes + np.repeat([one.constants for one in self.sets], self.counts, axis=0)
-        return np.exp(terms - _log_sum(terms, 1)[:, None])
+        return shares_of(
+            self.log_sizes + np.repeat([one.constants for one in self.sets], self.counts, axis=0)
+        )
 
     def log_times(self, weights: Weights) -> np.ndarray:
         """The logarithm of the time that these weights would give each B, over an even share."""
@@ -126,7 +132,7 @@ class Evidence:
         if len(knots := np.arange(low, high + spacing, spacing)) < 3:
             return None
         smoothed = _log_sum(log_weights - ((knots[:, None] - plaquettes) / spacing) ** 2 / 2, 1)
-        histogram = smoothed - _values(weights.lift, knots)
+        histogram = smoothed - weights.log_lifts(knots)
         return Lift(float(low), spacing, np.round(_concave_hull(histogram) - histogram, 3).tolist())
 
     def _log_terms(self, weights: Weights) -> np.ndarray:
@@ -167,10 +173,6 @@ def _concave_hull(values: np.ndarray) -> np.ndarray:
     from scipy.optimize import isotonic_regression
 
     return values[0] + np.cumsum([0.0, *isotonic_regression(np.diff(values), increasing=False).x])
-
-
-def _values(lift: Lift | None, plaquettes: np.ndarray) -> np.ndarray:
-    return np.array([lift.value(one) for one in plaquettes.tolist()]) if lift else np.zeros(len(plaquettes))
 
 
 def _log_sum(logarithms: np.ndarray, axis: int) -> np.ndarray:

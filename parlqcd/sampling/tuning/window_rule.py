@@ -11,9 +11,10 @@ from parlqcd.sampling.dynamics.guide import Guide, shares_of
 from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import FREE, Schedule, Tuned
 from parlqcd.sampling.tuning import window_search
-from parlqcd.sampling.tuning.projection_rule import ProjectionRule, guide_row
+from parlqcd.sampling.tuning.projection_rule import ProjectionRule, Sample
 from parlqcd.sampling.tuning.tuner import Notes, Outcome
 from parlqcd.sampling.tuning.window_evidence import FIELDS, SETS, STRIDE, Evidence, Weights, note
+from parlqcd.sampling.weights.projection import Projected
 
 #: Gives the tuner's state of each other chain with the same window. Only rank 0 calls it.
 Replicas = Callable[[], Sequence[dict[str, Any]]]
@@ -46,9 +47,9 @@ class WindowRule(ProjectionRule):
     def begin(self, tuned: Tuned) -> Tuned:
         # The chain begins at the dense end. Weights that are even on dilute fields would hold it at the
         # largest B in the wrong phase, where the guide is so poor that it hardly moves.
-        quarks, volume = 3 * self.projection.parameters.largest, self.projection.layout.lattice.volume
-        return replace(
-            tuned, guide=replace(self.bessel_model([]), quarks=quarks, stiffness=_HOTTER * 6 * volume)
+        quark_number, volume = 3 * self.projection.parameters.largest, self.projection.layout.lattice.volume
+        return tuned.but(
+            guide=replace(self.bessel_model([]), quark_number=quark_number, stiffness=_HOTTER * 6 * volume)
         )
 
     def prepare(self, step: int, configuration: Snapshot, tuned: Tuned, notes: Notes) -> Tuned:
@@ -60,28 +61,30 @@ class WindowRule(ProjectionRule):
         own = Evidence.of([notes], self._since(tuned))
         tuned = self.calibrated(step, configuration, tuned, _guide_rows(own) if own else [])
         if not own:
-            first = self.projection.on(configuration, replace(tuned, centre=0.0))(0)
-            row = [step, *guide_row(first, configuration)[:-1], *first.log_sizes]
+            first = self.projection.on(configuration, tuned.but(centre=0.0))(0)
+            row = [step, *_row(first, configuration)]
             own = Evidence(np.array([row]), [Weights((-first.log_sizes).tolist())], np.ones(1, int))
         return comm.on_root(self._retuned, step, tuned, notes, own)
 
     def learn(self, outcome: Outcome, tuned: Tuned, notes: Notes) -> Tuned:
         schedule = tuned.schedule(self.chain)
-        is_lagging = tuned.is_sweeping and schedule.frozen - outcome.step > (1 - _LAG) * schedule.interval
-        if (estimate := outcome.estimates.get(self.projection)) and tuned.weights and not is_lagging:
-            row = [*guide_row(estimate, outcome.configuration)[:-1], *estimate.log_sizes.tolist()]
-            note(notes, outcome.step, Weights(tuned.weights, tuned.lift), row)
+        is_lagging = (
+            tuned.window.is_sweeping and schedule.frozen - outcome.step > (1 - _LAG) * schedule.interval
+        )
+        if (estimate := outcome.estimates.get(self.projection)) and tuned.window.weights and not is_lagging:
+            row = _row(estimate, outcome.configuration)
+            note(notes, outcome.step, Weights(tuned.window.weights, tuned.window.lift), row)
         return tuned
 
     def report(self, tuned: Tuned) -> dict[str, Any]:
         values = super().report(tuned)
-        if tuned.weights:
-            values["projection.slopes"] = np.diff(tuned.weights).tolist()
-        height = max(tuned.lift.heights) if tuned.lift and not tuned.is_sweeping else 0.0
+        if tuned.window.weights:
+            values["projection.slopes"] = np.diff(tuned.window.weights).tolist()
+        height = max(tuned.window.lift.heights) if tuned.window.lift and not tuned.window.is_sweeping else 0.0
         return values | {
             "window.lift": height,
-            "window.learning": tuned.extension,
-            "window.mended": tuned.mended,
+            "window.learning": tuned.window.extension,
+            "window.mended": tuned.window.mended,
         }
 
     def _retuned(self, step: int, tuned: Tuned, notes: Notes, own: Evidence) -> Tuned:
@@ -90,55 +93,54 @@ class WindowRule(ProjectionRule):
         else:
             tuned, weights, own = self._searched(step, tuned, notes, own)
         guide = self._guide(own, weights.constants)
-        return replace(
-            tuned, weights=list(weights.constants), lift=weights.lift, centre=guide.centre, guide=guide
-        )
+        return tuned.but(weights=list(weights.constants), lift=weights.lift, centre=guide.centre, guide=guide)
 
     def _searched(
         self, step: int, tuned: Tuned, notes: Notes, own: Evidence
     ) -> tuple[Tuned, Weights, Evidence]:
         """The next stretch of the search, if any, its weights, and what they rest on."""
         volume, interval = self.projection.layout.lattice.volume, Schedule(self.chain.thermalization).interval
-        if not (search := tuned.search):
+        if not (search := tuned.window.search):
             sweeps = self.projection.parameters.lift and not self._others()
             search = window_search.begun(step, float(own.plaquettes[-interval:].mean()), volume, sweeps)
         elif search.stage < FREE:
             stretch, sweep = (Evidence.of([notes], since) for since in (step - interval, search.since))
             search = window_search.swept(search, step, stretch, sweep or own, volume)
         tuned, is_over = (
-            replace(tuned, search=search),
-            tuned.extension >= _LONGEST * self.chain.thermalization,
+            tuned.but(search=search),
+            tuned.window.extension >= _LONGEST * self.chain.thermalization,
         )
         if search.stage < FREE and not is_over:
             weights = window_search.dragging(search, self._limited(own.even(None), tuned))
-            return replace(tuned, extension=tuned.extension + interval), weights, own
+            return tuned.but(extension=tuned.window.extension + interval), weights, own
         known = Evidence.of([notes, *self._others()], self._since(tuned)) or own
-        used, free = Weights(tuned.weights or [], tuned.lift), Evidence.of([notes], search.since)
+        used, free = (
+            Weights(tuned.window.weights or [], tuned.window.lift),
+            Evidence.of([notes], search.since),
+        )
         if not (is_over or window_search.is_settled(free, known, used, bool(self._given))):
-            tuned = replace(tuned, extension=tuned.extension + max(_FREE_STRETCH, (step - search.since) // 4))
-        return replace(tuned, search=replace(search, stage=FREE)), self._best(known, tuned), known
+            tuned = tuned.but(
+                extension=tuned.window.extension + max(_FREE_STRETCH, (step - search.since) // 4)
+            )
+        return tuned.but(search=replace(search, stage=FREE)), self._best(known, tuned), known
 
     def _mended(self, step: int, tuned: Tuned, notes: Notes) -> Tuned:
         """The guide follows the new weights. The centre factor stays, since the analysis takes it out."""
-        since = self._since(tuned) if tuned.search else tuned.schedule(self.chain).frozen
+        since = self._since(tuned) if tuned.window.search else tuned.schedule(self.chain).frozen
         known = Evidence.of([notes, *self._others()], since)
-        if not (known and tuned.weights and tuned.guide) or len(known.rows) < _FREE_STRETCH:
+        if not (known and tuned.window.weights and tuned.projection.guide) or len(known.rows) < _FREE_STRETCH:
             return tuned
-        used, best = Weights(tuned.weights, tuned.lift), self._best(known, tuned)
+        used, best = Weights(tuned.window.weights, tuned.window.lift), self._best(known, tuned)
         uneven = not self._given and known.log_times(used).min() < log(_UNEVEN)
-        # The two lifts may differ by a constant.
-        lacking = (best.log_terms(known.log_sizes, known.plaquettes) - best.constants) - (
-            used.log_terms(known.log_sizes, known.plaquettes) - used.constants
-        )
+        lacking = best.log_lifts(known.plaquettes) - used.log_lifts(known.plaquettes)  # up to a constant
         if not (uneven or np.ptp(lacking) > _UNFILLED):
             return tuned
-        offsets = np.add(tuned.guide.offsets, np.subtract(best.constants, used.constants))
-        return replace(
-            tuned,
+        offsets = np.add(tuned.projection.guide.offsets, np.subtract(best.constants, used.constants))
+        return tuned.but(
             weights=list(best.constants),
             lift=best.lift,
-            guide=replace(tuned.guide, offsets=offsets.tolist()),
-            mended=[*tuned.mended, step - tuned.extension - self.chain.thermalization],
+            guide=replace(tuned.projection.guide, offsets=offsets.tolist()),
+            mended=[*tuned.window.mended, step - tuned.window.extension - self.chain.thermalization],
         )
 
     def _best(self, known: Evidence, tuned: Tuned) -> Weights:
@@ -156,12 +158,18 @@ class WindowRule(ProjectionRule):
 
     def _limited(self, weights: Weights, tuned: Tuned) -> Weights:
         slopes = np.diff(weights.constants)
-        steepest = _STEEPER + (np.diff(tuned.weights).max() if tuned.weights else slopes[0] + _STEEPER)
+        steepest = _STEEPER + (
+            np.diff(tuned.window.weights).max() if tuned.window.weights else slopes[0] + _STEEPER
+        )
         return Weights(self._given or np.cumsum([0.0, *np.minimum(slopes, steepest)]).tolist(), weights.lift)
 
     def _since(self, tuned: Tuned) -> int:
         """The first step that counts. Those of the usual tuning are furthest from equilibrium."""
-        return Schedule(self.chain.thermalization).frozen if tuned.search and tuned.search.stage else 0
+        return (
+            Schedule(self.chain.thermalization).frozen
+            if tuned.window.search and tuned.window.search.stage
+            else 0
+        )
 
     def _others(self) -> list[dict[str, Any]]:
         """The notes of the replicas that have finished their sweeps, and have made the most steps."""
@@ -172,7 +180,7 @@ class WindowRule(ProjectionRule):
     def _guide(self, known: Evidence, constants: Sequence[float]) -> Guide:
         rows, log_sizes = _guide_rows(known), _spread(known.log_sizes)
         model = replace(self.bessel_model(rows), offsets=[0.0] * len(constants))
-        loops = [complex(*row[:2]) for row in rows]
+        loops = [row.loop for row in rows]
         bessels = np.array(
             [np.subtract(model.log_terms(loop), 2 * model.slope * loop.real) for loop in loops]
         )
@@ -180,13 +188,19 @@ class WindowRule(ProjectionRule):
         lacking = np.average(log_sizes - bessels, axis=0, weights=shares_of(log_sizes + constants) + 1e-300)
         totals = np.logaddexp.reduce(log_sizes + constants, axis=1)
         model = replace(model, offsets=(constants + lacking).tolist())
-        return self.fitted_model(model, [[*row, total] for row, total in zip(rows, totals, strict=True)])
+        return self.fitted_model(
+            model, [row._replace(log_weight=total) for row, total in zip(rows, totals, strict=True)]
+        )
 
 
 def _spread(rows: np.ndarray) -> np.ndarray:
     return rows[:: 1 + len(rows) // _GUIDE_FIELDS]
 
 
-def _guide_rows(known: Evidence) -> list[list[float]]:
-    """P, c₁ and the plaquette."""
-    return _spread(known.rows)[:, 1:6].tolist()
+def _row(estimate: Projected, field: Snapshot) -> list[float]:
+    """A `Sample` that goes on with ln |R̂_B| of the further baryon numbers."""
+    return [*Sample.of(estimate, field), *estimate.log_sizes[1:].tolist()]
+
+
+def _guide_rows(known: Evidence) -> list[Sample]:
+    return [Sample(*row[1 : 1 + len(Sample._fields)]) for row in _spread(known.rows).tolist()]

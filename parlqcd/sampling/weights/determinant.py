@@ -4,10 +4,10 @@ x is extensive, and three tricks of Kentucky Noisy Monte Carlo (Joó, Horváth a
 
 - Its part that follows the plaquette goes into the proposal, as a shift Δβ of the coupling.
 - A constant is taken out, which changes no average.
-- What is left, y = x − 6VΔβ·plaquette − shift, is split over N fractional flavours: e^y = Π e^{y/N}.
+- What is left, y = x − 6VΔβ·plaquette − shift, is split into N factors: e^y = Π e^{y/N}.
 
 A constant cannot follow the field. So by default the mean ȳ of pilot noises, which are used nowhere else,
-is taken out too, and e^{y − ȳ} comes from one long series. Fractional flavours would be far too large
+is taken out too, and e^{y − ȳ} comes from one long series. The factors would be far too large
 whenever the pilots are far off.
 """
 
@@ -27,10 +27,11 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.snapshot import Snapshot
-from parlqcd.sampling.tuned import Tuned
+from parlqcd.sampling.tuned import DeterminantTuning, SeriesSize, Tuned
 from parlqcd.trlog.absolute.chain_estimates import WholeTrace
 from parlqcd.trlog.exact import dense_trlog
-from parlqcd.trlog.stochastic_series import Series, series_lengths, signed_exponential
+from parlqcd.trlog.factored_series import FactoredSeries, signed_exponential
+from parlqcd.trlog.stochastic_series import LongSeries, Series
 
 
 @dataclass(frozen=True)
@@ -67,33 +68,32 @@ class Determinant:
 
     def on(self, configuration: Snapshot, tuned: Tuned) -> Callable[[int], Exponentiated]:
         if self.noisy:
-            return partial(self._estimate, configuration, tuned)
-        exact = self._estimate(configuration, tuned, 0)
+            return partial(self._estimate, configuration, tuned.determinant)
+        exact = self._estimate(configuration, tuned.determinant, 0)
         return lambda _: exact
 
-    def _estimate(self, configuration: Snapshot, tuned: Tuned, noise: int) -> Exponentiated:
+    def _estimate(self, configuration: Snapshot, tuned: DeterminantTuning, noise: int) -> Exponentiated:
         assert tuned.shift is not None
         shift = tuned.shift + 6 * self.layout.lattice.volume * tuned.beta_shift * configuration.plaquette
-        lengths = Stream(self._seed, Purpose.DETERMINANT_LENGTH, noise)
-        if tuned.series:
-            return self._long(
-                configuration, noise, shift, Series.long(lengths, tuned.series[0]), *tuned.series[1:]
-            )
-        if tuned.flavours:
-            return self._fractional(configuration, noise, shift, series_lengths(lengths, tuned.flavours))
+        uniform = Stream(self._seed, Purpose.DETERMINANT_LENGTH, noise).uniform
+        if size := tuned.series:
+            return self._long(configuration, noise, shift, LongSeries(size.terms).draw(uniform), size)
+        if tuned.factors:
+            return self._factored(configuration, noise, shift, FactoredSeries(tuned.factors).lengths(uniform))
         x = self.sample(configuration, noise, 1)
         return Exponentiated(x, float(x[0] - shift))
 
     def _long(
-        self, configuration: Snapshot, noise: int, shift: float, series: Series, each: int, pilots: int
+        self, configuration: Snapshot, noise: int, shift: float, series: Series, size: SeriesSize
     ) -> Exponentiated:
+        each, pilots = size.each, size.pilots
         x = self.sample(configuration, noise, pilots + series.terms * each)
         centre = float(x[:pilots].mean())
         y = x[pilots:].reshape(series.terms, each).mean(axis=1) - centre
         value = float(series(y))
         return Exponentiated(x, centre - shift + log(abs(value)), copysign(1, value), float(np.abs(y).max()))
 
-    def _fractional(
+    def _factored(
         self, configuration: Snapshot, noise: int, shift: float, lengths: np.ndarray
     ) -> Exponentiated:
         pilots = self.parameters.pilots

@@ -92,7 +92,7 @@ class ProductWeight:
 
     def __call__(self, configuration: Snapshot, noise: int) -> Product:
         functions = {factor: factor.on(configuration, self.tuned) for factor in self.factors}
-        guide = self.tuned.guide
+        guide = self.tuned.projection.guide
         log_guide = guide.log_weight(configuration.polyakov, configuration.plaquette) if guide else 0.0
         return Product(functions, {}, log_guide).with_noise(noise)
 

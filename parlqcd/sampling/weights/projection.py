@@ -26,10 +26,10 @@ from parlqcd.sampling.dynamics.guide import log_centre_factor, shares_of
 from parlqcd.sampling.parameters import ChainParameters
 from parlqcd.sampling.snapshot import Snapshot
 from parlqcd.sampling.tuned import FIRST_VARIANCE, Calibration, Tuned
-from parlqcd.sampling.weights.noisy_projection import NoisyProjection, Preparation
+from parlqcd.sampling.weights.noisy.projection import FieldEstimator, NoisyProjection
+from parlqcd.sampling.weights.noisy.work import exact_work
 from parlqcd.sampling.weights.product import SIGNED
 from parlqcd.sampling.weights.sectors import Sectors, default_sectors
-from parlqcd.sampling.weights.work import exact_work
 from parlqcd.trlog.exponential import Exponential, exact_exponential
 
 #: The history keeps this many harmonics of x(θ).
@@ -49,17 +49,24 @@ class Projected:
     sectors: Sectors
     baryon_numbers: range
     #: The B that the estimate was made for.
-    surveyed: int
+    target: int
     polyakov: complex
     log_weight: float
     #: ln |R̂_B|, and v_B |R̂_B| over its sum.
     log_sizes: np.ndarray
     shares: np.ndarray
-    #: The quark modes that were taken exactly, and the field's survey if it has had one.
+    #: The quark modes that were taken exactly, and what the noisy estimator has found on the field, if
+    #: anything.
     modes: int
-    prepared: Preparation | None
+    estimator: FieldEstimator | None
     #: The logarithm of the factor by which a window's lift has favoured the field.
     log_lift: float = 0.0
+
+    @property
+    def mean_phase(self) -> float:
+        """Re R̂_B/|R̂_B|, averaged with the shares."""
+        phases = np.array([share * self.sectors.ratio(n, n) for n, share in self._shares()])
+        return float(phases.real.sum() / np.abs(phases).sum())
 
     def insert(self, observable: Callable[[np.ndarray], np.ndarray], regular: int) -> np.ndarray:
         """[B, row]: the projections of O(θ) e^{x(θ)}, in the units of `columns`, for O[row, angle].
@@ -68,7 +75,7 @@ class Projected:
         them. The others are projected at real angles, and are NaN if rounding spoils that.
         """
         sectors, results = self.sectors, []
-        circles = [sectors.circle(3 * min(b, self.surveyed)) for b in self.baryon_numbers]
+        circles = [sectors.circle(3 * min(b, self.target)) for b in self.baryon_numbers]
         real = sectors.circle(0)
         *on_circles, on_real = np.split(observable(np.concatenate([*circles, real])), len(circles) + 1, -1)
         for (n, share), theta, values in zip(self._shares(), circles, on_circles, strict=True):
@@ -138,45 +145,51 @@ class BaryonProjection:
         return self.estimator.bilinears.iterations if self.estimator else 0
 
     def on(self, configuration: Snapshot, tuned: Tuned) -> Callable[[int], Projected]:
-        assert tuned.centre is not None
+        assert tuned.projection.centre is not None
         numbers, polyakov = self.parameters.baryon_numbers, configuration.polyakov
-        surveyed, log_centre = self.surveyed(polyakov, tuned), log_centre_factor(polyakov, tuned.centre)
-        links, calibration = self.smearing(configuration.links), None if tuned.exact else tuned.calibration
-        sectors_for, modes, prepared = self.project(links, calibration, surveyed, tuned.variance)
-        log_lift = tuned.lift.value(configuration.plaquette) if tuned.lift else 0.0
+        target, log_centre = (
+            self.target(polyakov, tuned),
+            log_centre_factor(polyakov, tuned.projection.centre),
+        )
+        links, calibration = (
+            self.smearing(configuration.links),
+            None if tuned.projection.exact else tuned.projection.calibration,
+        )
+        sectors_for, modes, estimator = self.project(links, calibration, target, tuned.projection.variance)
+        log_lift = tuned.window.lift.value(configuration.plaquette) if tuned.window.lift else 0.0
 
         def estimate(noise: int) -> Projected:
             sectors = sectors_for(noise)
             log_sizes = np.array([sectors.log_size(3 * baryons) for baryons in numbers])
-            terms = log_sizes + (tuned.weights or 0.0)
+            terms = log_sizes + (tuned.window.weights or 0.0)
             log_weight = float(np.logaddexp.reduce(terms)) + log_centre
             return Projected(
                 sectors,
                 numbers,
-                surveyed,
+                target,
                 polyakov,
                 log_weight,
                 log_sizes,
                 shares_of(terms),
                 modes,
-                prepared,
+                estimator,
                 log_lift,
             )
 
         return estimate
 
-    def surveyed(self, polyakov: complex, tuned: Tuned) -> int:
+    def target(self, polyakov: complex, tuned: Tuned) -> int:
         """The B for which a field with this Polyakov loop is estimated. The same on all ranks."""
-        if not (tuned.weights and tuned.guide):
+        if not (tuned.window.weights and tuned.projection.guide):
             return self.parameters.baryon_number
-        terms = np.array(tuned.guide.log_terms(polyakov))
+        terms = np.array(tuned.projection.guide.log_terms(polyakov))
         last = np.flatnonzero(terms >= terms.max() + log(_RELEVANT))[-1]
         return self.layout.lattice.comm.broadcast(self.parameters.baryon_numbers[last])
 
     def blank_columns(self) -> dict[str, Any]:
         row = dict.fromkeys(SIGNED, complex(nan, nan)) | dict.fromkeys(_FLOORS, nan)
         whole = {"log_weight": nan, "harmonics": np.full(_RECORDED, complex(nan, nan)), "modes": nan}
-        if any(is_rooted(*flavours) for flavours in self.quarks):
+        if any(is_rooted(quark, power) for quark, power in self.quarks):
             whole["largest_mode"] = nan
         return whole | _joined([row] * len(self.parameters.baryon_numbers))
 
@@ -186,8 +199,8 @@ class BaryonProjection:
         calibration: Calibration | None,
         baryons: int,
         variance: float = FIRST_VARIANCE,
-    ) -> tuple[Callable[[int], Sectors], int, Preparation | None]:
-        """For the quarks' links: R̂_n up to n = 3·baryons + 3 as a function of ξ, its `modes`, and `prepared`.
+    ) -> tuple[Callable[[int], Sectors], int, FieldEstimator | None]:
+        """For the quarks' links: R̂_n up to n = 3·baryons + 3 as a function of ξ, `modes` and `estimator`.
 
         Without a `calibration` it is exact.
         """
@@ -195,7 +208,7 @@ class BaryonProjection:
         with clock.remainder(Part.ESTIMATOR):
             if self.estimator and calibration:
                 noisy = self.estimator.prepare(links, calibration, baryons, variance)
-            if not (noisy and noisy.recipe):
+            if not (noisy and noisy.allocation):
                 exact = self._sectors(exact_exponential(self.layout, links, self.quarks, count), baryons)
                 return lambda _: exact, self.quarks[0][0].modes * self.layout.lattice.spatial_volume, noisy
 
@@ -203,12 +216,12 @@ class BaryonProjection:
             with clock.remainder(Part.ESTIMATOR):
                 return self._sectors(noisy.estimate(count, noise), baryons)
 
-        return estimate, noisy.survey.modes, noisy
+        return estimate, noisy.pilot.modes, noisy
 
-    def _sectors(self, exponential: Exponential, surveyed: int) -> Sectors:
+    def _sectors(self, exponential: Exponential, target: int) -> Sectors:
         sectors = Sectors(exponential)
         for baryons in reversed(self.parameters.baryon_numbers) if self._any_circle else ():
-            if not sectors.sharpen(3 * baryons, self.parameters.accuracy / 10) and baryons == surveyed:
+            if not sectors.sharpen(3 * baryons, self.parameters.accuracy / 10) and baryons == target:
                 raise NumericalError(
                     f"the root of the determinant cannot be projected on B = {baryons}: its branch point at "
                     f"μ_B/T = {-3 * log(exponential.largest_mode):.2f} lies far below this field's μ_B/T, "

@@ -49,27 +49,27 @@ class Sectors:
         self._branch = -log(exponential.largest_mode) if exponential.largest_mode else inf
         self._angles = angles(self.count * (_MORE_ANGLES if exponential.largest_mode else 1))
 
-    def sharpen(self, quarks: int, precision: float) -> bool:
-        """Use a further circle, if rounding leaves the sectors beside `quarks` less precise.
+    def sharpen(self, n: int, precision: float) -> bool:
+        """Use a further circle, if rounding leaves the sectors beside `n` less precise.
 
         Returns False if a branch point is in the way of that precision.
         """
         if not self._any_circle and self._branch < inf:
             self._log_rounding[:] = inf
             self._add_circle(0, 0.0)
-        furthest, self._any_circle = quarks + int(copysign(3, quarks)), True
-        if max(map(self._rounding, (quarks, furthest))) < precision:
+        furthest, self._any_circle = n + int(copysign(3, n)), True
+        if max(map(self._rounding, (n, furthest))) < precision:
             return True
-        self._add_circle(quarks, log_radius := self._saddle(quarks or furthest))
-        return abs(log_radius) + _LONGEST_STEP < self._limit or self._rounding(quarks) < precision
+        self._add_circle(n, log_radius := self._saddle(n or furthest))
+        return abs(log_radius) + _LONGEST_STEP < self._limit or self._rounding(n) < precision
 
-    def _add_circle(self, quarks: int, log_radius: float) -> None:
+    def _add_circle(self, n: int, log_radius: float) -> None:
         count = self.count
         logs, log_rounding = self._transform(self.exponential.at(self._angles - 1j * log_radius), log_radius)
         if self._branch < inf:
             aliased = logs.real.max() - (len(logs) - count / 2) * (self._branch - abs(log_radius))
             log_rounding = np.logaddexp(log_rounding, aliased)
-        numbers = quarks + (np.arange(count) - quarks + count // 2) % count - count // 2
+        numbers = n + (np.arange(count) - n + count // 2) % count - count // 2
         logs, rounding = (
             logs.take(numbers, mode="wrap") - numbers * log_radius,
             log_rounding - numbers * log_radius,
@@ -84,67 +84,67 @@ class Sectors:
         rounding = (_EPSILON + own) * sqrt(np.mean(np.abs(values) ** 2))
         return log_scale + np.log(np.fft.fft(values) / len(values) + _TINY), log_scale + log(rounding)
 
-    def _rounding(self, quarks: int) -> float:
-        return exp(self._log_rounding[quarks % self.count] - self.log_size(quarks))
+    def _rounding(self, n: int) -> float:
+        return exp(self._log_rounding[n % self.count] - self.log_size(n))
 
     @property
     def _limit(self) -> float:
         """The largest ln r that a branch point allows."""
         return max(0.0, self._branch - _FALL / (_MORE_ANGLES - 0.5) / self.count)
 
-    def _saddle(self, quarks: int) -> float:
+    def _saddle(self, n: int) -> float:
         """The ln r at which the largest |e^x z^{−n}| on the circle, a convex function, stops falling."""
 
         def height(distance: float) -> float:
-            log_scale, values = self.exponential.at(angles(_SEARCH_ANGLES) - 1j * copysign(distance, quarks))
-            return log_scale + log(np.abs(values).max()) - abs(quarks) * distance
+            log_scale, values = self.exponential.at(angles(_SEARCH_ANGLES) - 1j * copysign(distance, n))
+            return log_scale + log(np.abs(values).max()) - abs(n) * distance
 
         # In cold matter x is flat until the fugacity makes up for the smallness of all modes.
         flat = -log(max(self.exponential.mode_size, _SMALLEST_MODES))
-        step, limit = min(_LONGEST_STEP, 2 / sqrt(abs(quarks))), min(flat + _FURTHEST, self._limit)
+        step, limit = min(_LONGEST_STEP, 2 / sqrt(abs(n))), min(flat + _FURTHEST, self._limit)
         here = height(distance := min(limit, max(0.0, flat - _NEARER)))
         while distance < limit and (there := height(further := min(limit, distance + step))) < here - 0.1:
             distance, here = further, there
-        return copysign(distance, quarks)
+        return copysign(distance, n)
 
-    def log_size(self, quarks: int) -> float:
+    def log_size(self, n: int) -> float:
         """The logarithm of the size of R_n."""
-        return float(max(self._logs[quarks % self.count].real, self._log_rounding[quarks % self.count]))
+        return float(max(self._logs[n % self.count].real, self._log_rounding[n % self.count]))
 
-    def ratio(self, quarks: int, unit: int) -> complex:
+    def ratio(self, n: int, unit: int) -> complex:
         """R_n over the size of R_unit."""
-        return complex(self._scaled(self._logs[quarks % self.count], unit))
+        return complex(self._scaled(self._logs[n % self.count], unit))
 
-    def beside(self, quarks: int, count: int, unit: int) -> np.ndarray:
+    def beside(self, n: int, count: int, unit: int) -> np.ndarray:
         """The same for R_{n−w} and R_{n+w}, as [side, w] for w = 1 ... count."""
         return self._scaled(
-            self._logs.take(quarks + np.outer((-1, 1), np.arange(1, count + 1)), mode="wrap"), unit
+            self._logs.take(n + np.outer((-1, 1), np.arange(1, count + 1)), mode="wrap"), unit
         )
 
-    def sensitivity(self, quarks: int, harmonics: int, unit: int) -> np.ndarray:
-        """How much that ratio can change for a change of 1 in each of c_1 ... c_harmonics."""
-        return np.abs(self.beside(quarks, harmonics, unit)).sum(axis=0) + 2 * abs(self.ratio(quarks, unit))
+    def sensitivity(self, n: int, harmonics: int, unit: int) -> np.ndarray:
+        """How much that ratio can change for a change of 1 in each of h_1 ... h_harmonics."""
+        return np.abs(self.beside(n, harmonics, unit)).sum(axis=0) + 2 * abs(self.ratio(n, unit))
 
-    def floor(self, quarks: int, unit: int) -> float:
+    def floor(self, n: int, unit: int) -> float:
         """The whole numerical error of that ratio. That of coarse solves cancels, and is left out."""
-        errors, rounding = self.exponential.errors, self._log_rounding[quarks % self.count]
-        return float(self._scaled(rounding, unit) + errors @ self.sensitivity(quarks, len(errors), unit))
+        errors, rounding = self.exponential.errors, self._log_rounding[n % self.count]
+        return float(self._scaled(rounding, unit) + errors @ self.sensitivity(n, len(errors), unit))
 
-    def circle(self, quarks: int) -> np.ndarray:
+    def circle(self, n: int) -> np.ndarray:
         """The complex angles on which the projection on n quarks is most precise."""
         if not self._any_circle:
             return angles(self.count)
-        return self._angles - 1j * (self._saddle(quarks) if quarks else 0.0)
+        return self._angles - 1j * (self._saddle(n) if n else 0.0)
 
-    def insert(self, quarks: int, theta: np.ndarray, observable: np.ndarray) -> tuple[np.ndarray, float]:
+    def insert(self, n: int, theta: np.ndarray, observable: np.ndarray) -> tuple[np.ndarray, float]:
         """The projection on n quarks of O(θ) e^{x(θ)} over the size of R_n, from O[..., angle] on a `circle`.
 
         The second result is the rounding error for an O of the size 1.
         """
         log_radius, (log_scale, values) = -theta[0].imag, self.exponential.at(theta)
         logs = np.array([log_scale, self._transform((log_scale, values), log_radius)[1]])
-        scale, rounding = self._scaled(logs - quarks * log_radius, quarks)
-        return scale * np.mean(observable * values * np.exp(-1j * quarks * theta.real), axis=-1), rounding
+        scale, rounding = self._scaled(logs - n * log_radius, n)
+        return scale * np.mean(observable * values * np.exp(-1j * n * theta.real), axis=-1), rounding
 
     def _scaled(self, logs: np.ndarray, unit: int) -> np.ndarray:
         exponents = logs - self.log_size(unit)

@@ -36,9 +36,9 @@ class Modes:
     #: Orthonormal rows that span the modes, and their eigenvalues of S: two for each quark mode.
     basis: np.ndarray
     eigenvalues: np.ndarray
-    #: A guess at the first harmonics of the rest, and the standard deviations of one noise's estimates.
+    #: A guess at the first harmonics of the rest, and their standard deviations as one noise shows them.
     guess: np.ndarray
-    spreads: np.ndarray
+    first_deviations: np.ndarray
     #: About the largest |λ| of the rest.
     largest: float
     #: The Arnoldi steps that resolve one more harmonic of the rest.
@@ -62,16 +62,18 @@ class Modes:
         return float(np.abs(lambdas(self.eigenvalues)).max(initial=min(self.largest, _ROUGHLY_BELOW_ONE)))
 
     def harmonics(self, count: int) -> np.ndarray:
-        """The modes' part of c_1 ... c_count."""
+        """The modes' part of h_1 ... h_count."""
         values, w = lambdas(self.eigenvalues), np.arange(1, count + 1)
         values = np.where(self.eigenvalues.real < 0.5, values, values.conj())
         return -np.sum((-values[:, None]) ** w, axis=0) / (2 * w)
 
-    def misses(self, count: int) -> np.ndarray:
-        """About how far one noise's c_1 ... c_count of the rest lie from the `guess`."""
+    def deviations(self, count: int) -> np.ndarray:
+        """The standard deviations of one noise's h_1 ... h_count of the rest about the `guess`."""
         w = np.arange(_SEEN + 1, count + 1)
-        last = np.hypot(self.spreads[-1], abs(self.guess[-1]))
-        return np.concatenate([1.2 * self.spreads, last * _SEEN / w * self.largest ** (w - _SEEN)])[:count]
+        last = np.hypot(self.first_deviations[-1], abs(self.guess[-1]))
+        return np.concatenate([1.2 * self.first_deviations, last * _SEEN / w * self.largest ** (w - _SEEN)])[
+            :count
+        ]
 
 
 class ModeSearch:
@@ -115,17 +117,17 @@ class ModeSearch:
         steps, room = self._matrix.quark.arnoldi_steps, self._matrix.order - len(basis)
         self._arnoldi = arnoldi = self._matrix.arnoldi(noise, basis)
         arnoldi.extend(min(room, (_SEEN + 1) * steps(expected)))
-        guess, spreads, largest = self._comm.on_root(_first_look, arnoldi.hessenberg, arnoldi.norm)
-        return Modes(basis, eigenvalues, guess, spreads, largest, steps(largest))
+        guess, deviations, largest = self._comm.on_root(_first_look, arnoldi.hessenberg, arnoldi.norm)
+        return Modes(basis, eigenvalues, guess, deviations, largest, steps(largest))
 
 
 def _first_look(hessenberg: np.ndarray, norm: float) -> tuple[np.ndarray, np.ndarray, float]:
     ritz = Ritz(hessenberg, norm)
-    found, spreads = ritz.harmonics(_SEEN), ritz.spreads(_SEEN) + 1e-300
-    # One noise is a better guess than zero only where it stands out of its own spread.
-    guess = found * (1 - (spreads / np.maximum(np.abs(found), spreads)) ** 2)
-    sizes, growth = np.abs(lambdas(ritz.values)), spreads[-1] / spreads[-2] * _SEEN / (_SEEN - 1)
-    return guess, spreads, float(sizes[ritz.residuals < sizes / 2].max(initial=1.1 * growth))
+    found, deviations = ritz.harmonics(_SEEN), ritz.deviations(_SEEN) + 1e-300
+    # One noise is a better guess than zero only where it stands out of its own noise.
+    guess = found * (1 - (deviations / np.maximum(np.abs(found), deviations)) ** 2)
+    sizes, growth = np.abs(lambdas(ritz.values)), deviations[-1] / deviations[-2] * _SEEN / (_SEEN - 1)
+    return guess, deviations, float(sizes[ritz.residuals < sizes / 2].max(initial=1.1 * growth))
 
 
 def _converged(
@@ -156,25 +158,30 @@ class BoundaryNoises:
     peers: Communicator
 
     def sample_rests(
-        self, links: np.ndarray, quark: Quark, modes: Modes, noises: Sequence[Stream], reach: np.ndarray
+        self,
+        links: np.ndarray,
+        quark: Quark,
+        modes: Modes,
+        noises: Sequence[Stream],
+        probabilities: np.ndarray,
     ) -> np.ndarray:
         """[noise, w]."""
-        samples = np.zeros((len(noises), len(reach)), complex)
+        samples = np.zeros((len(noises), len(probabilities)), complex)
         with self.peers.together():
             self.matrices[quark].load(links)
             for i in range(self.peers.rank, len(noises), self.peers.size):
-                samples[i] = sample_rest(self.matrices[quark], modes, noises[i], reach)
+                samples[i] = sample_rest(self.matrices[quark], modes, noises[i], probabilities)
         return self.peers.sum(samples)
 
 
-def sample_rest(matrix: BoundaryMatrix, modes: Modes, noise: Stream, reach: np.ndarray) -> np.ndarray:
-    """An unbiased estimate of the rest's harmonics less their `guess`, as far as `reach` is long.
+def sample_rest(matrix: BoundaryMatrix, modes: Modes, noise: Stream, probabilities: np.ndarray) -> np.ndarray:
+    """An unbiased estimate of the rest's harmonics less their `guess`, one for each of the `probabilities`.
 
-    The Arnoldi run goes on to the w-th harmonic with the probability reach[w − 1], which must not rise with
-    w. What those steps change is divided by it (Russian roulette).
+    The Arnoldi run goes on to the w-th harmonic with the w-th of those, which must not rise with w.
+    What those steps change is divided by it (Russian roulette).
     """
-    count, depth_stream = len(reach), replace(noise, purpose=Purpose.BOUNDARY_DEPTH)
-    depth = int(np.sum(depth_stream.uniform()[0] < reach))
+    count, depth_stream = len(probabilities), replace(noise, purpose=Purpose.BOUNDARY_DEPTH)
+    depth = int(np.sum(depth_stream.uniform()[0] < probabilities))
     total, before = np.zeros((2, count), complex)
     if not depth:
         return total
@@ -183,11 +190,11 @@ def sample_rest(matrix: BoundaryMatrix, modes: Modes, noise: Stream, reach: np.n
     )
     guess = np.pad(modes.guess, (0, count))
     for w in range(1, depth + 1):
-        if w == depth or reach[w] < reach[w - 1]:
+        if w == depth or probabilities[w] < probabilities[w - 1]:
             found = (
                 Ritz(arnoldi.hessenberg[: modes.steps * w + 1, : modes.steps * w], arnoldi.norm).harmonics(w)
                 - guess[:w]
             )
-            total[:w] += (found - before[:w]) / reach[w - 1]
+            total[:w] += (found - before[:w]) / probabilities[w - 1]
             before[:w] = found
     return total

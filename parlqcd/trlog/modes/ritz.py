@@ -1,7 +1,7 @@
 """What a short Arnoldi run on the boundary matrix S says about the harmonics of x(θ).
 
 The eigenvalues of S come in pairs, λ/(1 + λ) for a quark mode with |λ| < 1, and 1/(1 + λ*) for its
-antiquark. For one det M, c_w = −(1/w) Σ (−λ)^w. Started from a Z₂ noise, Arnoldi's iteration gives a
+antiquark. For one det M, h_w = −(1/w) Σ (−λ)^w. Started from a Z₂ noise, Arnoldi's iteration gives a
 quadrature for this sum, with the Ritz values as its nodes. Every few steps it resolves one more harmonic.
 The quark modes and the antiquark modes each give an estimate, and the two are averaged.
 """
@@ -19,11 +19,11 @@ class Ritz:
         self._norm = norm
 
     def harmonics(self, count: int) -> np.ndarray:
-        """The noise's estimates of c_1 ... c_count."""
+        """The noise's estimates of h_1 ... h_count."""
         quarks, antiquarks = self._norm * self._powers(count) @ self.vectors[0]
         return (quarks + antiquarks.conj()) / 2
 
-    def spreads(self, count: int) -> np.ndarray:
+    def deviations(self, count: int) -> np.ndarray:
         """Their standard deviations over noises, from the lengths of the matrices' images of this one."""
         return np.linalg.norm(self._powers(count) @ self.vectors.T, axis=(0, 2)) / 2
 

@@ -14,7 +14,7 @@ import numpy as np
 from parlqcd.analysis.grand.ensemble import Ensemble
 from parlqcd.analysis.grand.methods.canonical import CanonicalRun
 from parlqcd.analysis.grand.pool import Pool
-from parlqcd.analysis.grand.unbiased import MOST_EXTRA, extra_noises
+from parlqcd.trlog.stochastic_series import MOST_FURTHER, series_of_stored_noises
 
 H, GAP, GRID = 0.12, 5.0, 36
 _first, _second, _phase = np.indices((GRID, GRID, 2)).reshape(3, -1)
@@ -64,14 +64,14 @@ def _draw(rng, probability, beta, count):
 
 
 def ensemble(seed, count, beta=0.0, theta=0.0, noises=0, spread=0.35, harmonics=16):
-    """Independent samples. Each noise misses c_w by about spread·H^{w−1}."""
+    """Independent samples. Each noise misses h_w by about spread·H^{w−1}."""
     rng, w = np.random.default_rng(seed), np.arange(1, harmonics + 1)
     places, columns = _draw(rng, weight(beta, 3j * theta).real, beta, count)
     c = (-QUARKS[:, None] * (-H) ** w / w * np.sum(EIGENVALUES[..., None] ** w, axis=1))[places, None]
     if noises:
-        noise = rng.normal(size=(count, noises + MOST_EXTRA, harmonics, 2)).view(complex)[..., 0]
+        noise = rng.normal(size=(count, noises + MOST_FURTHER, harmonics, 2)).view(complex)[..., 0]
         c = c + spread / np.sqrt(2) * H ** (w - 1) * noise
-        used = noises + np.array([extra_noises(uniform) for uniform in rng.random(count)])
+        used = np.array([series_of_stored_noises(noises).draw(rng.random).terms for _ in range(count)])
         c[np.arange(c.shape[1]) >= used[:, None]] = np.nan
     columns |= {
         "harmonics": c,

@@ -123,7 +123,7 @@ def test_several_couplings(noises):
 
 
 def test_beta_multiplies_the_whole_gauge_action():
-    """The model's s = 6(c₀P + 2c₁R) is shared out between P and R, so that neither alone is the action."""
+    """The model's s = 6(c₀P + 2h₁R) is shared out between P and R, so that neither alone is the action."""
     c1, runs = -0.331, []
     for seed, beta in ((7, -0.7), (8, 0.6), (9, 0.0)):
         run = ensemble(seed, COUNT // 2, beta)

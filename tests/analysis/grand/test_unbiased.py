@@ -1,5 +1,6 @@
 """Expectations over noises of ±σ are finite sums, so the absence of a bias can be seen without statistics."""
 
+from functools import partial
 from itertools import product
 from math import factorial
 
@@ -7,7 +8,8 @@ import numpy as np
 import pytest
 from numpy.polynomial import polynomial
 
-from parlqcd.analysis.grand.unbiased import MOST_EXTRA, extra_noises, unbiased_exponential
+from parlqcd.analysis.grand.windings import unbiased_exponential
+from parlqcd.trlog.stochastic_series import MOST_FURTHER, series_of_stored_noises
 
 X, NOISE = np.array([0.3 + 0.4j, -0.7, 0.2j, 0.5]), np.array([0.5, 0.3j, -0.4, 0.1])
 
@@ -31,6 +33,8 @@ def test_an_exact_sample():
 
 
 def test_extra_noises_have_the_probabilities_that_the_series_assumes():
-    for j in range(1, MOST_EXTRA + 1):
-        assert [extra_noises(factor / factorial(j + 1)) for factor in (0.999, 1.001)] == [j, j - 1]
-    assert 1 / factorial(MOST_EXTRA + 2) < 2.0**-53
+    for j in range(1, MOST_FURTHER + 1):
+        for factor, further in (0.999, j), (1.001, j - 1):
+            uniform = partial(np.full, fill_value=factor / factorial(j + 1))
+            assert series_of_stored_noises(6).draw(uniform).terms == 6 + further
+    assert 1 / factorial(MOST_FURTHER + 2) < 2.0**-53

@@ -27,7 +27,7 @@ TIGHT = SolverParameters(1e-12, 1e-12)
 
 def guide_action(field, offsets=(0.0,)):
     action = GuideAction(field)
-    action.guide = Guide(quarks=6, slope=12.0, spread=0.3, centre=5.0, blocking=-1.5, offsets=offsets)
+    action.guide = Guide(quark_number=6, slope=12.0, spread=0.3, centre=5.0, blocking=-1.5, offsets=offsets)
     return action
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from parlqcd.analysis import gamma
 from parlqcd.sampling.tuning.cost_model import CostModel, Mode, Move, solved
-from parlqcd.sampling.weights.work import Effort
+from parlqcd.sampling.weights.noisy.work import Effort
 
 
 def variance_in_a_toy_chain(model, move, noise, steps=60_000):

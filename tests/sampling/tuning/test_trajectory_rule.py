@@ -17,9 +17,9 @@ def test_it_never_freezes_beyond_the_integrators_stability(thermalization):
     rule = TrajectoryRule(ChainParameters(ActionParameters(5.2, 0.15)), 4**4, Schedule(thermalization, False))
     tuned, notes, tried = rule.begin(Tuned()), defaultdict(list), set()
     for step in range(thermalization):
-        tried.add(tuned.trajectory.steps)
-        spread = spreads[tuned.trajectory.steps]
+        tried.add(tuned.proposal.trajectory.steps)
+        spread = spreads[tuned.proposal.trajectory.steps]
         ratio = random.normal(-(spread**2) / 2, spread)
         tuned = rule.learn(Outcome(step, None, {Purpose.HMC_TEST: ratio}, {}, None), tuned, notes)
     assert 2 in tried
-    assert tuned.trajectory.steps in (3, 4)
+    assert tuned.proposal.trajectory.steps in (3, 4)

@@ -49,10 +49,10 @@ def test_the_exact_weight_of_a_hard_field(reference, capsys, name, baryons):
     assert (found["relative_error"], found["samples"]) == (0, 1)
 
 
-def project(links, baryons, samples, comm=None, action=None, estimator="noisy"):
+def project(links, baryons, samples, comm=None, action=None, estimator="noisy", **keys):
     lattice = Lattice(links.shape[3::-1], comm or Communicator())
     chain = ChainParameters(
-        action or ActionParameters(0, 0.15), ProjectionParameters(baryons, estimator=estimator)
+        action or ActionParameters(0, 0.15), ProjectionParameters(baryons, estimator=estimator, **keys)
     )
     return project_field(lattice, links[lattice.block()], chain, samples)
 
@@ -90,7 +90,7 @@ def test_a_small_box_that_is_too_hard_takes_the_exact_determinant(comm, baryons)
 
 
 def test_a_large_box_that_is_too_hard_ends_the_run(monkeypatch, tmp_path):
-    monkeypatch.setattr("parlqcd.sampling.weights.noisy_projection._SMALL_BOX", 0)
+    monkeypatch.setattr("parlqcd.sampling.weights.noisy.projection._SMALL_BOX", 0)
     tables = {"lattice": {"size": [2, 2, 2, 4]}, "action": {"beta": 5.0, "kappa": 0.15}}
     tables |= {"projection": {"baryon_number": 30}, "run": {"thermalization": 4, "steps": 1}}
     with pytest.raises(
@@ -109,16 +109,25 @@ def test_quarks_that_hardly_wind_keep_their_relative_precision(extent, kappa, ba
     assert abs(over(vars(found), exact.log_modulus, exact.angle) - 1) < 4 * found.relative_error < 0.3
 
 
-def test_an_exact_weight_states_its_rounding_error_and_is_refused_below_it():
-    def weight(kappa, baryons):
-        return project(links, baryons, 1, None, ActionParameters(0, kappa), estimator="exact")
+def test_an_exact_weight_of_very_heavy_quarks_keeps_its_digits():
+    def weight(kappa):
+        return project(links, 1, 1, None, ActionParameters(0, kappa), estimator="exact")
 
     # For such heavy quarks R_B is κ^{3 B N_t} times a series in κ².
-    links, kappas = oracle.random_links((2, 2, 2, 8), roughness=0.15), np.array([0.06, 0.055, 0.05, 0.045])
-    sound, rough = [weight(kappa, 1) for kappa in kappas], weight(0.03, 1)
-    series = np.polyfit(kappas**2, [one.log_modulus for one in sound] - 24 * np.log(kappas), 3)
-    assert not any(one.relative_error for one in sound)
-    error = abs(rough.log_modulus - 24 * np.log(0.03) - np.polyval(series, 0.03**2))
-    assert error < rough.relative_error < 0.01
+    links, kappas = oracle.random_links((2, 2, 2, 8), roughness=0.15), np.array([0.02, 0.015, 0.01, 0.005])
+    series = np.polyfit(kappas**2, [weight(kappa).log_modulus for kappa in kappas] - 24 * np.log(kappas), 3)
+    heavy = weight(0.002)
+    assert heavy.log_modulus - 24 * np.log(0.002) == pytest.approx(np.polyval(series, 0.002**2), abs=1e-7)
+    assert not heavy.relative_error
+
+
+def test_an_exact_weight_states_its_rounding_error_and_is_refused_below_it():
+    def weight(baryons, sectors):
+        return project(links, baryons, 1, None, ActionParameters(0, 0.1), estimator="exact", sectors=sectors)
+
+    # So few sectors keep the sum on the unit circle.
+    links = oracle.random_links((2, 2, 2, 4), roughness=0.15)
+    rough, sound = weight(3, 12), weight(3, None)
+    assert abs(over(vars(rough), sound.log_modulus, sound.angle) - 1) < rough.relative_error < 0.01
     with pytest.raises(NumericalError, match="lost in the numerical error"):
-        weight(0.002, 3)
+        weight(5, 11)

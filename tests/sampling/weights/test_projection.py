@@ -41,7 +41,7 @@ def weigh(links, baryon_number, noise=0, estimator="exact", **keys):
     )
     layout = Layout(Lattice(links.shape[3::-1], Communicator()))
     field = HybridMonteCarlo(layout, links, chain).configuration()
-    return BaryonProjection(layout, chain).on(field, Tuned(centre=0.0, calibration=CALIBRATION))(noise)
+    return BaryonProjection(layout, chain).on(field, Tuned().but(centre=0.0, calibration=CALIBRATION))(noise)
 
 
 def value(estimate):
@@ -88,7 +88,7 @@ def test_the_sectors_of_a_wide_window_span_more_than_a_float_does():
 
 
 def test_the_guide_is_the_weight_of_one_harmonic():
-    guide, loops = Guide(quarks=9, slope=12.0, spread=0.0, centre=3.0), (0.1, 0.3 + 0.1j, -0.2j)
+    guide, loops = Guide(quark_number=9, slope=12.0, spread=0.0, centre=3.0), (0.1, 0.3 + 0.1j, -0.2j)
     weights = [sectors_of(np.array([12.0 * p + 0j])).log_size(9) + log_centre_factor(p, 3.0) for p in loops]
     assert np.ptp(np.subtract(weights, [guide.log_weight(p) for p in loops])) < 0.02 < 5 < np.ptp(weights)
 
@@ -190,7 +190,9 @@ def test_noisy_weight_is_a_function_of_links_and_noise(comm, precision):
     chain = ChainParameters(ActionParameters(5, KAPPA), ProjectionParameters(1), solver=solver)
     lattice = Lattice(SIZE, comm)
     layout = Layout(lattice)
-    weight = partial(BaryonProjection(layout, chain).on, tuned=Tuned(centre=0.0, calibration=CALIBRATION))
+    weight = partial(
+        BaryonProjection(layout, chain).on, tuned=Tuned().but(centre=0.0, calibration=CALIBRATION)
+    )
     here, *others = (
         HybridMonteCarlo(layout, links[lattice.block()], chain).configuration()
         for links in (LINKS, oracle.random_links(SIZE, seed=2), oracle.random_links(SIZE, seed=3))

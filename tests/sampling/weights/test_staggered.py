@@ -117,7 +117,7 @@ def test_the_condensate_is_projected_with_the_determinant(flavours):
 
     chain = ChainParameters(staggered(flavours), ProjectionParameters(1, estimator="exact"))
     folded, trace = fold_links(layout, links), InverseTrace(layout, StaggeredQuark(MASS), 1000)
-    estimate = BaryonProjection(layout, chain).on(Snapshot(folded, 0.0, 0j), Tuned(centre=0.0))(0)
+    estimate = BaryonProjection(layout, chain).on(Snapshot(folded, 0.0, 0j), Tuned().but(centre=0.0))(0)
     found = estimate.insert(lambda angles: trace.sample(folded, noise, angles)[None], 2)[0, 0]
     assert found == pytest.approx(np.mean(weights * bilinears) / abs(weights.mean()), rel=1e-5)
     assert found != pytest.approx(bilinears[0] * estimate.columns()["phase"], rel=0.01)

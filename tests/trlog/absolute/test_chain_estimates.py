@@ -8,7 +8,7 @@ from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.trlog.absolute.chain_estimates import WholeTrace
-from parlqcd.trlog.stochastic_series import series_lengths, signed_exponential
+from parlqcd.trlog.factored_series import FactoredSeries, signed_exponential
 from tests import oracle
 
 SIZE = (2, 2, 2, 4)
@@ -54,13 +54,11 @@ def test_an_eigenvalue_below_the_first_range_is_noticed(comm):
     assert sample(comm, links, [(kappa, 1.0)], np.pi, 1)[0] == pytest.approx(expected.real, abs=1e-7)
 
 
-@pytest.mark.parametrize(("mean", "flavours"), [(0.5, 1), (-1.0, 11), (-60.0, 400)])
-def test_the_grouped_series_is_unbiased_far_from_zero(mean, flavours):
+@pytest.mark.parametrize(("mean", "factors"), [(0.5, 1), (-1.0, 11), (-60.0, 400)])
+def test_the_grouped_series_is_unbiased_far_from_zero(mean, factors):
     rng, ratios = np.random.default_rng(1), []
-    for noise in range(40_000 // (flavours + 20)):
-        lengths = series_lengths(Stream(1, Purpose.DETERMINANT_LENGTH, noise), flavours)
-        sign, logarithm = signed_exponential(
-            rng.normal(mean, 0.1 + flavours**0.5 / 4, lengths.sum()), lengths
-        )
+    for noise in range(40_000 // (factors + 20)):
+        lengths = FactoredSeries(factors).lengths(Stream(1, Purpose.DETERMINANT_LENGTH, noise).uniform)
+        sign, logarithm = signed_exponential(rng.normal(mean, 0.1 + factors**0.5 / 4, lengths.sum()), lengths)
         ratios.append(sign * np.exp(logarithm - mean))
-    assert abs(np.mean(ratios) - 1) < 4 * np.std(ratios) / len(ratios) ** 0.5 < 0.03 + flavours / 2000
+    assert abs(np.mean(ratios) - 1) < 4 * np.std(ratios) / len(ratios) ** 0.5 < 0.03 + factors / 2000

@@ -14,7 +14,7 @@ BARYON = {**FOUR, "projection.baryon_number": 1}
 IMPROVED = {"action.gauge": "iwasaki", "action.beta": 1.95, "action.kappa": 0.1375, "action.csw": 1.53}
 #: Every field of a tuned HNMC step, with few solves: memory does not depend on their number.
 FRUGAL = {
-    **{f"projection.{name}": 1 for name in ("flavours", "pilots", "coarse_noises", "harmonics")},
+    **{f"projection.{name}": 1 for name in ("factors", "pilots", "coarse_noises", "harmonics")},
     **{"projection.tolerance": 0.9, "action.kappa": 0.1, "hmc.length": 0.05, "hmc.steps": 1},
     **{"run.thermalization": 0, "run.steps": 2, "solver.precision": "mixed"},
 }

@@ -13,7 +13,7 @@ import parlqcd
 from parlqcd.gauge.field import natural_links
 from parlqcd.lattice.layout import Layout
 from parlqcd.lattice.random import Purpose, Stream
-from parlqcd.sampling.weights.noisy_projection import NoisyProjection, Preparation
+from parlqcd.sampling.weights.noisy.projection import FieldEstimator, NoisyProjection
 from parlqcd.sampling.weights.projection import BaryonProjection
 from parlqcd.trlog.modes.boundary import BoundaryMatrix
 from parlqcd.trlog.modes.leading import ModeSearch
@@ -96,10 +96,10 @@ def run(name: str, tables: Mapping[str, Any], output: Path) -> None:
     """
     prepare, project, kept = NoisyProjection.prepare, BaryonProjection.project, output / "hardest" / name
 
-    def noisy(self: NoisyProjection, links: np.ndarray, *arguments: Any) -> Preparation:
-        survey = (prepared := prepare(self, links, *arguments)).survey
-        largest = max(modes.largest_of_all for _, modes in survey.estimator.flavours)
-        _keep(kept, self._layout, links, largest * survey.sensitivity.fugacity)
+    def noisy(self: NoisyProjection, links: np.ndarray, *arguments: Any) -> FieldEstimator:
+        pilot = (prepared := prepare(self, links, *arguments)).pilot
+        largest = max(modes.largest_of_all for _, modes in pilot.estimator.determinants)
+        _keep(kept, self._layout, links, largest * pilot.sensitivity.fugacity)
         return prepared
 
     def exact(

@@ -21,7 +21,7 @@ from tools.src.validate.rows import Row, at_least, at_most
 
 _LARGE = ChainParameters(ActionParameters(5.3, **WILSON), ProjectionParameters(20), thermalization=60)
 _LARGE_SIZE, _TIMED_STEPS = (6, 6, 6, 4), 12
-_GRANTED = "parlqcd.sampling.weights.noisy_projection._GRANTED"
+_GRANTED = "parlqcd.sampling.weights.noisy.projection._GRANTED"
 
 
 def _against_exact(

@@ -66,7 +66,7 @@ def measure(box: Mapping[str, Any], effort: Effort, folder: Path) -> dict[int, t
     keys |= {"determinant.beta_shift": float(beta_shift), "determinant.shift": float(shift)}
     found = {}
     for n in FLAVOURS:
-        own = {"determinant.flavours": n, "run.seed": n}
+        own = {"determinant.factors": n, "run.seed": n}
         plaquettes, traces, history = run(f"N{n}", effort.steps, keys | own)
         found[n] = np.ravel(traces.T - beta_shift * plaquettes - shift) / n, history["exponent"].max()
     return found

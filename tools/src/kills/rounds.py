@@ -27,7 +27,7 @@ kappa = 0.1
 
 [projection]
 baryon_number = 1
-flavours = 1
+factors = 1
 harmonics = 2
 tolerance = 1e-3
 dilution = false

@@ -25,7 +25,7 @@ def other_grids(output: Path) -> Iterator[Row]:
     keys = {**FOUR, "projection.baryon_number": 1, "run.thermalization": 2, "run.steps": 1}
     # Few solves, because with more ranks than cores every message waits for the scheduler.
     keys |= {"action.kappa": 0.1, "hmc.length": 0.1, "hmc.steps": 1, "projection.tolerance": 1e-8}
-    keys |= {f"projection.{name}": 1 for name in ("flavours", "pilots", "coarse_noises", "harmonics")}
+    keys |= {f"projection.{name}": 1 for name in ("factors", "pilots", "coarse_noises", "harmonics")}
 
     def history(grid: list[int]) -> np.ndarray:
         folder = output / f"grid-{''.join(map(str, grid))}"

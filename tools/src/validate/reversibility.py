@@ -29,17 +29,17 @@ _ENERGY = 0.05
 
 def there_and_back(proposal: HmcProposal, tuned: Tuned, step: int) -> tuple[float, float]:
     """What is left of a trajectory and its reverse: the largest change of a link's entry, and that of H."""
-    assert tuned.trajectory
+    assert tuned.proposal.trajectory
     hmc, start = proposal.hmc, proposal.hmc.field.links.copy()
     proposal.configure(tuned, step)
 
     def energy() -> float:
         return hmc.field.kinetic_energy() + sum(action.value() for action in (*hmc.slow, hmc.gauge))
 
-    there = hmc.run(start, tuned.trajectory, step)
+    there = hmc.run(start, tuned.proposal.trajectory, step)
     far, end = energy(), hmc.field.links.copy()
     hmc.field.momenta *= -1
-    far += hmc.evolve(tuned.trajectory)
+    far += hmc.evolve(tuned.proposal.trajectory)
     left = float(np.abs(hmc.field.links - start).max()), abs(there + energy() - far)
     hmc.field.links[...] = end if there < 1 else start
     return left

@@ -70,7 +70,7 @@ def _weights(run: Run, paths: list[Path], noises: int) -> np.ndarray:
         exact = Sectors(exact_exponential(layout, field.links, projection.quarks, 3 * projection.sectors))
         exact.sharpen(quarks, 1e-6)
         step = chain.thermalization + file.metadata["step"] - 1
-        held = run.history["log_weight"][step] - log_centre_factor(file.polyakov, tuned.centre)
+        held = run.history["log_weight"][step] - log_centre_factor(file.polyakov, tuned.projection.centre)
         log_unit = max(held, exact.log_size(quarks))
         estimate = projection.on(field, tuned)
         fresh = [estimate(unused + number * noises + k).sectors for k in range(noises)]

@@ -76,7 +76,7 @@ def _project(pool: Pool) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _inherited(sizes: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """How errors of the c_w reach the sector of n quarks: δR_n = Σ_w δc_w R_{n−w} + δc_w* R_{n+w} − ..."""
+    """How errors of the h_w reach the sector of n quarks: δR_n = Σ_w δc_w R_{n−w} + δc_w* R_{n+w} − ..."""
     quarks, windings = np.arange(len(sizes))[:, None], np.arange(1, len(errors) + 1)
     sizes = np.pad(sizes, (0, len(errors)))
     return (sizes[np.abs(quarks - windings)] + sizes[quarks + windings] + 2 * sizes[quarks]) @ errors

@@ -9,17 +9,18 @@ import numpy as np
 
 from parlqcd.dirac.quark import Quarks, Work
 from parlqcd.lattice.geometry import TIME, Lattice
+from parlqcd.sampling.weights.noisy.tolerances import slice_norm
 from parlqcd.trlog.bilinears import Quadrature
-from parlqcd.trlog.estimator import Recipe
+from parlqcd.trlog.estimator import Allocation
 
 #: The least relative residual of a solve in single precision, which is 40 times its rounding error.
 SINGLE_RESIDUAL = 5e-6
 #: Single precision has twice the lanes, and half the bytes.
 _IN_SINGLE = 0.5
 #: What Python adds, in iterations times sites: to a Padé-Z₂ solve, to one of the boundary matrix, to a
-#: field's survey, and to an exact determinant. With these, the times on 2³×4 and 4⁴ are right within a factor
+#: field's pilot, and to an exact determinant. With these, the times on 2³×4 and 4⁴ are right within a factor
 #: of two.
-_TO_PADE, _TO_BOUNDARY, _TO_SURVEY, _TO_EXACT = 400, 1500, 40_000, 70_000
+_TO_PADE, _TO_BOUNDARY, _TO_PILOT, _TO_EXACT = 400, 1500, 40_000, 70_000
 
 
 class Effort(NamedTuple):
@@ -35,11 +36,6 @@ def exact_work(quarks: Quarks, lattice: Lattice) -> float:
     return sum(quark.work(lattice.size, 1).exact + _TO_EXACT / lattice.volume for quark, _ in quarks)
 
 
-def slice_norm(quarks: Quarks, lattice: Lattice) -> int:
-    """|η|² for one time slice of a noise."""
-    return quarks[0][0].components * lattice.spatial_volume // 2
-
-
 @dataclass(frozen=True)
 class Costs:
     """For pilots that are solved like `pilot`, and solves of the boundary matrix to this `residual`."""
@@ -49,20 +45,22 @@ class Costs:
     pilot: Quadrature
     residual: float
 
-    def estimate(self, recipe: Recipe) -> float:
+    def estimate(self, allocation: Allocation) -> float:
         """Of one estimate."""
-        coarse, fine = (self._noise(one.harmonics, one.quadrature) for one in (recipe.coarse, recipe.fine))
-        pade = recipe.noises * coarse + (recipe.fine_share if recipe.noises else 1) * fine
-        return float(recipe.mean_terms * (bool(recipe.kept) * pade + recipe.boundary_solves * self._solve))
+        pade = allocation.pade
+        coarse, fine = (self._noise(pade.resolved, quadrature) for quadrature in (pade.coarse, pade.fine))
+        solves = pade.coarse_noises * coarse + (pade.fine_probability if pade.coarse_noises else 1) * fine
+        term = bool(pade.harmonics) * solves + allocation.boundary.solves * self._solve
+        return float(allocation.series.mean_terms * term)
 
     def pilots(self, count: int, harmonics: int) -> float:
         """Of so many pilots."""
         return count * self._noise(harmonics, self.pilot)
 
-    def survey(self, pilots: int, harmonics: int, solves: int) -> float:
-        """Of a survey with so many `pilots` for these `harmonics`, and `solves` of the boundary matrix."""
+    def first_look(self, pilots: int, harmonics: int, solves: int) -> float:
+        """Of a `Pilot` with so many `pilots` for these `harmonics`, and `solves` of the boundary matrix."""
         searches = solves * self._solve / len(self.quarks)
-        return self.pilots(pilots, harmonics) + searches + _TO_SURVEY / self.lattice.volume
+        return self.pilots(pilots, harmonics) + searches + _TO_PILOT / self.lattice.volume
 
     @cached_property
     def _each(self) -> Work:
