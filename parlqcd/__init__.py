@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from parlqcd.configurations.trlog import trlog_absolute, trlog_difference
     from parlqcd.results.analyze import analyze
     from parlqcd.results.derived import derived
+    from parlqcd.results.plot import plot
     from parlqcd.results.reweight import reweight
     from parlqcd.results.steps import average, history
     from parlqcd.runs.scan import scan
@@ -35,6 +36,7 @@ __all__ = [
     "history",
     "measure",
     "plan",
+    "plot",
     "read_configuration",
     "reweight",
     "run",
@@ -54,6 +56,7 @@ _HOMES = MappingProxyType(
         "history": "results.steps",
         "measure": "configurations.measure",
         "plan": "runs.trial",
+        "plot": "results.plot",
         "read_configuration": "configurations.reading",
         "reweight": "results.reweight",
         "run": "runs.start_or_resume",

@@ -11,10 +11,11 @@ from parlqcd.analysis.replicas import Replica
 from parlqcd.inputs.schema import key_names
 from parlqcd.inputs.settings import SECTIONS
 from parlqcd.inputs.typed_values import show
-from parlqcd.report.figures.curves import study_figure, window_figure
+from parlqcd.report.figures.curves import study_sheet, window_sheet
 from parlqcd.report.figures.diagnostics import point_figures
-from parlqcd.report.figures.drawing import compose, rendered
+from parlqcd.report.figures.drawing import rendered
 from parlqcd.report.figures.scales import scale_panels
+from parlqcd.report.figures.sheet import Sheet
 from parlqcd.report.tables.curves import (
     curve_tables,
     findings,
@@ -58,14 +59,14 @@ class Markup(str):
     """Text that is HTML already. All other text is escaped on its way into the page."""
 
 
-def as_html(study: Study) -> str:
+def as_html(study: Study, axis: str = "density") -> str:
     """Warnings first, then the curves if there are several points, then each point."""
     points = [(point_name(curve, point), point) for curve in study.curves for point in curve.points]
     title = study.title if len(points) > 1 else ", ".join(filter(None, [study.title, points[0][0]]))
     parts = [_tag("title", f"parlqcd: {title}"), _tag("h1", title), *_warnings(list(warnings_of(study)))]
     parts += [_tag("p", f"Withheld: {text}.") for text in withheld_of(study)]
     if len(points) > 1:
-        parts += _curves(study)
+        parts += _curves(study, axis)
     headings = headings_of(study)
     for curve in study.curves:
         for point in () if curve.window else curve.points:
@@ -88,12 +89,12 @@ def _warnings(texts: Sequence[str]) -> Iterator[Markup]:
     yield _tag("ul", *(_tag("li", text) for text in texts)) if texts else _tag("p", "None.")
 
 
-def _curves(study: Study) -> Iterator[Markup]:
+def _curves(study: Study, axis: str) -> Iterator[Markup]:
     yield _tag("h2", "Curves")
     caption = "Lines only join the points, and end at one that is withheld or unreliable."
     if "mu_baryon" in study.result_names:
         caption += " The runs at B and B + 1 measure μ_B = F(B+1) − F(B), which belongs to B + ½."
-    yield _figure(study_figure(study), caption)
+    yield _figure(study_sheet(study, axis).figure(), caption)
     for curve in study.curves:
         if curve.label:
             yield _tag("h3", curve.label)
@@ -105,10 +106,10 @@ def _curves(study: Study) -> Iterator[Markup]:
 
 
 def _window(curve: Curve) -> Iterator[Markup]:
-    if figure := window_figure(curve):
+    if sheet := window_sheet(curve):
         yield _tag("h3", "The window")
         yield _figure(
-            figure,
+            sheet.figure(),
             "The history of B, as the mean over a step's shares, and that of the plaquette. Beside them, "
             "each B's share of the time, and the plaquette's distribution at each B. Below, the curve with "
             "its Maxwell construction, if it has one.",
@@ -137,7 +138,7 @@ def _scales(point: Point) -> Iterator[Markup]:
             "flow": "The energy density along the flow. The dashed level defines t₀.",
         }
         yield _figure(
-            compose(panels, [list(panels)], "", None, height_ratios=[1.4]),
+            Sheet(panels, [list(panels)], grid={"height_ratios": [1.4]}).figure(),
             " ".join(map(captions.__getitem__, panels)),
         )
 

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from parlqcd.analysis.curves import Study
+from parlqcd.analysis.estimate import Estimate
+from parlqcd.analysis.scales.units import PHYSICAL_W0
 from parlqcd.analysis.summary import Summary
 from parlqcd.errors import InputError
 from parlqcd.inputs.chemical_potentials import chemical_potentials, listed_values
@@ -14,14 +16,15 @@ from parlqcd.inputs.typed_values import STEPS, PathLike, convert, home_paths, op
 from parlqcd.io.atomic import write_file
 from parlqcd.io.store import is_run, read_run
 from parlqcd.report.csv_files import steps_csv, study_csv
-from parlqcd.report.figures.curves import study_figure
-from parlqcd.report.figures.drawing import require_outputs, save_figure
-from parlqcd.report.figures.run import run_figure
+from parlqcd.report.figures.curves import study_sheet
+from parlqcd.report.figures.quantities import title_of
+from parlqcd.report.figures.run import run_sheet
 from parlqcd.report.tables.curves import as_text
 from parlqcd.report.tables.scales import physical_tables, point_tables
 from parlqcd.report.tables.text import aligned
 from parlqcd.report.web_page import as_html
 from parlqcd.results.find_runs import read_study
+from parlqcd.results.output_files import Files
 from parlqcd.results.scale import physical_w0, with_units
 from parlqcd.results.steps import columns_of
 from parlqcd.results.stored_run import replica_of
@@ -41,14 +44,28 @@ class Results:
 
 
 @dataclass(frozen=True)
-class Files:
-    """What `analyze` is to write. `panel` is the one part of the plot to draw."""
+class Request:
+    """The steps to `skip`, the values of β and of μ_B/T, and the runs and the w₀ that set the scale."""
 
-    plot: Path | None = None
-    csv: Path | None = None
-    report: Path | None = None
-    history: Path | None = None
-    panel: str | None = None
+    skip: int = 0
+    betas: Sequence[float] = ()
+    mus: Sequence[float] = ()
+    scales: Sequence[Path] = ()
+    w0: Estimate = PHYSICAL_W0
+
+    @classmethod
+    def of(cls, skip: Any, beta: Any, mu: Any, scale: Any, w0: Any) -> "Request":
+        """From the arguments of `analyze`."""
+        if w0 is not None and not scale:
+            raise InputError("w0 gives the scale its size in fm, so a run for the scale is needed too")
+        rules = rules_of(ActionParameters, "beta")
+        return cls(
+            convert("skip", skip, int, STEPS),
+            [] if beta is None else listed_values("beta", beta, rules, _MOST_BETAS),
+            [] if mu is None else chemical_potentials(mu),
+            [] if scale is None else home_paths(scale),
+            physical_w0(w0),
+        )
 
 
 def analyze(
@@ -64,6 +81,7 @@ def analyze(
     mu: Any = None,
     scale: PathLike | Iterable[PathLike] | None = None,
     w0: Any = None,
+    axis: str | None = None,
 ) -> dict[str, Any]:
     """A run's averages, or the curves of many, as `parlqcd analyze --json` gives them.
 
@@ -80,50 +98,32 @@ def analyze(
         mu: One real μ_B/T or several, at which to give each curve's equation of state.
         scale: Runs at zero temperature that have measured the flow. They add results in MeV and fm.
         w0: Its physical value in fm, as a number, or with its error as in "0.1715(9)".
+        axis: "density" or "B", against which the figure has its curves.
 
     Example:
         parlqcd.analyze("b1")["mu_baryon"]["value"]
     """
     files = Files(
-        optional_path(plot), optional_path(csv), optional_path(report), optional_path(history), panel
+        optional_path(plot), optional_path(csv), optional_path(report), optional_path(history), panel, axis
     )
-    skip, scales = convert("skip", skip, int, STEPS), [] if scale is None else home_paths(scale)
-    return results_of(home_paths(folder, *more), files, skip, *asked_for(beta, mu), scales, w0).fields
+    return results_of(home_paths(folder, *more), files, Request.of(skip, beta, mu, scale, w0)).fields
 
 
-def asked_for(beta: Any, mu: Any) -> tuple[list[float], list[float]]:
-    """The values of β and of μ_B/T, each from None or from what `listed_values` reads."""
-    rules = rules_of(ActionParameters, "beta")
-    betas = [] if beta is None else listed_values("beta", beta, rules, _MOST_BETAS)
-    return betas, [] if mu is None else chemical_potentials(mu)
-
-
-def results_of(
-    folders: list[Path],
-    files: Files | None = None,
-    skip: int = 0,
-    betas: Sequence[float] = (),
-    mus: Sequence[float] = (),
-    scales: Sequence[Path] = (),
-    w0: Any = None,
-) -> Results:
+def results_of(folders: list[Path], files: Files | None = None, request: Request | None = None) -> Results:
     """The work of `analyze`. A run with a window of baryon numbers gives a curve, as a scan does."""
-    files = files or Files()
-    require_outputs(files.plot, files.panel, files.csv, files.report, files.history)
-    if w0 is not None and not scales:
-        raise InputError("w0 gives the scale its size in fm, so a run for the scale is needed too")
-    length, study = physical_w0(w0), read_study(folders, skip, betas, mus)
-    study = with_units(study, scales, length) if scales else study
+    files, request = files or Files(), request or Request()
+    files.require_writable()
+    study = read_study(folders, skip := request.skip, request.betas, request.mus)
+    study = with_units(study, request.scales, request.w0) if request.scales else study
     alone = len(folders) == 1 and is_run(folders[0]) and not study.curves[0].window
-    alone = alone and len(study.curves) == 1 and not mus
-    if files.plot:
-        run = study.curves[0].chains[0]
-        figure = run_figure(run, _title(study), files.panel) if alone else study_figure(study, files.panel)
-        save_figure(figure, files.plot)
+    alone = alone and len(study.curves) == 1 and not request.mus
+    if files.draws:
+        title = _with_baryons(title_of(study), study)
+        files.draw(run_sheet(study.curves[0].chains[0], title) if alone else study_sheet(study, files.along))
     if files.csv:
         write_file(files.csv, study_csv(study))
     if files.report:  # A folder's name need not be valid Unicode.
-        write_file(files.report, as_html(study).encode(errors="backslashreplace"))
+        write_file(files.report, as_html(study, files.along).encode(errors="backslashreplace"))
     if files.history:
         runs = {
             run.name: columns_of(run, curve.window, skip) for curve in study.curves for run in curve.chains
@@ -145,12 +145,14 @@ def _one_point(study: Study) -> Results:
     baryons = {} if point.baryon_number is None else {"baryon_number": point.baryon_number}
     summary = replace(point.summary, warnings=[*study.warnings, *point.summary.warnings])
     tables = map(aligned, [*point_tables(point), *physical_tables(curve)])
-    text = "\n\n".join([_title(study), summary.overview(), *tables, *summary.remarks(), signature()])
+    text = "\n\n".join(
+        [_with_baryons(study.title, study), summary.overview(), *tables, *summary.remarks(), signature()]
+    )
     (whole,) = study.as_json()["curves"] if curve.units else [{}]
     units = {"physical": whole["physical"] | whole["points"][0]["physical"]} if whole else {}
     return Results(simulated | baryons | units | summary.as_json() | provenance(), text)
 
 
-def _title(study: Study) -> str:
+def _with_baryons(title: str, study: Study) -> str:
     baryons = study.curves[0].points[0].baryon_number
-    return study.title + ("" if baryons is None else f", B = {baryons}")
+    return title + ("" if baryons is None else f", B = {baryons}")

@@ -24,11 +24,10 @@ from parlqcd.inputs.schema import rules_of
 from parlqcd.inputs.typed_values import STEPS, PathLike, choice, convert, home_paths, optional_path
 from parlqcd.io.atomic import write_file
 from parlqcd.lattice.geometry import spell
-from parlqcd.report.figures.drawing import require_outputs, save_figure
-from parlqcd.report.figures.reweight import reweighting_figure
+from parlqcd.report.figures.reweight import reweighting_sheet
 from parlqcd.report.tables.reweight import Reweighted
-from parlqcd.results.analyze import Files
 from parlqcd.results.find_ensembles import Source, read_sources
+from parlqcd.results.output_files import Files
 from parlqcd.results.usable_chains import select
 from parlqcd.sampling.parameters import ActionParameters
 
@@ -66,17 +65,17 @@ def reweight(
         parlqcd.reweight("zero", method="fugacity", mu=numpy.linspace(0, 2, 5))["points"]
     """
     files = Files(optional_path(plot), optional_path(csv), panel=panel)
-    beta = convert("beta", beta, float | None, rules_of(ActionParameters, "beta"))
-    mus, skip = chemical_potentials(mu), convert("skip", skip, int, STEPS)
-    return reweighted(home_paths(*folders), method, mus, beta, files, skip).as_json()
+    return reweighted(home_paths(*folders), method, mu, beta, files, skip).as_json()
 
 
 def reweighted(
-    paths: Sequence[Path], name: str, mus: Sequence[float], beta: float | None, files: Files, skip: int
+    paths: Sequence[Path], name: str, mu: Any, given_beta: Any, files: Files, skip: Any
 ) -> Reweighted:
     """The work of `reweight`."""
+    beta = convert("beta", given_beta, float | None, rules_of(ActionParameters, "beta"))
+    mus, skip = chemical_potentials(mu), convert("skip", skip, int, STEPS)
     name, warnings = choice("method", name, tuple(METHODS)), list[str]()
-    require_outputs(files.plot, files.panel, files.csv)
+    files.require_writable()
     sources, beta = select(read_sources(paths, warnings, skip), name, beta)
     with np.errstate(all="ignore"):  # What overflows has no signal, and is withheld.
         method, samples = _method(sources, name, beta, warnings)
@@ -85,10 +84,10 @@ def reweighted(
         title, warnings = _title(sources[0], beta), [*method.warnings, *warnings]
         rectangles = bool(sources[0].action["c1"])
         found = Reweighted(title, name, beta, samples, method.z_ratio, points, tables, warnings, rectangles)
-        if files.plot:
+        if files.draws:
             way = np.linspace(0, mus[0], _CURVE if len(mus) == 1 and mus[0] else 1)[:-1]
             drawn = replace(found, points=[*map(method.at, way), *points])
-            save_figure(reweighting_figure(drawn, files.panel), files.plot)
+            files.draw(reweighting_sheet(drawn))
     if files.csv:
         write_file(files.csv, found.as_csv())
     return found

@@ -11,7 +11,7 @@ import pytest
 from parlqcd.analysis.curves import Curve, Point, Study, Trust, listed
 from parlqcd.analysis.replicas import Replica, at_place, merge
 from parlqcd.report.csv_files import study_csv
-from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.figures.curves import study_sheet
 from parlqcd.report.tables.curves import as_text, curve_tables, findings
 from tests.analysis.histories import hmc_history, scan_history
 from tests.analysis.test_slopes import SILENT, STEPS, STUCK, curve, rising, s_shape, shifted
@@ -71,7 +71,7 @@ def test_a_peak_beyond_the_sound_slopes_has_no_mu(silent, top):
     study = Study("", [found, peaked(beta=5.3)])
     assert "where mu_B/T is not known" in as_text(study)
     assert next(csv.DictReader(io.StringIO(study_csv(study).decode())))["peak_mu_baryon"] == ""
-    ((drawn, *_),) = study_figure(study, "boundary").axes[0].containers
+    ((drawn, *_),) = study_sheet(study).figure("boundary").axes[0].containers
     assert list(drawn.get_ydata()) == [5.3]
 
 
@@ -125,7 +125,7 @@ def test_a_scan_in_beta_draws_the_results_of_its_own_baryon_number():
     first = curve([1])
     second = Curve("", first.physics | {"action.beta": 5.3}, curve([1], seed=1).points)
     for name, expected in (("mu_baryon", rising(1)), ("free_energy", rising(0))):
-        ((drawn, *_),) = study_figure(Study("", [first, second]), name).axes[0].containers
+        ((drawn, *_),) = study_sheet(Study("", [first, second])).figure(name).axes[0].containers
         np.testing.assert_allclose(drawn.get_ydata().astype(float), [expected] * 2, atol=0.04)
 
 

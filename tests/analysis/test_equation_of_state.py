@@ -7,7 +7,7 @@ from scipy.special import iv
 from parlqcd.analysis.curves import Study
 from parlqcd.analysis.curves.equation_of_state import RESULTS, EquationOfState
 from parlqcd.analysis.curves.maxwell import clearest_fall, coexistence
-from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.figures.curves import study_sheet
 from parlqcd.report.tables.curves import as_text
 from tests.analysis.test_slopes import curve
 from tests.analysis.two_phases import SLOPES, curve_of, history_of, walks
@@ -88,7 +88,7 @@ def test_a_curve_reports_them():
     barrier, tension = (fields["maxwell"][name]["value"] for name in ("barrier", "interface_tension"))
     assert tension == pytest.approx(barrier / 2)
     assert "withheld where B > 7 would matter" in as_text(Study("", [found]))
-    ((drawn, *_),) = study_figure(Study("", [found]), "pressure").axes[0].containers
+    ((drawn, *_),) = study_sheet(Study("", [found])).figure("pressure").axes[0].containers
     assert list(drawn.get_ydata()) == [near["pressure"]["value"]]
 
 

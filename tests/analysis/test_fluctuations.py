@@ -7,7 +7,7 @@ from parlqcd.analysis.curves import Curve, Point, Study
 from parlqcd.analysis.fluctuations import fluctuations
 from parlqcd.analysis.replicas import Replica, at_place, merge
 from parlqcd.analysis.summary import summarize
-from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.figures.curves import study_sheet
 from parlqcd.report.tables.curves import as_text
 from tests.analysis.histories import ar1, hmc_history
 
@@ -110,7 +110,7 @@ def test_the_errors_of_a_window_allow_for_its_one_chain():
 
 def test_the_boundary_has_a_point_for_each_curve():
     curves = [window_curve(2, gap, 1500, kappa) for gap, kappa in ((3.0, 0.15), (4.0, 0.14))]
-    (axes,) = study_figure(Study("", curves), "boundary").axes
+    (axes,) = study_sheet(Study("", curves)).figure("boundary").axes
     (drawn,) = axes.containers
     np.testing.assert_allclose(
         drawn[0].get_xydata().astype(float), [[2**0.5, 0.15], [(8 / 3) ** 0.5, 0.14]], rtol=0.06

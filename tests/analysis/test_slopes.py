@@ -4,12 +4,13 @@ import json
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 
 from parlqcd.analysis.curves import Curve, Point, Study, Trust, maxwell
 from parlqcd.analysis.replicas import Replica, merge
 from parlqcd.analysis.slopes import correlation
 from parlqcd.report.csv_files import study_csv
-from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.figures.curves import study_sheet
 from parlqcd.report.tables.curves import curve_tables
 from tests.analysis.histories import scan_history
 
@@ -171,10 +172,10 @@ def test_the_plot_marks_doubts_and_joins_nothing_across_them():
     found = curve(range(9), changes=drifting | {3: SILENT, 4: SILENT, 6: STUCK, 7: STUCK})
     trusts = [mark.trust for mark in found.marks("mu_baryon") if mark.result]
     assert trusts == [*[Trust.DOUBTFUL] * 2, *[Trust.CLEAR] * 3, Trust.UNSOUND, *[Trust.CLEAR] * 2]
-    mu, plaquette, *_ = study_figure(Study("", [found])).axes
+    mu, plaquette, *_ = study_sheet(Study("", [found])).figure().axes
     for axes, breaks in ((mu, [3.5, 6.5]), (plaquette, [3, 4, 6, 7])):
         (joins,) = (line for line in axes.lines if line.get_gid() == "joins")
         assert list(joins.get_xdata()[np.isnan(joins.get_ydata())]) == breaks
     styles = {(c[0].get_marker(), c[0].get_markerfacecolor()): len(c[0].get_xdata()) for c in mu.containers}
-    assert styles == {("o", "C0"): 5, ("o", "white"): 2, ("x", "white"): 1}
+    assert styles == {("o", to_rgb("C0")): 5, ("o", "white"): 2, ("x", "white"): 1}
     assert [text.get_text()[:7] for text in mu.figure.legends[0].texts] == ["has a w", "error n"]

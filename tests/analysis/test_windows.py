@@ -8,7 +8,7 @@ from parlqcd.analysis.curves import Study
 from parlqcd.analysis.curves.other_coupling import carried, joined
 from parlqcd.analysis.replicas import Replica, at_place
 from parlqcd.gauge.action import GaugeAction
-from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.figures.curves import study_sheet
 from parlqcd.report.tables.curves import as_text
 from parlqcd.sampling.round_trips import crossings
 from tests.analysis import two_phases
@@ -151,9 +151,11 @@ def test_a_bad_beta_is_refused_before_any_run_is_read(beta, tmp_path):
 
 def test_the_panels_of_a_window_show_its_histories_and_histograms(long_history):
     study = Study("", [curve_of(long_history)])
-    heights = [bar.get_height() for bar in study_figure(study, "shares").axes[0].patches]
+    heights = [bar.get_height() for bar in study_sheet(study).figure("shares").axes[0].patches]
     np.testing.assert_allclose(heights, study.curves[0].travels.shares)
-    for line, mean in zip(study_figure(study, "histograms").axes[0].lines, two_phases.MEANS, strict=False):
+    for line, mean in zip(
+        study_sheet(study).figure("histograms").axes[0].lines, two_phases.MEANS, strict=False
+    ):
         assert np.average(line.get_xdata(), weights=line.get_ydata()) == pytest.approx(mean, abs=0.005)
-    drawn = study_figure(study, "baryon_history").axes[0].lines[-1].get_ydata()
+    drawn = study_sheet(study).figure("baryon_history").axes[0].lines[-1].get_ydata()
     assert 0 < drawn.min() < 0.5 < 4.5 < drawn.max() < 6

@@ -4,7 +4,7 @@ import pytest
 
 from parlqcd import NumericalError
 from parlqcd.io.store import read_run
-from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.figures.curves import study_sheet
 from parlqcd.results.find_runs import read_study
 from parlqcd.sampling.chain import Chain
 from tests.cli.runs import assert_same_chain, steps_saved
@@ -146,7 +146,7 @@ def test_a_scan_in_kappa_is_run_and_drawn_against_it(scan, tmp_path):
     assert [(c.physics["action.kappa"], c.physics["lattice.size"]) for c in study.curves] == [
         (kappa, (2, 2, 2, 2)) for kappa in (0.1, 0.12)
     ]
-    assert study_figure(study).axes[0].get_xlabel() == r"$\kappa$"
+    assert study_sheet(study).figure().axes[0].get_xlabel() == r"$\kappa$"
 
 
 def test_runs_start_from_their_neighbours(scan, tmp_path, capsys):

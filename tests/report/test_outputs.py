@@ -14,11 +14,12 @@ from parlqcd.analysis.labels import flagged, kept_apart
 from parlqcd.analysis.replicas import Replica
 from parlqcd.report.csv_files import steps_csv, study_csv
 from parlqcd.report.figures import curves as curve_plot
-from parlqcd.report.figures import drawing
-from parlqcd.report.figures.curves import study_figure
+from parlqcd.report.figures import sheet
+from parlqcd.report.figures.curves import study_sheet
 from parlqcd.report.figures.diagnostics import point_figures
 from parlqcd.report.figures.drawing import new_figure, rendered
-from parlqcd.report.figures.run import run_figure
+from parlqcd.report.figures.quantities import Quantity
+from parlqcd.report.figures.run import run_sheet
 from parlqcd.report.tables.curves import as_text, curve_tables, withheld_of
 from parlqcd.results import find_runs
 from parlqcd.results.analyze import results_of
@@ -102,7 +103,7 @@ def test_a_folder_stays_whole_and_cannot_steer_the_terminal():
 @pytest.mark.parametrize("name", ["beta", r"$\unknown{$", r"a\$b$", ".", "boundary_density"])
 def test_a_name_in_a_figure_is_text(name):
     panel = f"own_{name}" if name in (".", "boundary_density") else name
-    figure = study_figure(study_of(named(name)), panel)
+    figure = study_sheet(study_of(named(name))).figure(panel)
     figure.draw_without_rendering()
     histories = next(point_figures([replica_of({f"own_{name}": 1.0}, hmc_history(5))]))[2]
     assert figure.axes[0].get_ylabel() == histories.axes[4].get_ylabel() == name.replace("$", r"\$")
@@ -142,7 +143,7 @@ def test_figures_state_the_version():
 def test_a_wild_number_is_drawn_or_left_out(wild):
     history = hmc_history(12)
     run = replica_of({"own_x": wild, "delta_h": wild}, history)
-    figures = [run_figure(run, "", name) for name in ("delta_h", "delta_h_histogram")]
+    figures = [run_sheet(run, "").figure(name) for name in ("delta_h", "delta_h_histogram")]
     figures += [next(point_figures([run]))[2]]
     for figure in figures:
         figure.set_layout_engine("none")
@@ -154,7 +155,7 @@ def test_a_wild_number_is_drawn_or_left_out(wild):
 def test_an_enormous_average_is_drawn_in_its_units():
     values = np.zeros(12)
     values[3] = 1.2e308
-    figure = study_figure(study_of(replica_of({"own_x": values}, hmc_history(12))), "x")
+    figure = study_sheet(study_of(replica_of({"own_x": values}, hmc_history(12)))).figure("x")
     figure.draw_without_rendering()
     ((drawn, *_),) = figure.axes[0].containers
     assert drawn.get_ydata()[0] * float(figure.axes[0].get_ylabel().removeprefix("x / ")) == pytest.approx(
@@ -174,7 +175,12 @@ def calls_of(work, *arguments):
 
 
 @pytest.mark.parametrize(
-    "work", [as_text, study_csv, lambda s: list(curve_plot._against_density(s, "phase"))]
+    "work",
+    [
+        as_text,
+        study_csv,
+        lambda s: list(curve_plot._against_baryons(Quantity(s, "B", True), Quantity(s, "phase"))),
+    ],
 )
 def test_the_work_is_linear_in_the_curves(work):
     curves = study_of(named("x")).curves
@@ -183,8 +189,8 @@ def test_the_work_is_linear_in_the_curves(work):
 
 def test_a_figure_says_what_it_has_no_room_for(monkeypatch):
     monkeypatch.setattr(curve_plot, "MOST_PANELS", 2)
-    monkeypatch.setattr(drawing, "_MOST_ENTRIES", 1)
-    figure = study_figure(study_of(named("x")))
+    monkeypatch.setattr(sheet, "_MOST_ENTRIES", 1)
+    figure = study_sheet(study_of(named("x"))).figure()
     assert len(figure.axes) == 2
     assert "the first 2 of" in figure.get_suptitle()
     assert figure.legends[0].texts[-1].get_text().endswith(" more")

@@ -7,6 +7,7 @@ import parlqcd
 from parlqcd.analysis.replicas import Replica, at_place
 from parlqcd.columns import WINDOW
 from parlqcd.configurations.own import checked_observables
+from parlqcd.report.figures.curves import study_sheet
 from parlqcd.results.find_runs import read_study
 from tests.analysis.histories import scan_history
 from tests.results import folders
@@ -68,10 +69,9 @@ def test_runs_that_differ_are_never_joined(first, second, labels, key, write):
     ],
 )
 def test_a_scan_is_drawn_against_its_key(actions, axis, write):
-    from parlqcd.report.figures.curves import study_figure
 
     (folder,) = set(map(write, actions))
-    assert study_figure(read_study([folder]), "plaquette").axes[0].get_xlabel() == axis
+    assert study_sheet(read_study([folder])).figure("plaquette").axes[0].get_xlabel() == axis
 
 
 @pytest.mark.parametrize(("share", "warns"), [(0.02, False), (0.1, True)])

@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--w0", metavar="FM", help="its physical value; default: 0.17355(92), of FLAG 2024")
     options.add_figure(parser)
+    parser.add_argument("--axis", metavar="NAME", help="draw curves against density, the default, or B")
     parser.add_argument("--csv", type=options.path, metavar="FILE", help="also write a row for each point")
     parser.add_argument(
         "--history", type=options.path, metavar="FILE", help="also write a CSV row for each step"
@@ -40,9 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> Report:
-    from parlqcd.results.analyze import Files, asked_for, results_of
+    from parlqcd.results.analyze import Request, results_of
+    from parlqcd.results.output_files import Files
 
-    files = Files(arguments.plot, arguments.csv, arguments.report, arguments.history, arguments.panel)
-    values = asked_for(arguments.beta, arguments.mu)
-    results = results_of(arguments.folders, files, arguments.skip, *values, arguments.scale, arguments.w0)
+    given = arguments
+    files = Files(given.plot, given.csv, given.report, given.history, given.panel, given.axis)
+    request = Request.of(given.skip, given.beta, given.mu, given.scale or None, given.w0)
+    results = results_of(given.folders, files, request)
     return Report(results.fields, results.text)

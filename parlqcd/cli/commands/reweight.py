@@ -69,8 +69,8 @@ def execute(arguments: argparse.Namespace) -> Report:
     mus = chemical_potentials(arguments.mu)
     from parlqcd.parallel.world import world
     from parlqcd.report.figures.drawing import require_outputs
-    from parlqcd.results.analyze import Files
     from parlqcd.results.find_ensembles import gauge_files, passed_over
+    from parlqcd.results.output_files import Files
     from parlqcd.results.reweight import reweighted
 
     comm, paths = world(), arguments.paths

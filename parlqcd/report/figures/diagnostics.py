@@ -12,7 +12,6 @@ from parlqcd.columns import FAILED, OWN, PARTNERS, SETUP
 from parlqcd.report.figures.drawing import (
     BLUE,
     GREY,
-    MOST_PANELS,
     draw_autocorrelation,
     draw_histogram,
     draw_history,
@@ -23,6 +22,7 @@ from parlqcd.report.figures.drawing import (
     unit_of,
     zoom,
 )
+from parlqcd.report.figures.sheet import MOST_PANELS
 from parlqcd.report.figures.symbols import own_symbol, symbol
 from parlqcd.trlog.harmonics import difference_from
 
@@ -41,7 +41,7 @@ _BOOKKEEPING = (
     SETUP,
     PARTNERS,
 )
-_NAMES = {"ratio_up": "Re $R_{B+1}/|R_B|$", "polyakov": "$|P|$"}
+_NAMES = {"ratio_up": "Re $R_{B+1}/|R_B|$", "polyakov": "$|P|$", "phase": r"$\cos\varphi$"}
 
 
 def point_figures(replicas: Sequence[Replica]) -> Iterator[tuple[str, str, "Figure"]]:
@@ -57,7 +57,7 @@ def point_figures(replicas: Sequence[Replica]) -> Iterator[tuple[str, str, "Figu
     if "phase" in measured:
         yield (
             "Phase distribution",
-            "The flatter the distribution of the angle, the worse the sign problem.",
+            "The flatter the distribution of the weight's angle φ, the worse the sign problem.",
             _phases(np.angle(measured["phase"])),
         )
     if "harmonics" in measured and np.isfinite(measured["harmonics"][..., :1]).any():
@@ -114,8 +114,8 @@ def _histories(wholes: Sequence[tuple[History, int]], names: list[str]) -> "Figu
 
 def _phases(angles: np.ndarray) -> "Figure":
     figure, ((angle, cosine),) = _panels(1, 2.4, (1, 1))
-    draw_histogram(angle, angles / np.pi, "arg(phase) / π", (-1, 1))
-    draw_histogram(cosine, np.cos(angles), "Re phase", (-1, 1))
+    draw_histogram(angle, angles / np.pi, r"$\varphi/\pi$", (-1, 1))
+    draw_histogram(cosine, np.cos(angles), r"$\cos\varphi$", (-1, 1))
     return figure
 
 

@@ -1,9 +1,7 @@
 """What all figures share. matplotlib is loaded only when one is drawn."""
 
 import io
-import re
-from collections.abc import Callable, Mapping, Sequence
-from itertools import islice
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,8 +26,6 @@ MARKERS = "osD^v<>"
 _SUFFIXES = ".png", ".pdf", ".svg"
 #: More points than this only cost time, and hide each other.
 _MOST_POINTS = 4000
-#: The time that a figure's layout takes grows faster than its panels, and than its legend.
-MOST_PANELS, _MOST_ENTRIES = 40, 60
 #: matplotlib's limits and ticks overflow well before a float does.
 _LARGEST = 1e100
 _EXIF_SOFTWARE = 0x0131
@@ -45,40 +41,18 @@ def new_figure(width: float, height: float, title: str = "") -> "Figure":
     return figure
 
 
-def compose(
-    panels: Mapping[str, Panel], layout: Sequence[Sequence[str]], title: str, only: str | None, **grid: Any
-) -> "Figure":
-    """The panels that the rows of `layout` name, or the `only` one, in the size of a journal's column.
+def current_axes() -> "Axes":
+    """Those of pyplot."""
+    from matplotlib import pyplot
 
-    A name that is repeated spans its places, and "." leaves one empty. The legend stands below them all.
-    """
-    if only is not None and only not in panels:
-        raise InputError(f"there is no panel {only}: this figure has {', '.join(panels)}")
-    if only:
-        figure, layout, grid = new_figure(4.8, 3.5), [[only]], {}
-    else:
-        figure = new_figure(10, 0.8 + 2.4 * sum(grid.get("height_ratios", [1] * len(layout))), title)
-    entries: dict[str, Any] = {}
-    for name, axes in figure.subplot_mosaic([list(row) for row in layout], **grid).items():
-        panels[name](axes)
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    if len(entries) > _MOST_ENTRIES:
-        (blank,) = axes.plot([], [], linestyle="none")
-        more = f"and {len(entries) - _MOST_ENTRIES} more"
-        entries = dict(islice(entries.items(), _MOST_ENTRIES)) | {more: blank}
-    if entries:
-        columns = max(1, min(len(entries), (60 if only else 130) // (8 + max(map(_width, entries)))))
-        figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
-        )
-        figure.set_figheight(figure.get_figheight() + 0.2 * len(entries) / columns)
-    return figure
+    return pyplot.gca()
 
 
-def _width(text: str) -> int:
-    """In letters, about."""
-    return len(re.sub(r"\\\w+|[$^_{}]", "", text))
+def is_axes(candidate: object) -> bool:
+    """Whether a panel can be drawn into it."""
+    from matplotlib.axes import Axes
+
+    return isinstance(candidate, Axes)
 
 
 def unboxed(figure: "Figure") -> "Figure":

@@ -8,19 +8,18 @@ import numpy as np
 
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.grand.point import Row
-from parlqcd.report.figures.drawing import BLUE, GREY, ORANGE, Panel, compose, in_units, per, unit_of
-from parlqcd.report.figures.symbols import symbol
+from parlqcd.report.figures.drawing import BLUE, GREY, ORANGE, Panel, in_units, per, unit_of
+from parlqcd.report.figures.sheet import Sheet
+from parlqcd.report.figures.symbols import mean_symbol, symbol
 from parlqcd.report.tables.reweight import Reweighted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _LABELS = {
     "effective_samples": "effective samples",
     "lee_yang_real": r"transition line: Re $\beta$ of the zero",
     "lee_yang_imaginary": r"Im $\beta$ of the Lee-Yang zero",
-    "z": r"$Z_B/Z_0$",
     "density": r"Im $\langle B\rangle$",
     "log_z": r"coefficient of $\ln Z$",
 }
@@ -37,7 +36,7 @@ _SPECIAL = (
 _LOGARITHMIC = ("effective_samples", "z")
 
 
-def reweighting_figure(found: Reweighted, only: str | None = None) -> "Figure":
+def reweighting_sheet(found: Reweighted) -> Sheet:
     """Points with a warning or a poor overlap are grey."""
     tables = found.tables | {"points": _points(found)}
     wanted = [("points", "mu", name) for name in ("baryon_number", "plaquette", "phase", "effective_samples")]
@@ -48,7 +47,7 @@ def reweighting_figure(found: Reweighted, only: str | None = None) -> "Figure":
     }
     names = [*list(panels)[:6], "."]
     layout = [names[i : i + 2] for i in range(0, len(names) - 1, 2)]
-    return compose(panels, layout, f"{found.title}, method {found.method}", only)
+    return Sheet(panels, layout, f"{found.title}, method {found.method}")
 
 
 def _panel(table: Sequence[Row], x: str, y: str, samples: int, axes: "Axes") -> None:
@@ -58,7 +57,7 @@ def _panel(table: Sequence[Row], x: str, y: str, samples: int, axes: "Axes") -> 
     _draw(axes, _numbers([row for row in rows if not _is_doubtful(row)], x, y), unit, BLUE)
     _draw(axes, _numbers(doubtful, x, y), unit, GREY, "has a warning")
     _draw(axes, _numbers(rows, x, f"{y}_fit"), unit, ORANGE, r"fit at imaginary $\mu$")
-    axes.set(xlabel=symbol(x), ylabel=per(_LABELS.get(y) or symbol(y), unit))
+    axes.set(xlabel=symbol(x), ylabel=per(_LABELS.get(y) or mean_symbol(y), unit))
     axes.set_yscale("log" if y in _LOGARITHMIC else "linear")
     if y == "effective_samples":
         axes.set_ylim(0.5, 2 * samples)

@@ -1,4 +1,4 @@
-"""One figure that shows how a run went."""
+"""The panels that show how a run went."""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -15,7 +15,6 @@ from parlqcd.report.figures.drawing import (
     GREY,
     ORANGE,
     Panel,
-    compose,
     draw_autocorrelation,
     draw_histogram,
     draw_history,
@@ -26,19 +25,19 @@ from parlqcd.report.figures.drawing import (
     zoom,
 )
 from parlqcd.report.figures.scales import scale_panels
+from parlqcd.report.figures.sheet import Sheet
 from parlqcd.report.figures.symbols import symbol
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-_LABELS = {"phase": "Re phase", "polyakov_angle": r"arg $P$ / $\pi$"}
+_LABELS = {"phase": r"$\cos\varphi$", "polyakov_angle": r"arg $P$ / $\pi$"}
 
 
-def run_figure(run: Replica, title: str, only: str | None = None) -> "Figure":
+def run_sheet(run: Replica, title: str) -> Sheet:
     """Three histories on the left. On the right, the measured steps alone."""
     if not len(run.history.get("plaquette", ())):
-        return compose({"plaquette": lambda axes: axes.set(xlabel="step")}, [["plaquette"]], title, only)
+        return Sheet({"plaquette": lambda axes: axes.set(xlabel="step")}, [["plaquette"]], title)
     series, measured = _series(run.history), run.measured
     panels: dict[str, Panel] = {
         name: partial(_history, name, values, run.thermalization, run.summary.results.get(name))
@@ -51,7 +50,7 @@ def run_figure(run: Replica, title: str, only: str | None = None) -> "Figure":
     spreads: dict[str, tuple[np.ndarray, str, tuple[float, float] | None]] = {}
     spreads["plaquette"] = measured["plaquette"], symbol("plaquette"), None
     if "phase" in measured:
-        spreads["phase"] = np.angle(measured["phase"]) / np.pi, r"arg(phase) / $\pi$", (-1, 1)
+        spreads["phase"] = np.angle(measured["phase"]) / np.pi, r"$\varphi/\pi$", (-1, 1)
     if "delta_h" in measured:
         spreads["delta_h"] = measured["delta_h"], symbol("delta_h"), None
     for name, (values, label, limits) in spreads.items():
@@ -60,7 +59,7 @@ def run_figure(run: Replica, title: str, only: str | None = None) -> "Figure":
     layout = [["plaquette", "autocorrelation"], ["polyakov_abs", "polyakov"], [third, histogram]]
     if further := scale_panels(run.summary.scales):
         layout.append([*further, *further][:2])
-    return compose(panels | further, layout, title, only, width_ratios=[2.6, 1])
+    return Sheet(panels | further, layout, title, {"width_ratios": [2.6, 1]})
 
 
 def _series(history: History) -> dict[str, np.ndarray]:

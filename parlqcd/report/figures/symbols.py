@@ -24,12 +24,16 @@ _SYMBOLS = MappingProxyType(
         "baryon_number": r"\langle B\rangle",
         "density": "n_B/T^3",
         "pressure": r"\Delta p/T^4",
-        **{f"chi{order}": rf"\chi_{order}" for order in (2, 3, 4)},
+        **{f"chi{order}": rf"\chi_{order}^B" for order in (2, 3, 4)},
         "mu": r"\mu_B/T",
         "mu_baryon": r"\mu_B/T",
         "mu_down": r"\mu_{B-1}/T",
         "z_ratio": "Z_{B+1}/Z_B",
         "free_energy": "(F(B)-F(0))/T",
+        "z": "Z_B/Z_0",
+        "plaquette": r"U_\mathrm{plaq}",
+        "rectangle": r"U_\mathrm{rect}",
+        "phase": r"\cos\varphi",
         "polyakov_abs": "|P|",
         "condensate": r"\bar\psi\psi",
         "static_quark": "F_q/T",
@@ -62,16 +66,23 @@ PHYSICAL = MappingProxyType(
         "nucleon_mass": "$m_N$ [MeV]",
     }
 )
-_KINDS = MappingProxyType({"susceptibility": r"$\chi$", "binder": "$B_4$"})
+_KINDS = MappingProxyType({"susceptibility": r"\chi", "binder": "B_4"})
+#: Their results are averages.
+_AVERAGED = "plaquette", "rectangle", "phase", "polyakov_abs", "condensate", "exp_minus_dh"
 _NAMES = MappingProxyType({"iwasaki": "Iwasaki", "symanzik": "Symanzik", "wilson": "Wilson", "dbw2": "DBW2"})
 
 
 def symbol(name: str) -> str:
     """For the name of a result or of a key. It is text with mathematics between dollar signs."""
     observable, _, kind = name.rpartition("_")
-    if kind in _KINDS and name not in _SYMBOLS:
-        return f"{_KINDS[kind]} of {symbol(observable)}"
+    if kind in _KINDS and observable in _SYMBOLS:
+        return f"${_KINDS[kind]}({_SYMBOLS[observable]})$"
     return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else verbatim(label(name))
+
+
+def mean_symbol(name: str) -> str:
+    """The same for the result, where `symbol` is that of a single step."""
+    return rf"$\langle {_SYMBOLS[name]}\rangle$" if name in _AVERAGED else symbol(name)
 
 
 def own_symbol(name: str) -> str:
@@ -92,8 +103,14 @@ def typeset(words: str) -> str:
 def _word(word: str) -> str:
     name, equals, value = word.partition(" = ")
     if equals:
-        return _NAMES[value] if name == "gauge" and value in _NAMES else f"{symbol(name)} = {verbatim(value)}"
+        return (
+            f"{_NAMES[value]} action"
+            if name == "gauge" and value in _NAMES
+            else f"{symbol(name)} = {verbatim(value)}"
+        )
     if re.fullmatch(r"\d+(x\d+){3}", word):
         x, y, z, t = word.split("x")
         return f"${x}^3{{\\times}}{t}$" if x == y == z else word.replace("x", "×")
+    if word == "staggered":
+        return "staggered quarks"
     return word.upper() if word in ("hnmc", "hmc", "knmc") else verbatim(word)

@@ -164,7 +164,9 @@ def _grouped(study: Study, texts_of: Callable[[Point], list[str]]) -> Iterator[s
         )
         curve, point, text = members[0]
         if len({text for *_, text in members}) > 1:
-            text += f" (these are the first figures of {len(members)}, and --json has all)"
+            text += (
+                f" (The numbers are for {point_name(curve, point) or 'one run'}. Each has its own in --json.)"
+            )
         yield f"{places}: {text}" if places else text
 
 
