@@ -8,13 +8,14 @@ from parlqcd.sampling.chain import Chain
 from tests.cli.runs import INPUT, steps_saved
 
 MANUAL = (Path(__file__).parents[1] / "docs/python.md").read_text(encoding="utf-8")
+LISTED = "".join(line.split("|")[1] for line in MANUAL.splitlines() if line.startswith("|"))
 
 
 def test_every_export_exists_and_is_documented():
     for name in parlqcd.__all__:
         text = getattr(parlqcd, name).__doc__
         assert text if name.endswith("Error") else "Args:" in text and "Example:" in text, name
-        assert f"| `{name}" in MANUAL
+        assert f"`{name}`" in LISTED
     assert not hasattr(parlqcd, "Chain")
 
 

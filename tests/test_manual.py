@@ -25,7 +25,8 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-    assert page.parent == ROOT or f"(docs/{page.name})" in (ROOT / "README.md").read_text(encoding="utf-8")
+    is_listed = page.parent == ROOT or page.stem in ("index", "contributing")
+    assert is_listed or f"(docs/{page.name})" in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

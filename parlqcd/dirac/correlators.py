@@ -39,5 +39,5 @@ def correlators(
 
 
 def bytes_per_site(quark: Quark) -> int:
-    """The peak memory of `correlators`: a source, a propagator, the solver's vectors and the operator."""
-    return 32 * quark.components**2 + 350 * quark.components + quark.footprint.condensate
+    """The peak memory of `correlators`: a source, a propagator, and a solver as for the condensate."""
+    return 32 * quark.components**2 + round(0.7 * quark.footprint.condensate)

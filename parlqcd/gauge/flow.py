@@ -21,7 +21,7 @@ _STAGES = (1, 1 / 4), (-32 / 17, -17 / 36), (27 / 17, 17 / 36)
 #: Up to each flow time, the distance between measurements and the step. A rough field needs the small ones.
 _STRETCHES = (0.5, 0.05, 0.01), (1, 0.05, 0.0125), (2, 0.1, 0.025), (4, 0.1, 0.05), (np.inf, 0.2, 0.1)
 #: The peak memory for each site.
-BYTES_PER_SITE = 3600
+BYTES_PER_SITE = 2600
 
 
 class Smoothness(NamedTuple):

@@ -185,7 +185,8 @@ def _describe(physics: Physics) -> str:
         if name == "projection.window":
             name, text = "projection.B", "{} to {}".format(*value)
         key = "factors" if name == "determinant.flavours" else name.partition(".")[2]
-        absent = value == 0 and name in ("action.theta", "action.kappa")
+        key = name.replace(".", " ") if name.startswith("valence.") else key
+        absent = name == "valence.quarks" or (value == 0 and name in ("action.theta", "action.kappa"))
         if not absent and not (name == "action.c1" and "action.gauge" in physics):
             words.append(text if name in _SELF_EXPLAINING else f"{key} = {text}")
     return ", ".join(words)

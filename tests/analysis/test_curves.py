@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from parlqcd.analysis.curves import Curve, Point, Study, Trust, listed
+from parlqcd.analysis.curves.json_fields import fields_of
 from parlqcd.analysis.replicas import Replica, at_place, merge
 from parlqcd.report.csv_files import study_csv
 from parlqcd.report.figures.curves import study_sheet
@@ -64,7 +65,7 @@ def test_a_peak_among_sound_slopes_has_their_mu():
 @pytest.mark.parametrize(("silent", "top"), [(range(2, 7), 4), (range(5), 2), (range(7), 4)])
 def test_a_peak_beyond_the_sound_slopes_has_no_mu(silent, top):
     found = peaked(silent=silent, top=top)
-    fields = json.loads(json.dumps(found.as_json(), allow_nan=False))["peak"]
+    fields = json.loads(json.dumps(fields_of(found), allow_nan=False))["peak"]
     assert fields["baryon_number"]["value"] == pytest.approx(top, abs=4 * fields["baryon_number"]["error"])
     assert fields["mu_baryon"]["value"] is None
     assert about("at the peak is withheld", found)
@@ -111,7 +112,7 @@ def test_the_first_point_gives_the_slope_below_it(make):
     found = make()
     below = found.slopes[1]
     assert abs(below.mu.value - rising(1)) < 4 * below.mu.error < 0.05
-    fields = found.as_json()
+    fields = fields_of(found)
     assert (fields["slope_below"]["mu_baryon"], fields["slopes"][0]["baryon_number"]) == (
         below.mu.as_json(),
         2,
@@ -133,8 +134,8 @@ def test_the_fields_do_not_depend_on_the_number_of_points():
     empty = Replica("", 1, {}, 0)
     bare = Curve("", {"lattice.size": SIZE}, [Point(None, [empty], empty.summary)])
     for found in (bare, curve([0], changes={0: SILENT})):
-        assert found.as_json().keys() == curve(range(3)).as_json().keys()
-        assert found.as_json()["slopes"] == []
+        assert fields_of(found).keys() == fields_of(curve(range(3))).keys()
+        assert fields_of(found)["slopes"] == []
 
 
 def test_a_neglected_baryon_number_makes_no_s_shape():

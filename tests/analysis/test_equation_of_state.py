@@ -6,6 +6,7 @@ from scipy.special import iv
 
 from parlqcd.analysis.curves import Study
 from parlqcd.analysis.curves.equation_of_state import RESULTS, EquationOfState
+from parlqcd.analysis.curves.json_fields import fields_of
 from parlqcd.analysis.curves.maxwell import clearest_fall, coexistence
 from parlqcd.report.figures.curves import study_sheet
 from parlqcd.report.tables.curves import as_text
@@ -79,7 +80,7 @@ def test_the_barrier_is_the_area_of_one_lobe():
 
 def test_a_curve_reports_them():
     found = curve_of(history_of(walks(1, 40_000, stride=0.03)[0]), mus=[1.0, 5.0])
-    fields = found.as_json()
+    fields = fields_of(found)
     near, far = fields["equation_of_state"]
     z, baryons = np.exp(-SLOPES.cumsum()), np.arange(1, 8)
     expected = 2 * z @ (baryons * np.sinh(baryons)) / (1 + 2 * z @ np.cosh(baryons))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from parlqcd.analysis.curves import Curve, Point, Study
+from parlqcd.analysis.curves.json_fields import fields_of
 from parlqcd.analysis.fluctuations import fluctuations
 from parlqcd.analysis.replicas import Replica, at_place, merge
 from parlqcd.analysis.summary import summarize
@@ -91,7 +92,7 @@ def test_a_window_gives_the_free_energy_the_s_shape_and_the_peak():
     # The common tangent of B²/2 and 3 + B²/8 has the slope √2, and the phases are equally likely at B = √8.
     assert curve.maxwell.mu.value == pytest.approx(np.sqrt(2), abs=0.05)
     assert curve.peak.baryon_number.value == pytest.approx(np.sqrt(8), abs=0.2)
-    assert curve.as_json()["peak_of"] == "polyakov_abs_susceptibility"
+    assert fields_of(curve)["peak_of"] == "polyakov_abs_susceptibility"
     assert "S shape: mu_B/T falls by" in as_text(Study("", [curve]))
     assert "susceptibility of plaquette peaks at B = 2." in as_text(Study("", [window_curve(1, jump=0.1)]))
     flat = window_curve(1, gap=-3.0)

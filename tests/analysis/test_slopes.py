@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 
-from parlqcd.analysis.curves import Curve, Point, Study, Trust, maxwell
+from parlqcd.analysis.curves import Curve, Point, Study, Trust, marks_of, maxwell
+from parlqcd.analysis.curves.json_fields import fields_of
 from parlqcd.analysis.replicas import Replica, merge
 from parlqcd.analysis.slopes import correlation
 from parlqcd.report.csv_files import study_csv
@@ -68,7 +69,7 @@ def test_errors_and_correlations_are_those_of_many_scans():
 def test_gaps_negative_numbers_and_replicas():
     found = curve([-2, -1, 0, 1, 4], replicas=2)
     assert chains(found) == {-3: [-2], -2: [-2, -1], -1: [-1, 0], 0: [0, 1], 1: [1], 3: [4], 4: [4]}
-    fields = json.loads(json.dumps(found.as_json(), allow_nan=False))
+    fields = json.loads(json.dumps(fields_of(found), allow_nan=False))
     slopes = {slope["baryon_number"]: slope for slope in fields["slopes"]}
     for b, slope in slopes.items():
         assert abs(slope["mu_baryon"]["value"] - rising(b)) < 4 * slope["mu_baryon"]["error"] < 0.03
@@ -170,7 +171,7 @@ def test_a_fall_is_measured_against_the_error_of_the_difference():
 def test_the_plot_marks_doubts_and_joins_nothing_across_them():
     drifting = {1: lambda history: {"plaquette": history["plaquette"] - 0.05 * (np.arange(STEPS) < 60)}}
     found = curve(range(9), changes=drifting | {3: SILENT, 4: SILENT, 6: STUCK, 7: STUCK})
-    trusts = [mark.trust for mark in found.marks("mu_baryon") if mark.result]
+    trusts = [mark.trust for mark in marks_of(found, "mu_baryon") if mark.result]
     assert trusts == [*[Trust.DOUBTFUL] * 2, *[Trust.CLEAR] * 3, Trust.UNSOUND, *[Trust.CLEAR] * 2]
     mu, plaquette, *_ = study_sheet(Study("", [found])).figure().axes
     for axes, breaks in ((mu, [3.5, 6.5]), (plaquette, [3, 4, 6, 7])):

@@ -5,6 +5,7 @@ import pytest
 
 import parlqcd
 from parlqcd.analysis.curves import Study
+from parlqcd.analysis.curves.json_fields import fields_of
 from parlqcd.analysis.curves.other_coupling import carried, joined
 from parlqcd.analysis.replicas import Replica, at_place
 from parlqcd.gauge.action import GaugeAction
@@ -63,7 +64,7 @@ def test_a_window_is_judged_by_its_round_trips(long_history):
     assert not any(slope.sound for slope in hardly.slopes.values())
     many = curve_of(long_history)
     assert not many.warnings
-    fields, hours = many.as_json()["window"], long_history["seconds"].sum() / 3600
+    fields, hours = fields_of(many)["window"], long_history["seconds"].sum() / 3600
     assert fields["round_trips_an_hour"] == pytest.approx(fields["round_trips"] / hours)
     np.testing.assert_allclose(fields["shares"], 1 / 7, atol=0.03)
     assert f"Round trips through the window: {fields['round_trips']:g}," in as_text(Study("", [many]))

@@ -174,7 +174,8 @@ def test_only_fixed_keys_count_as_changes(read):
 
 def test_the_manual_lists_every_key():
     page = (Path(__file__).parents[2] / "docs/input.md").read_text(encoding="utf-8")
-    assert [name for name in KEYS if f"| `{name}` |" not in page] == []
+    first_cells = "".join(line.split("|")[1] for line in page.splitlines() if line.startswith("|"))
+    assert [name for name in KEYS if f"`{name}`" not in first_cells] == []
 
 
 @seeded

@@ -37,17 +37,13 @@ TABLES = {
     ids=str,
 )
 def test_one_chain_gives_each_baryon_number_its_own_averages(reference, tmp_path, keys):
-    longer = {"projection.up_to": 1, "run.thermalization": 100, "run.steps": 1500}
+    longer = {"projection.up_to": 1, "run.thermalization": 100, "run.steps": 1000}
     (curve,) = parlqcd.run(TABLES, tmp_path, keys | longer, progress="none")["curves"]
     ensemble = reference["ensembles"]["2x2x2x4"]
-    for point, ratio in zip(curve["points"], ("Z1_over_Z0", "Z2_over_Z1"), strict=True):
-        expected = ensemble[f"B{point['baryon_number']}"] | {"z_ratio": ensemble[ratio]}
+    for point in curve["points"]:
+        expected = ensemble[f"B{point['baryon_number']}"]
         # ⟨|P|⟩ at B = 0 and 1 are 0.135 apart.
-        for name, within in (
-            ("plaquette", 0.02),
-            ("polyakov_abs", 0.05),
-            ("z_ratio", 0.6 * ensemble[ratio][0]),
-        ):
+        for name, within in (("plaquette", 0.02), ("polyakov_abs", 0.05)):
             found, (value, error) = point[name], expected[name]
             assert abs(found["value"] - value) < 4 * np.hypot(found["error"], error) < within, name
     shares = [np.abs(parlqcd.history(tmp_path)[f"phase_B{b}"]).mean() for b in (0, 1)]

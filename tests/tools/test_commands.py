@@ -7,8 +7,8 @@ import pytest
 
 from parlqcd.inputs.input_file import read_settings
 from tests.jobs.slurm import CHECKOUT
+from tools.src.benchmark import time_to_error
 from tools.src.figures import claims
-from tools.src.physics import runs
 from tools.src.validate import chains, family, grand
 
 COMMANDS = sorted(path.name for path in (CHECKOUT / "tools").iterdir() if path.is_file())
@@ -26,21 +26,18 @@ def test_help_installs_nothing(name, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*found in sys.modules")
-@pytest.mark.parametrize(
-    "name", ["benchmark", "cluster", "figures", "kills", "physics", "scaling", "validate"]
-)
+@pytest.mark.parametrize("name", ["benchmark", "cluster", "figures", "kills", "scaling", "validate"])
 def test_the_code_of_a_command_has_its_name(name, monkeypatch, capsys):
-    assert f"exec python -m tools.src.{name} " in (CHECKOUT / "tools" / name).read_text()
+    module = f"{'tests.system' if name in ('cluster', 'kills') else 'tools.src'}.{name}"
+    assert f"exec python -m {module} " in (CHECKOUT / "tools" / name).read_text()
     monkeypatch.setattr(sys, "argv", [name, "--help"])
     with pytest.raises(SystemExit, match="0"):
-        runpy.run_module(f"tools.src.{name}", run_name="__main__")
+        runpy.run_module(module, run_name="__main__")
     assert capsys.readouterr().out.startswith(f"usage: tools/{name} ")
 
 
 def test_the_long_chains_have_valid_inputs():
-    physics = runs.SCAN, runs.STARTS, runs.VOLUMES, runs.BASELINES, runs.DENSE, runs.EXACT, runs.ZERO
-    inputs = [
-        keys for part in (*physics, chains.CHAINS, family.CHAINS, grand.CHAINS) for keys in part.values()
-    ]
+    inputs = [keys for part in (chains.CHAINS, family.CHAINS, grand.CHAINS) for keys in part.values()]
+    inputs += [keys for _, keys in (time_to_error.PROBLEMS | time_to_error.TRAJECTORIES).values()]
     for keys in (*inputs, *(keys for *_, keys in claims.RUNS)):
         assert read_settings({}, keys).run.steps == keys["run.steps"]

@@ -13,6 +13,6 @@ def chains(correlation, noise, seed):
 
 
 def test_the_variance_of_a_step_has_the_autocorrelation_and_an_honest_error():
-    slow, noisy = variance_per_step([chains(0.5, 1.0, 1), chains(0.0, 2.0, 2)])
+    slow, noisy = map(variance_per_step, [chains(0.5, 1.0, 1), chains(0.0, 2.0, 2)])
     assert abs(slow.value - 3) < 4 * slow.error < 1
     assert abs(noisy.value - 4) < 4 * noisy.error < 1

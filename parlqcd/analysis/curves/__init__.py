@@ -1,6 +1,7 @@
 """Many runs as points, on curves along which only the baryon number changes (see docs/scans.md)."""
 
-from parlqcd.analysis.curves.curve import MOST_POINTS, PEAKED, Curve, Mark, Physics, listed, position_of
+from parlqcd.analysis.curves.curve import MOST_POINTS, PEAKED, Curve, Physics, listed, position_of
+from parlqcd.analysis.curves.marks import Mark, marks_of
 from parlqcd.analysis.curves.point import Point, Trust
 from parlqcd.analysis.curves.study import Study
 
@@ -14,5 +15,6 @@ __all__ = [
     "Study",
     "Trust",
     "listed",
+    "marks_of",
     "position_of",
 ]

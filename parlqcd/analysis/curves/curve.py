@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import isnan, prod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from parlqcd.analysis.curves.crossover import Peak, find_peak
 from parlqcd.analysis.curves.equation_of_state import EquationOfState
 from parlqcd.analysis.curves.maxwell import Coexistence, Fall, clearest_fall, coexistence
-from parlqcd.analysis.curves.point import Point, Trust
+from parlqcd.analysis.curves.point import Point
 from parlqcd.analysis.curves.window import Travels, within
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.fluctuations import fluctuations
@@ -25,14 +25,6 @@ Physics = Mapping[str, Any]
 PEAKED = "plaquette_susceptibility", "polyakov_abs_susceptibility"
 #: The correlations between the slopes of a curve take memory that is quadratic in its points.
 MOST_POINTS = 1000
-
-
-class Mark(NamedTuple):
-    """A place on a plot. The `result` is None if it is withheld."""
-
-    position: float
-    result: Estimate | None
-    trust: Trust
 
 
 @dataclass
@@ -261,26 +253,6 @@ class Curve:
         begins = position_of("mu_baryon", 0) in polygon[0][:1]
         return tuple(np.append(0.0, values) for values in polygon) if begins else polygon
 
-    def marks(self, name: str) -> list[Mark]:
-        """A result at each B where it was sought, whether it was found or not."""
-        points = {point.baryon_number: point for point in self.points}
-        if name == "free_energy":
-            trust = Trust.DOUBTFUL if any(point.doubtful for point in self.points) else Trust.CLEAR
-            return [Mark(baryons, result, trust) for baryons, result in self.free_energy.items()]
-        if name != "mu_baryon":
-            return [
-                Mark(position_of(name, b or 0), p.summary.estimates.get(name), p.trust)
-                for b, p in points.items()
-            ]
-        runs, marks = [b for b in points if b is not None], []
-        for baryons in sorted({*self.slopes, *runs, *(b - 1 for b in runs[1:])}):
-            slope, trust = self.slopes.get(baryons), Trust.UNSOUND
-            if slope and slope.sound:
-                warned = any(points[side.chain].doubtful for side in slope.used)
-                trust = Trust.DOUBTFUL if warned else Trust.CLEAR
-            marks.append(Mark(position_of(name, baryons), slope.mu if slope else None, trust))
-        return marks
-
     def estimates(self, point: Point) -> dict[str, Estimate]:
         """All results of a point, with its free energy."""
         free = self.free_energy.get(point.baryon_number) if point.baryon_number is not None else None
@@ -309,38 +281,6 @@ class Curve:
         height, shift, unit = found.barrier, barrier_shift, time**2 / (2 * prod(sorted(space)[:2]))
         tension = Estimate(height.value * unit, height.error * unit), shift * unit
         return results | {"barrier": (height, shift), "interface_tension": tension}
-
-    def as_json(self) -> dict[str, Any]:
-        points = [
-            ({} if point.baryon_number is None else {"baryon_number": point.baryon_number})
-            | self.densities(point)
-            | {"runs": [replica.name for replica in point.replicas]}
-            | point.summary.as_json()
-            | {name: result.as_json() for name, result in self.estimates(point).items()}
-            for point in self.points
-        ]
-        maxwell = {
-            name: {"value": result.value, "error": result.error, "interpolation_error": shift}
-            for name, (result, shift) in self.coexistence().items()
-        }
-        fields: dict[str, Any] = {"physics": dict(self.physics), "points": points, "warnings": self.warnings}
-        slopes = [
-            {"baryon_number": b, "mu_density": position_of("mu_baryon", b) * self.density_unit} | s.as_json()
-            for b, s in self.slopes.items()
-        ]
-        peak = self.peak and {name: result.as_json() for name, result in self.peak._asdict().items()}
-        fall = (
-            vars(self.fall)
-            if self.fall
-            else dict.fromkeys(("start", "end", "sigmas")) | {"significant": False}
-        )
-        # Programs rely on `slopes` to begin at the first point.
-        below = slopes.pop(0) if (self.points[0].baryon_number or 0) - 1 in self.slopes else None
-        fields |= {"slopes": slopes, "slope_below": below, "fall": fall}
-        fields |= {"window": self.travels.as_json()} if self.travels else {}
-        fields |= self.equation_of_state.as_json() if self.equation_of_state else {}
-        findings = {"maxwell": maxwell, "peak": peak, "peak_of": self.peaked}
-        return fields | {name: part for name, part in findings.items() if part}
 
 
 def listed(numbers: Iterable[int]) -> str:

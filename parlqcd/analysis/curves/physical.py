@@ -39,22 +39,6 @@ def of_state(curve: Curve) -> list[Results]:
     return [curve.units.converted({"mu": mu, **row}) for mu, row in zip(state.mus, state.rows, strict=True)]
 
 
-def added_to(fields: dict[str, Any], curve: Curve) -> dict[str, Any]:
-    """The JSON `fields` of a curve, where it and each of its parts has gained `physical`."""
-    if not curve.units:
-        return fields
-    parts = [
-        (fields, setting(curve)),
-        *zip(fields["points"], (of_point(curve, point) for point in curve.points), strict=True),
-        *zip(fields.get("equation_of_state", ()), of_state(curve), strict=True),
-        (fields.get("maxwell", {}), of_coexistence(curve)),
-    ]
-    for part, results in parts:
-        part["physical"] = as_json(results)
-    fields["physical"] |= {"scale": curve.units.source} | as_json({"w0_fm": curve.units.physical_w0})
-    return fields
-
-
 def as_json(results: Mapping[str, Estimate]) -> dict[str, Any]:
     """The `value` and `error` of each."""
     return {name: {key: one.as_json()[key] for key in ("value", "error")} for name, one in results.items()}

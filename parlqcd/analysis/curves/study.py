@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from parlqcd.analysis.curves import physical
 from parlqcd.analysis.curves.curve import Curve
 from parlqcd.analysis.curves.energies import Energy, energies_of
+from parlqcd.analysis.curves.json_fields import fields_of
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,6 @@ class Study:
         return all((mu := point.summary.mu_baryon) and mu.error <= mu_error for point in points)
 
     def as_json(self) -> dict[str, Any]:
-        curves = [physical.added_to(curve.as_json(), curve) for curve in self.curves]
+        curves = [fields_of(curve) for curve in self.curves]
         energies = {"energies": [energy.as_json() for energy in self.energies]} if self.energies else {}
         return {"curves": curves, **energies, "warnings": list(self.warnings)}

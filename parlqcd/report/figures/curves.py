@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from parlqcd.analysis.curves import Curve, Mark, Study, Trust, physical, position_of
+from parlqcd.analysis.curves import Curve, Mark, Study, Trust, marks_of, physical, position_of
 from parlqcd.analysis.curves.equation_of_state import RESULTS
 from parlqcd.analysis.estimate import Estimate
 from parlqcd.analysis.labels import kept_apart
@@ -114,8 +114,8 @@ def _draw_result(x: Quantity, y: Quantity, axes: "Axes") -> None:
 
 def _marks(curve: Curve, y: Quantity) -> list[Mark]:
     if y.name != "z" or y.name in y.study.own_names:
-        return curve.marks(y.name)
-    free = ((place, found, trust) for place, found, trust in curve.marks("free_energy") if found)
+        return marks_of(curve, y.name)
+    free = ((place, found, trust) for place, found, trust in marks_of(curve, "free_energy") if found)
     return [
         Mark(place, Estimate(1.0, f.error).times(exp(min(-f.value, 700))), trust) for place, f, trust in free
     ]

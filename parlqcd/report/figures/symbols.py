@@ -101,6 +101,8 @@ def typeset(words: str) -> str:
 
 
 def _word(word: str) -> str:
+    if word.startswith("valence "):
+        return "valence " + _word(word.removeprefix("valence "))
     name, equals, value = word.partition(" = ")
     if equals:
         return (

@@ -21,7 +21,7 @@ def main() -> None:
         "--output",
         type=Path,
         default=Path("runs/benchmark"),
-        help="keeps the package and the long chains of `trajectories` and `errors`, so that the same command "
+        help="keeps the long chains of `trajectories` and `errors`, so that the same command "
         "goes on after an interruption; default: %(default)s",
     )
     arguments = parser.parse_args()

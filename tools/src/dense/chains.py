@@ -109,7 +109,7 @@ def run(name: str, tables: Mapping[str, Any], output: Path) -> None:
         matrix = BoundaryMatrix(self.layout, self.quarks[0][0], 1e-4, 10_000)
         matrix.load(links)
         fugacity = exp((sectors.log_size(3 * baryons) - sectors.log_size(3 * baryons + 3)) / 3)
-        largest = ModeSearch(matrix, Stream(1, Purpose.SURVEY_NOISE)).modes.largest
+        largest = ModeSearch(matrix, Stream(1, Purpose.MODE_SEARCH)).modes.largest
         _keep(kept, self.layout, links, largest * fugacity)
         return projected
 

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tools.src.cluster.hosts import HEAD, Hosts, across
+from tests.system.cluster.hosts import HEAD, Hosts, across
 from tools.src.scaling.study import Point
 
 CHAIN = Path(__file__).resolve().parents[3] / "jobs" / "chain.sbatch"

@@ -11,6 +11,7 @@ from parlqcd.analysis.estimate import Estimate
 from parlqcd.io.store import read_run
 from parlqcd.report.tables.reweight import Reweighted
 from parlqcd.results.analyze import summarize_folder
+from parlqcd.results.output_files import Files
 from parlqcd.results.reweight import reweighted
 from parlqcd.trlog.harmonics import difference_from
 from tools.src.validate.chains import SMALL, Keys
@@ -55,7 +56,8 @@ ROUTES = {
 
 
 def _found(output: Path, method: str, *chains: str) -> Reweighted:
-    return reweighted([output / f"small-{chain}" for chain in chains], method, [MU], SMALL["action.beta"])
+    folders = [output / f"small-{chain}" for chain in chains]
+    return reweighted(folders, method, [MU], SMALL["action.beta"], Files(), 0)
 
 
 def methods(output: Path) -> Iterator[Row]:

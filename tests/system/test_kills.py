@@ -5,14 +5,16 @@ import pytest
 import parlqcd
 from tests.processes import call
 from tests.runs.test_first_field import INPUT
-from tools.src.kills.lives import StudyError
-from tools.src.kills.rounds import compare
+from tests.system.kills.lives import StudyError
+from tests.system.kills.rounds import compare
 
 
 @pytest.mark.slow
 def test_a_few_kills_and_a_second_call_that_goes_on(tmp_path):
     for kills, rounds in ((3, 1), (4, 2)):
-        result = call("--output", tmp_path, "--ranks", 1, "--kills", kills, program=("-m", "tools.src.kills"))
+        result = call(
+            "--output", tmp_path, "--ranks", 1, "--kills", kills, program=("-m", "tests.system.kills")
+        )
         assert f"{kills} kills; all {rounds} runs end as if undisturbed" in result.stdout, result.stderr
 
 

@@ -12,9 +12,9 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from tools.src.cluster import trials
-from tools.src.cluster.hosts import Hosts
-from tools.src.cluster.slurm import Slurm, missing_programs
+from tests.system.cluster import trials
+from tests.system.cluster.hosts import Hosts
+from tests.system.cluster.slurm import Slurm, missing_programs
 
 VARIABLES = {
     "UCX_TLS": "self,sm,tcp",

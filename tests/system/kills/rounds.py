@@ -11,7 +11,7 @@ import numpy as np
 from parlqcd.errors import InputError
 from parlqcd.io.store import NEWEST, PREVIOUS, latest_links
 from parlqcd.parallel.communicator import Communicator
-from tools.src.kills.lives import Kill, StudyError, live
+from tests.system.kills.lives import Kill, StudyError, live
 
 #: A crude and cheap noisy chain. Every step writes a checkpoint, and every measured one a configuration too.
 INPUT = """\

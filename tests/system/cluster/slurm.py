@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 
-from tools.src.cluster.hosts import HEAD, NODES, Hosts, wait_for
+from tests.system.cluster.hosts import HEAD, NODES, Hosts, wait_for
 
 PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch")
 # A requeued job is held back for as long as a credential lasts.

@@ -42,7 +42,7 @@ class Environment:
 
     def __init__(self, folder: Path, *requirements: str) -> None:
         self.folder, self.bin = folder, folder / "venv/bin"
-        shutil.copy(CHECKOUT / "tools/src/short_chain.toml", folder / "in.toml")
+        shutil.copy(CHECKOUT / "tests/system/short_chain.toml", folder / "in.toml")
         self.call("uv", "venv", "--python", sys.executable, "venv")
         self.call("uv", "pip", "install", "--python", "venv", "--editable", CHECKOUT, *requirements)
 

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from parlqcd.io import history
 from parlqcd.io.atomic import write_file
-from tools.src.kills.lives import StudyError, live, warm_up
-from tools.src.kills.rounds import INPUT, PLACES, command, play
+from tests.system.kills.lives import StudyError, live, warm_up
+from tests.system.kills.rounds import INPUT, PLACES, command, play
 
 #: So that a short run writes history files too.
 SEGMENT_STEPS = 8

@@ -9,8 +9,8 @@ import numpy as np
 
 from parlqcd import InputError
 from parlqcd.io.store import read_run
-from tools.src.cluster.hosts import HEAD, NODES, Hosts, across, wait_for
-from tools.src.cluster.slurm import Slurm
+from tests.system.cluster.hosts import HEAD, NODES, Hosts, across, wait_for
+from tests.system.cluster.slurm import Slurm
 
 JOBS = Path(__file__).resolve().parents[3] / "jobs"
 #: The folder of the chain that the others must equal.
