@@ -24,7 +24,7 @@ def read_configuration(path: PathLike, *, size: Sequence[int] | str | None = Non
         path: A file in any of the known formats, or the folder of a run.
         size: The extents x, y, z, t, for a file that does not state them.
 
-    Each rank gets its own block of the lattice, as `links`[t, z, y, x, μ, 3, 3].
+    Each rank gets its own block of the lattice, as `links` with the indices [t, z, y, x, μ, 3, 3].
 
     Example:
         parlqcd.read_configuration("b1").plaquette

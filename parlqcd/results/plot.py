@@ -49,5 +49,5 @@ def plot(
     else:
         results_of(folders, files, Request.of(skip, beta, mu, scale, w0))
     if legend and files.axes.get_legend_handles_labels()[0]:
-        files.axes.legend(frameon=False)
+        files.axes.legend(frameon=False, fontsize="small")
     return files.axes

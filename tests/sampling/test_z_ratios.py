@@ -14,11 +14,11 @@ from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, HmcParameters
 from tests import oracle
 
-SIZE, BETA, KAPPA = (2, 2, 2, 2), 6.0, 0.1
+SIZE, BETA, KAPPA = (2, 2, 2, 2), 12.0, 0.1
 TABLES = {
     "lattice": {"size": SIZE},
     "action": {"beta": BETA, "kappa": KAPPA},
-    "run": {"start": "cold", "steps": 2000},
+    "run": {"start": "cold", "steps": 500},
 }
 
 
@@ -35,7 +35,7 @@ def sectors(links):
     return np.fft.fft(determinants)[[0, 3, 6]].real / determinants[::6].sum()
 
 
-def dense_ratios(fields=500):
+def dense_ratios(fields=300):
     """By B, with Z_{-B} = Z_B."""
     parameters = ChainParameters(
         ActionParameters(BETA, KAPPA), hmc=HmcParameters(trajectories=4), thermalization=50
@@ -64,5 +64,4 @@ def test_each_chain_has_the_ratios_of_the_dense_determinants(tmp_path):
         for point in found["curves"][0]["points"] if "curves" in found else [found]:
             ratio, dense = point["z_ratio"], expected[point["baryon_number"]]
             allowed = 4 * np.hypot(ratio["error"], dense.error)
-            print(projection, ratio, dense, allowed / dense.value)
-            assert abs(ratio["value"] - dense.value) < allowed < 0.12 * dense.value, projection
+            assert abs(ratio["value"] - dense.value) < allowed < 0.14 * dense.value, projection

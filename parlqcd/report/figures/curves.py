@@ -57,15 +57,15 @@ def study_sheet(study: Study, axis: str = "density") -> Sheet:
         panels["boundary"] = partial(draw_boundary, Quantity(study, "mu_baryon"))
         panels["boundary_density"] = partial(draw_boundary, x)
     first, *others = [name for name in panels if name not in _MINOR and not name.endswith("_binder")]
+    further = _further_panels(x)
+    others += [name for name in RESULTS[:3] if name in further and name not in panels]
     title = title_of(study)
     if len(others) >= MOST_PANELS:
         title += f", the first {MOST_PANELS} of {len(others) + 1} panels"
         del others[MOST_PANELS - 1 :]
     others += ["."] * (-len(others) % 3)
     layout = [[first] * 3, *(others[i : i + 3] for i in range(0, len(others), 3))]
-    return Sheet(
-        _further_panels(x) | panels, layout, title, {"height_ratios": [1.6] + [1] * (len(layout) - 1)}
-    )
+    return Sheet(further | panels, layout, title, {"height_ratios": [1.6] + [1] * (len(layout) - 1)})
 
 
 def window_sheet(curve: Curve) -> Sheet | None:

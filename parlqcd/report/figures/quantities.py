@@ -51,6 +51,9 @@ def scaled(marks: Iterable[Mark], curve: Curve, x: Quantity, y: Quantity) -> lis
 def title_of(study: Study) -> str:
     """What all curves have in common, with the parts of the action that go without saying in a table."""
     words, every = study.title.split(", "), [curve.physics for curve in study.curves]
+    sizes = {one["lattice.size"] for one in every}
+    if len(sizes) > 1 == len(spaces := {size[:3] for size in sizes}):
+        words.insert(0, "x".join([*map(str, spaces.pop()), "N_t"]))
     if all(one.get("action.kappa") for one in every):
         words += ["flavours = 2"] * all(one.get("action.flavours") == 2 for one in every) + ["Wilson quarks"]
     words += ["plaquette action"] * all(one.get("action.c1") == 0 for one in every)

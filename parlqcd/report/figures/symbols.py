@@ -110,9 +110,9 @@ def _word(word: str) -> str:
             if name == "gauge" and value in _NAMES
             else f"{symbol(name)} = {verbatim(value)}"
         )
-    if re.fullmatch(r"\d+(x\d+){3}", word):
+    if re.fullmatch(r"(\d+x){3}(\d+|N_t)", word):
         x, y, z, t = word.split("x")
-        return f"${x}^3{{\\times}}{t}$" if x == y == z else word.replace("x", "×")
+        return f"${x}^3{{\\times}}{t}$" if x == y == z else word.replace("x", "×").replace("N_t", "$N_t$")
     if word == "staggered":
         return "staggered quarks"
     return word.upper() if word in ("hnmc", "hmc", "knmc") else verbatim(word)
