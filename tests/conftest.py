@@ -50,6 +50,9 @@ def is_left_out(item, slow):
 
     if any(world().size < mark.args[0] for mark in item.iter_markers("needs_ranks")):
         return True
+    # Four ranks take turns on two cores. What they add to two is a lattice that is split in two directions.
+    if not slow and world().size > 2 and item.path.parent.name != "lattice":
+        return True
     return not slow and any(world().size >= mark.kwargs.get("ranks", 1) for mark in item.iter_markers("slow"))
 
 

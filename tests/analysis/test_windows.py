@@ -76,6 +76,7 @@ def test_a_lift_in_the_columns_changes_no_share_of_the_time(long_history):
     np.testing.assert_allclose(curve_of(lifted).travels.shares, curve_of(long_history).travels.shares)
 
 
+@pytest.mark.slow
 def test_one_window_gives_the_curves_at_other_betas(long_history, tmp_path, capsys):
     folder = write_run(tmp_path / "run", long_history, WINDOW)
     below, own, far = command(capsys, "analyze", folder, "--beta", "4.575:4.59:0.015", 6.5)["curves"]

@@ -36,6 +36,7 @@ def test_inspect_gives_the_rectangle(reference, capsys):
     assert f"rectangle {expected:.12g}" in " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.slow
 def test_trlog_noisy_agrees_with_exact(finished):
     common = ["trlog", finished, "--kappa", "0.15", "--angles", "4"]
     exact, noisy = call_json(*common, "--method", "exact"), call_json(*common, "--noises", "64", ranks=2)
@@ -45,6 +46,7 @@ def test_trlog_noisy_agrees_with_exact(finished):
     )
 
 
+@pytest.mark.slow
 def test_wrong_arguments(finished, tmp_path):
     assert_refused(call("trlog", finished, "--kappa", "nan", "--angles", "4", ranks=2), "kappa")
     assert_refused(call("trlog", finished, "--kappa", "0.1", "--angles", "0"), "angles")

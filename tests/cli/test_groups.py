@@ -23,6 +23,7 @@ def run(tmp_path):
     return arguments
 
 
+@pytest.mark.slow
 def test_groups_make_the_chain_of_one_rank_bit_for_bit(run, tmp_path):
     # So that an estimate has enough solves to share out evenly.
     (tmp_path / "in.toml").write_text(INPUT.replace('estimator = "noisy"', "variance = 0.02"))

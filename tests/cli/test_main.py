@@ -55,7 +55,7 @@ def test_wrong_arguments(arguments, cause):
 @pytest.mark.parametrize("name", names())
 def test_every_example_is_a_valid_input(name, tmp_path):
     (tmp_path / "in.toml").write_text(call("example", name).stdout)
-    assert read_settings(tmp_path / "in.toml").run.algorithm in (name, "hmc", "hnmc")
+    assert read_settings(tmp_path / "in.toml").run.algorithm in (name, "quenched", "hmc", "hnmc")
 
 
 def test_json_is_strict():

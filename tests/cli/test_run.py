@@ -26,6 +26,7 @@ def test_run_ends_with_what_analyze_says(input_file, finished, tmp_path):
     assert read_run(finished).input_text == input_file.read_text()
 
 
+@pytest.mark.slow
 def test_logging_saving_and_resuming_never_change_the_chain(input_file, finished, folder):
     first = call("run", input_file, "-o", folder, "--progress", "bar", *sets(steps=5, save_every=2))
     assert first.returncode == 0
@@ -47,6 +48,7 @@ def test_logging_saving_and_resuming_never_change_the_chain(input_file, finished
         assert file.plaquette == pytest.approx(history["plaquette"][row], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_resuming_on_another_number_of_ranks(input_file, finished, folder):
     assert call_json("run", input_file, "-o", folder, *sets(steps=STEPS - 4))["steps"] == STEPS - 4
     assert call_json("run", input_file, "-o", folder, *sets(steps=STEPS - 2), ranks=2)["steps"] == STEPS - 2
@@ -56,6 +58,7 @@ def test_resuming_on_another_number_of_ranks(input_file, finished, folder):
     np.testing.assert_allclose(chain_of(folder)["plaquette"], chain_of(finished)["plaquette"], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_damaged_checkpoint_leaves_no_stale_configuration(input_file, folder):
     call_json("run", input_file, "-o", folder, *sets(steps=3, save_every=1, checkpoint_seconds=0))
     (folder / "checkpoint.h5").write_bytes(b"damaged")
@@ -75,6 +78,7 @@ def test_changed_physics_is_refused_by_name(input_file, finished):
     assert_refused(call("run", input_file, "-o", finished, *sets(algorithm="hmc")), "run.algorithm")
 
 
+@pytest.mark.slow
 def test_a_start_file_is_needed_only_once(input_file, finished, folder, tmp_path):
     start = tmp_path / "start here.nersc"
     call_json("convert", finished, start)
@@ -113,6 +117,7 @@ def test_a_damaged_start_file_leaves_no_folder(input_file, finished, folder, tmp
     assert not folder.exists()
 
 
+@pytest.mark.slow
 def test_a_solve_that_fails_is_told_once_and_can_be_retried(input_file, finished, folder):
     shutil.copytree(finished, folder)
     more = ["run", input_file, "-o", folder, *sets(steps=STEPS + 1)]

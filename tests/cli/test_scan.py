@@ -165,6 +165,7 @@ def test_a_failure_holds_up_only_the_runs_that_start_from_it(scan, first_step_fa
     assert [steps_saved(f"out/B1-beta{beta}") for beta in (5.1, 5.2)] == [0, 2]
 
 
+@pytest.mark.slow
 def test_a_run_ends_at_its_target_error_and_goes_on_for_a_smaller_one(scan, capsys):
     keys = ["-B", 1, "--beta", 8.0, "--set=scan.size=2x2x2x2", "--set=run.thermalization=20"]
 

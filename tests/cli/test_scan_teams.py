@@ -24,6 +24,7 @@ def scan(tmp_path):
     return "scan", tmp_path / "in.toml", "-o", tmp_path / "out"
 
 
+@pytest.mark.slow
 def test_teams_make_the_chains_of_one_rank(scan, tmp_path):
     alone = call_json(*scan, "-o", tmp_path / "alone")["tasks"]
     result = call(*scan, ranks=2)

@@ -96,7 +96,7 @@ def test_a_note_and_the_figure_name_the_quarks(small, capsys, tmp_path):
     (note,) = command(capsys, *words)["notes"]
     assert all(f"{name} = {value}" in note for name, value in STATED.items())
     figure = (tmp_path / "x.svg").read_text()
-    assert "$am$ = 0.2, staggered, $N_f$ = 2" in figure
+    assert "$am$ = 0.2, staggered quarks, $N_f$ = 2" in figure
     assert "x(θ) = 0.5 (ln" in figure
 
 

@@ -32,6 +32,7 @@ def start_stepping(input_file, folder, *arguments, ranks=1):
     return process, [int(file.stem) for file in files]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "ranks", "target"),
     [
@@ -57,6 +58,7 @@ def test_a_signal_ends_with_a_checkpoint(input_file, folder, number, ranks, targ
     )
 
 
+@pytest.mark.slow
 def test_a_spent_budget_still_makes_a_step(input_file, finished, folder):
     for steps in (1, 2):
         assert not call_json("run", input_file, "-o", folder, *sets(minutes=1e-6), status=75)["finished"]
@@ -65,6 +67,7 @@ def test_a_spent_budget_still_makes_a_step(input_file, finished, folder):
     assert_same_chain(folder, finished)
 
 
+@pytest.mark.slow
 def test_a_live_run_can_be_analysed_but_not_joined(input_file, folder):
     process, _ = start_stepping(input_file, folder, *sets(steps=ENDLESS, checkpoint_seconds=0))
     try:

@@ -8,6 +8,7 @@ from parlqcd.cli.main import main
 from tests.processes import call_json
 
 
+@pytest.mark.slow
 def test_absolute_agrees_with_exact(finished, tmp_path, capsys):
     common = ["trlog", str(finished), "--kappa", "0.15", "--absolute"]
     assert main([*common, "--method", "exact", "--json"]) == 0

@@ -48,6 +48,7 @@ def test_the_mesons_take_one_line_each(comm):
     assert isinstance(u, parlqcd.Configuration)
 
 
+@pytest.mark.slow(ranks=2)
 @pytest.mark.parametrize("quarks", QUARKS)
 def test_smeared_hadrons_keep_their_values_under_a_shift_and_a_change_of_gauge(comm, quarks):
     links = oracle.random_links(LONG, roughness=0.2)

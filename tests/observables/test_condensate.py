@@ -49,6 +49,7 @@ def test_any_number_of_ranks_measures_the_same_condensate(comm, extra):
     assert condensate(comm) == pytest.approx(condensate(Communicator()), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("baryons", [0, 1, 2])
 def test_its_powers_are_projected_one_by_one(tmp_path, monkeypatch, baryons):
     """With the exact trace for each noise. Two flavours leave poles in the powers 3 and 4."""

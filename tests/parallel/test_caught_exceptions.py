@@ -108,6 +108,7 @@ def test_further_calls_take_no_more_of_mpi_or_of_the_system(comm, common_path):
     assert holdings(1) == first
 
 
+@pytest.mark.slow
 def test_a_rank_that_fails_while_another_waits_for_it_ends_all(tmp_path):
     result = call(tmp_path / "run", program=("-c", LEFT_IN_A_SUM), ranks=2)
     assert result.returncode != 0

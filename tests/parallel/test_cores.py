@@ -53,6 +53,7 @@ def test_the_quotas_of_both_kinds_of_cgroup(tmp_path):
     assert cpu_quotas(tmp_path) == {"new": 1.5, "old/task": 2.0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["from parlqcd.cli.main import main; main(['inspect', 'absent'])", RUN])
 def test_commands_and_scripts_warn_once(start, tmp_path):
     one_core = f"import os; os.sched_setaffinity(0, [{min(os.sched_getaffinity(0))}])\n"

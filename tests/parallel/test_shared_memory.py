@@ -81,6 +81,7 @@ def test_srun_s_ranks_are_counted_for_each_node():
     assert place_on_node(step) == (1, 4)
 
 
+@pytest.mark.slow
 def test_a_run_gets_through_with_a_nearly_full_folder(tmp_path):
     if not (mpiexec := Path(sys.executable).with_name("mpiexec")).exists():
         pytest.skip("the MPI library is not that of a wheel")

@@ -104,5 +104,13 @@ def keys():
     def kind(field):
         return "required" if field.default is MISSING else "fixed" if field.metadata["key"].fixed else "free"
 
+    def spellings(field):
+        return {field.name, getattr(field.metadata["key"], "alias", None) or field.name}
+
     sections = {**SECTIONS, "scan": ScanParameters}
-    return {f"{name}.{field.name}": kind(field) for name in sections for field in fields(sections[name])}
+    return {
+        f"{section}.{name}": kind(field)
+        for section in sections
+        for field in fields(sections[section])
+        for name in spellings(field)
+    }

@@ -58,6 +58,7 @@ def test_replicas_with_other_flow_times_are_not_mixed(tmp_path):
     assert "gaps in the flow: 400 of 800" in "".join(point["warnings"])
 
 
+@pytest.mark.slow
 def test_units_carry_the_error_of_the_scale(tmp_path, capsys):
     scale = write_scale(tmp_path / "scale", spread=0.5)
     for baryons in range(3):

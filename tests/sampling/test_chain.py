@@ -118,6 +118,7 @@ def test_steps_go_far_and_near_in_turn_unless_the_distance_is_given():
     assert (fixed[:, 5] > 0.8 * fixed[:, 4]).all()
 
 
+@pytest.mark.slow
 def test_settings_freeze_well_before_the_first_measured_step_and_given_ones_are_kept():
     given = ProjectionParameters(1, factors=2, pade_order=11, centre=0.5)
     chain = Chain(Lattice(SMALL, Communicator()), ChainParameters(ACTION, given, thermalization=20), "cold")

@@ -72,6 +72,7 @@ def test_every_sector_is_unbiased_whichever_one_the_estimate_is_made_for(favoure
     assert (4 * errors < 0.5 * abs(expected))[: favoured + 1].all()
 
 
+@pytest.mark.slow
 def test_an_uneven_window_names_the_slopes_that_even_it_out(tmp_path):
     def run(name, slopes):
         keys = {"projection.estimator": "exact", "projection.up_to": 1, "run.steps": 100}
@@ -95,6 +96,7 @@ def test_any_number_of_ranks_makes_the_same_steps(comm):
     np.testing.assert_allclose(phases(comm), phases(Communicator()), rtol=1e-6, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_it_resumes_and_is_analysed_as_a_curve(tmp_path, capsys):
     keys = {"run.save_every": 6, "measure.condensate": True, "measure.every": 6}
     whole, parts = tmp_path / "whole", tmp_path / "parts"

@@ -49,6 +49,7 @@ def test_one_noise_equals_the_dense_logarithm(comm, mistake):
     np.testing.assert_allclose(np.diff(sample), np.diff(expected), rtol=0, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(2, 2, 2, 2), (2, 4, 2, 4), (2, 2, 2, 6)], ids=str)
 def test_the_mean_is_exact(size):
     links = oracle.random_links(size, roughness=0.2)
@@ -79,6 +80,7 @@ def test_spread_of_one_noise_on_a_thermalised_field():
     assert x.error[1] * np.sqrt(400) < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ildg_cl2qcd_4x4x4x4", "nersc_3x3_f64be_8x8x8x4"])
 def test_reference_values(gauge_files, reference, name):
     expected, field = reference["trlog"][name], read_gauge(gauge_files / name, Communicator())

@@ -35,6 +35,7 @@ def effect(proposal, tuned, **better):
     return np.sqrt(np.mean(np.diff(delta_h) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("action", [WILSON, STAGGERED], ids=["wilson", "staggered"])
 def test_the_tolerance_is_as_loose_as_the_energy_allows_and_stays_reversible(action):
     proposal, tuned = thermalized(ChainParameters(action))

@@ -64,6 +64,7 @@ def test_the_history_has_the_steps_that_were_asked_for(whole):
     assert run.tuned["window.learning"] == run.state["unrecorded"] > 100
 
 
+@pytest.mark.slow
 def test_it_resumes_while_it_learns(whole, tmp_path, capsys, monkeypatch):
     step = Chain.step
 
@@ -99,6 +100,7 @@ def test_a_default_window_is_even(tmp_path):
     assert not [text for text in curve["warnings"] if "window" in text]
 
 
+@pytest.mark.slow
 def test_uneven_weights_are_mended(whole):
     run, field = read_run(whole), parlqcd.read_configuration(whole)
     tuned, tilt = run.state["tuner"]["tuned"], 2.0 * np.arange(4)
@@ -121,6 +123,7 @@ def test_given_slopes_stay(whole):
     assert chain.tuned()["projection.slopes"] == [9, 9, 9]
 
 
+@pytest.mark.slow
 def test_a_later_replica_needs_no_sweeps_but_another_beta_does(tmp_path):
     parlqcd.scan(TABLES, tmp_path, {"run.steps": 0}, replicas=2, beta=[5.0, 5.1], progress="none")
     for folder in tmp_path.glob("B*"):

@@ -25,6 +25,7 @@ def trlog(capsys, name, *options):
     return json.loads(capsys.readouterr().out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "baryons"),
     [

@@ -162,6 +162,7 @@ def test_far_exact_weights_equal_whole_determinants_at_real_chemical_potential(b
 
 
 # On the second circle there are poles of Tr M⁻¹ inside, so no series in the fugacity converges on it.
+@pytest.mark.slow
 @pytest.mark.parametrize(("baryon_number", "radius", "roughness"), [(1, 1, 0.6), (8, 20, 0.3)])
 def test_the_condensate_is_projected_with_the_determinant(baryon_number, radius, roughness):
     links, layout = oracle.random_links(SIZE, roughness=roughness), Layout(Lattice(SIZE, Communicator()))

@@ -75,6 +75,7 @@ def test_a_root_is_right_at_every_baryon_number_or_is_refused_by_name():
     assert 0 < refused < 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("action", "baryons", "modes"),
     [
