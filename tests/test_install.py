@@ -55,6 +55,7 @@ def git_url(repository):
     return f"git+{repository.as_uri()}"
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_the_whole_package_and_nothing_else(repository, wheel):
     files = (path for path in (repository / "parlqcd").rglob("*") if path.is_file())
     with ZipFile(wheel) as archive:

@@ -46,6 +46,7 @@ def test_a_free_chain_keeps_its_weights():
     assert np.abs(replica(20_000, 2, FREE).centre_weights - 1).max() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rates", [STUCK, FREE, RARE])
 def test_the_errors_are_the_scatter(rates):
     found = np.array([pulls(replica(1000, seed, rates, signs=(0.5,) * 3).summary) for seed in range(60)])

@@ -29,6 +29,7 @@ def test_they_carry_the_phase():
     close(found["polyakov_abs_susceptibility"], 64 * 0.02**2, 0.003)
 
 
+@pytest.mark.slow
 def test_their_errors_are_the_scatter_of_many_chains():
     # An exponential distribution is skewed, so the error of its mean enters: its cumulant is 9.
     rng, pulls = np.random.default_rng(1), []

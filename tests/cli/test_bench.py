@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from parlqcd.cli.main import main
 
 
+@pytest.mark.slow
 def test_bench_gives_a_rate_for_each_precision_and_batch(capsys):
     assert main(["bench", "--lattice", "4x4x4x4", "--batch", "1", "3", "--seconds", "0.01", "--json"]) == 0
     fields = json.loads(capsys.readouterr().out)

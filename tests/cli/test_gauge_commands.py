@@ -9,6 +9,7 @@ from tests.processes import assert_refused, call, call_json
 from tests.results.folders import command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", FORMATS)
 def test_convert_writes_a_runs_latest_configuration(finished, tmp_path, format):
     assert (

@@ -61,6 +61,7 @@ def test_ranks_that_the_lattice_has_no_use_for_stay_idle(run, tmp_path):
     assert "so 2 did the work" in found["notes"][-1]
 
 
+@pytest.mark.slow
 def test_a_failed_solve_ends_all_groups_with_one_message(run):
     keys = (
         "parallel.groups=2",

@@ -64,6 +64,7 @@ def test_the_weight_of_four_flavours(baryons, reference, gauge_files, capsys):
     assert abs(ratio - 1) < 4 * noisy["relative_error"] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flavours", [1, 5])
 def test_an_odd_number_of_flavours(flavours, small, capsys, tmp_path):
     file, theta = parlqcd.read_configuration(small), 2 * np.pi * np.arange(24) / 24

@@ -72,6 +72,7 @@ def test_a_damaged_checkpoint_leaves_no_stale_configuration(input_file, folder):
     assert len(configurations(folder)) == 2
 
 
+@pytest.mark.slow
 def test_changed_physics_is_refused_by_name(input_file, finished):
     result = call("run", input_file, "-o", finished, "--set", "action.beta=5.3", *sets(seed=2), ranks=2)
     assert_refused(result, "action.beta was 5.2 and is now 5.3", "run.seed")
@@ -92,6 +93,7 @@ def test_a_start_file_is_needed_only_once(input_file, finished, folder, tmp_path
     assert "phase" not in results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "cause"),
     [

@@ -23,6 +23,7 @@ def configuration(lattice, links, **metadata):
     return parlqcd.Configuration.of_run(Workspace(lattice), links[lattice.block()], metadata)
 
 
+@pytest.mark.slow(ranks=2)
 def test_a_propagator_is_the_inverse_of_the_dense_matrix(comm):
     links = oracle.random_links(SMALL, roughness=0.25)
     wilson = 2 * 0.13 * np.linalg.inv(oracle.dense_matrix(links, 0.13, 1.2, 0.4))

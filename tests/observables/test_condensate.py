@@ -21,6 +21,7 @@ TABLES = {
 EXTRAS = [{"action.theta": 2.0}, {"projection.baryon_number": 1, "projection.estimator": "exact"}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", EXTRAS)
 def test_a_run_records_the_condensate_of_its_field(tmp_path, extra):
     parlqcd.run(TABLES, tmp_path, extra | {"measure.condensate_noises": 50}, progress="none")

@@ -83,6 +83,7 @@ assert world().size == 2
     assert call(program=("-c", program), ranks=2).returncode == 0
 
 
+@pytest.mark.slow
 def test_ranks_that_see_different_folders_are_told_so(tmp_path):
     program = f"""
 import os, sys, tempfile

@@ -103,7 +103,7 @@ def test_a_configuration_is_read(release, name, comm):
     assert expected["metadata"].items() <= found.metadata.items()
 
 
-@pytest.mark.slow(ranks=4)
+@pytest.mark.slow(ranks=2)
 @each("averages", lambda release, name: name != "resumed" and (HERE / release / f"{name}.toml").exists())
 def test_a_run_goes_on(release, name, comm, common_path):
     folder, stored = common_path / name, stored_history(name, release)

@@ -122,6 +122,7 @@ def test_the_same_chain_on_any_number_of_ranks(comm, name):
         np.testing.assert_allclose(split[column], whole[column], rtol=0, atol=1e-6, err_msg=column)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHAINS)
 def test_a_chain_rebuilt_at_every_step_continues_bit_for_bit(name):
     lattice, parameters = Lattice(SMALL, Communicator()), replace(CHAINS[name], thermalization=8)

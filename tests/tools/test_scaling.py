@@ -121,6 +121,7 @@ def test_a_tiny_study_is_run_and_reported(tmp_path):
     assert "| 1e-09 |" in (tmp_path / "report.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_template_submits_a_valid_job_for_each_run(tmp_path):
     slurm = Slurm(tmp_path)
     result = slurm.run("scaling.sh", "my study")
@@ -135,6 +136,7 @@ def test_the_template_submits_a_valid_job_for_each_run(tmp_path):
     assert "has a measured step yet" in scaling("report", tmp_path / "my study").stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -27,6 +27,7 @@ def test_exact_determinants_are_taken_where_they_are_cheaper():
     assert (history["modes"] == 3 * 2**3).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"estimator": "noisy"}, {"variance": 0.3}])
 def test_the_noisy_estimator_stays_if_the_input_asks_for_it(keys):
     tuned, history = thermalized(ProjectionParameters(1, **keys))

@@ -58,6 +58,7 @@ def whole(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_history_has_the_steps_that_were_asked_for(whole):
     run = read_run(whole)
     assert len(run.history["plaquette"]) == run.state["steps_done"] == 120
@@ -114,6 +115,7 @@ def test_uneven_weights_are_mended(whole):
     assert shares[180:].mean(axis=0).min() > 0.1
 
 
+@pytest.mark.slow
 def test_given_slopes_stay(whole):
     given = read_settings(TABLES, {"projection.slopes": [9, 9, 9], "projection.lift": False}).chain
     chain = Chain(Lattice((2, 2, 2, 4), Communicator()), replace(given, thermalization=100))

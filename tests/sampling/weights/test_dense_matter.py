@@ -61,6 +61,7 @@ def project(links, baryons, samples, comm=None, action=None, estimator="noisy", 
 SPLIT = ActionParameters(0, 0.15, kappa_u=0.155, kappa_s=0.13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("roughness", "baryons", "action"),
     [(0.3, -5, None), (0.3, 4, SPLIT), (0, 4, ActionParameters(0, 0.11))],

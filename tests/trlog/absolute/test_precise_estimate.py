@@ -47,6 +47,7 @@ def test_the_plain_estimate_is_that_of_the_matrix_logarithm(comm):
 
 
 # With 4 noises the coefficients are those of the series, and with 12 they are fitted.
+@pytest.mark.slow
 @pytest.mark.parametrize(("noises", "powers"), [(4, 3), (12, 6)])
 def test_no_bias_and_an_honest_error(noises, powers):
     runs = [noisy_trlog(ALONE, LINKS, WilsonQuark(KAPPA), noises, powers, seed) for seed in range(64)]
