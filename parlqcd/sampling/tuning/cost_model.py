@@ -17,6 +17,9 @@ from parlqcd.sampling.weights.noisy.work import Effort
 #: and κ = 0.158, the plaquette's mean square change over the time 12 is 2.7, 2.4, 2.0 and 1.3 × 10⁻⁴ with the
 #: lengths 1, 2, 3 and 6. `Move.distance` gives these ratios within 10%.
 _BEST_LENGTH = 1.3
+#: The length that leaves 1/e of what the guide misses. The acceptances of short steps on 4⁴ give 0.26 to 0.4,
+#: for Wilson and for staggered quarks.
+_RENEWING_LENGTH = 0.3
 
 
 class Move(NamedTuple):
@@ -33,7 +36,7 @@ class Move(NamedTuple):
     @property
     def renewal(self) -> float:
         """1 less the correlation of what the guide misses, which is made of single links and so is fast."""
-        return -expm1(-self.trajectories * self.length**2)
+        return -expm1(-self.trajectories * (self.length / _RENEWING_LENGTH) ** 2)
 
 
 class Mode(NamedTuple):

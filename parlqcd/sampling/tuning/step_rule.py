@@ -29,7 +29,7 @@ _TRAJECTORIES = 1, 2, 3, 4, 6, 8, 11, 16, 23, 32
 _VARIANCES = 0.1, 0.2, 0.4, 0.8
 #: The move under a guide until so many of the weight's tests have been seen. They give its misfit to 45%.
 _FIRST_MOVE, _WITNESSES = Move(2.0, 3), 10
-#: The distance that renews what the guide misses, and the least average phase that tuning can tell from zero.
+#: The distance that renews the weight's phase, and the least average phase that tuning can tell from zero.
 _FAST, _LEAST_PHASE = 0.6, 0.2
 #: The share of a window's fast noise, times ⟨phase⟩². In `example first-order`, with 6 trajectories a step,
 #: it makes two thirds of the variance of μ_B/T at B = 1 and 2.

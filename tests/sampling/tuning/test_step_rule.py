@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from parlqcd.lattice.geometry import Lattice
+from parlqcd.lattice.random import Purpose
 from parlqcd.parallel.communicator import Communicator
 from parlqcd.sampling.chain import Chain
+from parlqcd.sampling.metropolis import Metropolis
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, HmcParameters, ProjectionParameters
+from parlqcd.sampling.tuning.cost_model import Move
 from tests.sampling.test_chain import ACTION, SMALL, history_of
 
 STAGGERED = ActionParameters(5.0, quarks="staggered", mass=0.2)
@@ -42,6 +45,27 @@ def test_they_are_not_taken_on_a_larger_box_whose_steps_have_several_long_trajec
     assert tuned["projection.estimator"] == "noisy"
     assert tuned["hmc.length"] * tuned["hmc.trajectories"] > 2
     assert (history["modes"] < 6 * 4**3).all()
+
+
+@pytest.mark.slow
+def test_the_model_knows_how_much_a_short_move_gains_in_the_weight_s_test(monkeypatch):
+    """If it expected more, the tuner would shorten the moves, blame the guide, and shorten them again."""
+    accepts, log_ratios = Metropolis.accepts, []
+
+    def noting(self, purpose, log_ratio, *more):
+        log_ratios.extend([log_ratio] * (purpose == Purpose.GAUGE_TEST))
+        return accepts(self, purpose, log_ratio, *more)
+
+    def spread(move):
+        given = HmcParameters(length=move.length, trajectories=move.trajectories)
+        parameters = ChainParameters(STAGGERED, ProjectionParameters(1), given, thermalization=50)
+        history_of(Chain(Lattice(SMALL, Communicator()), parameters), 550)
+        return np.mean(np.abs(log_ratios[-500:]))
+
+    monkeypatch.setattr(Metropolis, "accepts", noting)
+    short, long = Move(0.15, 1), Move(1.5, 1)
+    predicted = (short.renewal / long.renewal) ** 0.5
+    assert 0.4 < spread(short) / spread(long) / predicted < 1.4
 
 
 def test_given_trajectories_are_kept():
