@@ -42,6 +42,12 @@ def test_the_interpolation_error_is_the_bias_of_a_coarse_curve(n):
     np.testing.assert_allclose(shifts[1:], abs(values - EXACT)[1:], rtol=0.3)
 
 
+def test_a_steep_rise_from_the_origin_leaves_the_interpolation_error_alone():
+    n = np.linspace(0.3, 1.9, 9)
+    values, _, shifts = construct(np.append(0, n), np.append(0, chemical_potential(n) + 10), 1e-5)
+    np.testing.assert_allclose(shifts[1:], abs(values - EXACT)[1:], rtol=0.3)
+
+
 def test_the_errors_are_the_scatter_over_experiments(monkeypatch):
     monkeypatch.setattr(maxwell, "RESAMPLES", 100)
     monkeypatch.setattr(maxwell, "CELLS", 1000)

@@ -90,7 +90,10 @@ def coexistence(
     if np.mean((samples[:, 1] > edges[0]) & (samples[:, 2] < edges[-1])) < ENCLOSED:
         return None
     level, lower, upper, height = with_errors(found, samples)
-    shifts = np.abs(construct(CubicSpline(position, mu)(cells)) - found)
+    # From the origin μ rises like a logarithm. A spline through that point would swing far off the curve.
+    first = int(position[0] == 0)
+    spline = np.where(cells < position[first], polygon, CubicSpline(position[first:], mu[first:])(cells))
+    shifts = np.abs(construct(spline) - found)
     return Coexistence(level, lower, upper, height, tuple(shifts.tolist()))
 
 
