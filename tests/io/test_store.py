@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import h5py
@@ -281,15 +280,20 @@ def test_a_kill_around_any_rename_or_sync_loses_nothing(tmp_path, monkeypatch):
 def test_reading_while_a_run_writes(tmp_path, monkeypatch):
     monkeypatch.setattr(history, "SEGMENT_STEPS", 25)
     advance(tmp_path, 3)
-    writer = threading.Thread(target=advance, args=(tmp_path, 180))
-    writer.start()
+    # In a process of its own, as a run is. A thread could wait for h5py's lock as long as we keep reading.
+    program = (
+        "import pathlib, sys; from tests.io.test_store import advance, history; "
+        "history.SEGMENT_STEPS = 25; advance(pathlib.Path(sys.argv[1]), 180)"
+    )
     seen = set()
-    while writer.is_alive():
-        lattice, links, run = latest_links(tmp_path, ALONE)
-        check(run, step := run.state["step"])
-        assert links.tobytes() == links_at(lattice, step).tobytes()
-        seen.add(step)
-    assert len(seen) > 1
+    with subprocess.Popen([sys.executable, "-c", program, tmp_path], cwd=Path(__file__).parents[2]) as writer:
+        while writer.poll() is None:
+            lattice, links, run = latest_links(tmp_path, ALONE)
+            check(run, step := run.state["step"])
+            assert links.tobytes() == links_at(lattice, step).tobytes()
+            seen.add(step)
+    assert writer.returncode == 0
+    assert len(seen) > 2
 
 
 def test_a_second_run_is_refused_on_all_ranks(comm, common_path):
