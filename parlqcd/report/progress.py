@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
+from statistics import fmean
 from typing import Any
 
 from parlqcd.inputs.typed_values import choice
@@ -69,12 +70,19 @@ class Lines(_Counter):
 
     due = 0.0
 
+    def begin(self, done: int, thermalization: int, total: int) -> None:
+        super().begin(done, thermalization, total)
+        # Steps differ in their cost, so a line has the mean of those since the last one.
+        self.recent: list[float] = []
+
     def detour(self, purpose: str, steps: int, plaquette: float) -> None:
         if steps == 1 or time.monotonic() > self.due:
             self._line(f"{purpose}: {steps} further steps, plaquette {plaquette:.4f}")
 
     def show(self, done: int, stage: str, status: str, seconds: float) -> None:
+        self.recent.append(seconds)
         if self.steps == 1 or done in (self.thermalization, self.total) or time.monotonic() > self.due:
+            seconds, self.recent = fmean(self.recent), []
             left = timedelta(seconds=round(min((self.total - done) * seconds, 1e10)))
             self._line(f"step {done}/{self.total}, {stage}: {status}, {seconds:.3g} s a step, {left} left")
 
