@@ -73,13 +73,15 @@ class Hadron:
         """The ground state of a fit with an excited one, if a single state describes the last times.
 
         A fit passes as soon as the states that it lacks sink below the noise, where they still shift it by
-        more than its error. So the fit that begins one stride later is taken. Its distance from the earlier
-        one, or from the plateau if that is more, is added to its error.
+        more than its error. So the fit that begins one stride later is taken, or one time later if the signal
+        ends too soon for that. Its distance from the earlier one, or from the plateau if that is more, is
+        added to its error.
         """
         if not (plateau := next((one for one in self._passing(excited=False) if one.freedom > 1), None)):
             return None
         for earlier in self._passing(excited=True):
-            later = self._fitted(earlier.first + self.stride, excited=True)
+            fits = (self._fitted(earlier.first + step, excited=True) for step in range(self.stride, 0, -1))
+            later = next(filter(None, fits), None)
             if later and later.probability > _BEARABLE:
                 change = max(abs(float(later.mass.values - one.mass.values)) for one in (earlier, plateau))
                 return later._replace(further_error=hypot(later.further_error, change))

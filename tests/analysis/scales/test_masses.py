@@ -33,6 +33,15 @@ def test_the_errors_cover_the_scatter_and_the_excited_states(name, mass, spectru
     assert np.median(errors) < 0.04 * mass
 
 
+def test_a_staggered_nucleon_has_a_mass_on_sixteen_time_slices():
+    spectrum = {"growth": 0.7, "partner": 0.7, "excited": 0.5, "noise": 0.04}
+    fits = [hadron("nucleon", seed, 400, 16, 2.4, **spectrum).fit for seed in range(10)]
+    values, errors = np.transpose([(fit.estimate.value, fit.estimate.error) for fit in fits if fit])
+    assert len(values) >= 5
+    assert np.abs((values - 2.4) / errors).max() < 4
+    assert np.median(errors) < 0.15
+
+
 @pytest.mark.parametrize(
     ("name", "spectrum"), [("pion", {}), ("nucleon", {}), ("nucleon", {"partner": 1e-30})]
 )
