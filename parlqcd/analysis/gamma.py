@@ -17,16 +17,20 @@ _PAUSE = 10
 _least_window = ContextVar("least_window", default=0.0)
 
 
+def window_share(series: np.ndarray) -> float:
+    """The automatic window of a series, as a share of its length."""
+    if len(series) < 2 or not np.isfinite(series).all() or np.ptp(series) == 0:
+        return 0.0
+    return _window(_partial_sums(autocovariance(series - series.mean())), len(series)) / len(series)
+
+
 @contextmanager
-def with_slow_mode(series: np.ndarray | None) -> Iterator[None]:
-    """Within it, each error allows for a mode as slow as that of this `series` over the same steps.
+def with_slow_mode(share: float) -> Iterator[None]:
+    """Within it, each error allows for a mode as slow as that of a series with this `window_share`.
 
     The automatic window ends where a series' own autocorrelation is lost in its noise. Under the noise of a
-    phase, that leaves out most of a slow mode, such as the crossings between two phases of matter.
+    phase or of an estimator, that leaves out most of a slow mode, such as that of the plaquette.
     """
-    share = 0.0
-    if series is not None and len(series) > 1 and np.isfinite(series).all() and np.ptp(series):
-        share = _window(_partial_sums(autocovariance(series - series.mean())), len(series)) / len(series)
     token = _least_window.set(share)
     try:
         yield

@@ -92,12 +92,15 @@ class Replica:
         return replace(summary, warnings=[*self.notes, *held, *summary.warnings])
 
 
-def slow_mode_of(replicas: Sequence[Replica]) -> AbstractContextManager[None]:
-    """Within it, the errors from these chains of a window allow for the slow mode of their plaquettes."""
-    measured = [
-        one.stored["plaquette"] for one in replicas if one.whole and len(one.stored.get("plaquette", ()))
-    ]
-    return gamma.with_slow_mode(np.concatenate([one - one.mean() for one in measured]) if measured else None)
+def slow_mode_of(*groups: Sequence[Replica]) -> AbstractContextManager[None]:
+    """Within it, errors allow for the slowest mode that the plaquette has in any group of replicas."""
+
+    def share(replicas: Sequence[Replica]) -> float:
+        by_seed = sorted(replicas, key=lambda replica: replica.seed)
+        measured = [one.stored["plaquette"] for one in by_seed if len(one.stored.get("plaquette", ()))]
+        return gamma.window_share(np.concatenate([[], *(one - one.mean() for one in measured)]))
+
+    return gamma.with_slow_mode(max(map(share, groups)))
 
 
 def at_place(replicas: Sequence[Replica], place: int) -> list[Replica]:

@@ -63,7 +63,8 @@ def scan_history(steps, seed, mu, mu_below, correlation=0.8):
 def centre_history(steps, seed, rates, centre, signs=(1, 1, 1)):
     """A chain with the weight r g/s, where |P| is otherwise uniform from 0 to 1, sorted by its Z(3) sectors.
 
-    Each sector has a rate r and an average sign s, and g is the centre factor.
+    Each sector has a rate r and an average sign s, and g is the centre factor. Within a sector the steps are
+    independent, and so are their plaquettes.
     """
     rng, draws = np.random.default_rng([seed, 2]), 40 * steps
     sectors, turns = rng.integers(3, size=draws), np.exp(2j * np.pi * np.arange(3) / 3)
@@ -75,6 +76,6 @@ def centre_history(steps, seed, rates, centre, signs=(1, 1, 1)):
     phase = np.where(rng.uniform(-1, 1, steps) < np.take(signs, sectors[chosen]), 1, -1) + 0j
     size = np.abs(loops[chosen])
     columns = {"phase": 1, "ratio_up": size**3, "ratio_down": 1 + size, "condensate": size}
-    history = hmc_history(steps, seed) | {name: factor * phase for name, factor in columns.items()}
+    history = hmc_history(steps, seed, 0.5) | {name: factor * phase for name, factor in columns.items()}
     floors = dict.fromkeys(["floor", "floor_up", "floor_down"], np.full(steps, 1e-9))
     return history | floors | {"polyakov": loops[chosen]}

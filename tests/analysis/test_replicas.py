@@ -6,7 +6,7 @@ import pytest
 
 from parlqcd.analysis.gamma import WINDOW_FACTOR
 from parlqcd.analysis.replicas import Replica, independent, merge, pooled
-from tests.analysis.histories import hmc_history, projected_history
+from tests.analysis.histories import ar1, hmc_history, projected_history
 
 
 def replica(seed, steps=2000, thermalization=0, **columns):
@@ -31,6 +31,18 @@ def test_agrees_with_the_replicas_of_pyerrors():
     # They centre each replica on its own mean, which differs at the order of window/steps.
     assert merged.mu_baryon.error == pytest.approx(theirs.dvalue, rel=0.01)
     assert abs(merged.mu_baryon.value + np.log(0.05) + 3 / 8) < 4 * merged.mu_baryon.error
+
+
+def test_the_noise_of_a_phase_does_not_hide_a_slow_mode():
+    """Z_{B+1}/Z_B is 0.05, and follows the plaquette a little. The automatic window alone gives 1.4 here."""
+    pulls = []
+    for seed in range(200):
+        rng = np.random.default_rng([seed, 3])
+        slow, (here, above) = ar1(rng, 6000, 30), np.exp(1j * rng.normal(size=(2, 6000)))
+        columns = {"plaquette": 0.5 + 0.01 * slow, "phase": here, "ratio_up": 0.05 * (1 + 0.2 * slow) * above}
+        mu = replica(seed, 6000, **columns).summary.mu_baryon
+        pulls.append((mu.value + np.log(0.05)) / mu.error)
+    assert abs(np.sqrt(np.mean(np.square(pulls))) - 1) < 4 / np.sqrt(2 * len(pulls))
 
 
 def test_replicas_without_a_signal_can_have_one_together():

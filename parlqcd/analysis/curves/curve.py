@@ -55,7 +55,7 @@ class Curve:
     warnings: list[str] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
-        with slow_mode_of(self.points[0].replicas):
+        with slow_mode_of(*(point.replicas for point in self.points)):
             self._analyse()
 
     def _analyse(self) -> None:
@@ -185,7 +185,7 @@ class Curve:
             warnings, baryons = list(point.summary.warnings), point.baryon_number
             if baryons is not None:
                 measured, below = pooled(point.replicas), bool(points or baryons)
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), slow_mode_of(point.replicas):
                     for side in sides_of(baryons, measured, point.summary, point.flaw, below, warnings):
                         # A ratio of two sectors needs the fields that matter in each of them.
                         flaw = side.flaw or NEGLECTED * (side.baryon_number + 1 in neglected)

@@ -70,18 +70,27 @@ class Samples:
     """Where each sample comes from: its distribution, counted from 0, its chain's seed, and its step.
 
     Chains with one seed use the same random numbers, and are correlated even if their parameters differ. So
-    their shares are added step by step. Other chains follow one another.
+    their shares are added step by step. Other chains follow one another. Each error allows for the slow mode
+    of the `plaquettes`.
     """
 
-    def __init__(self, distributions: np.ndarray, seeds: np.ndarray, steps: np.ndarray) -> None:
+    def __init__(
+        self, distributions: np.ndarray, seeds: np.ndarray, steps: np.ndarray, plaquettes: np.ndarray
+    ) -> None:
         self._distributions, self._counts = distributions, np.bincount(distributions)
         chains = np.unique(seeds, return_inverse=True)[1]
         steps, self._slots = np.unique(chains * (steps.max() + 1) + steps, return_inverse=True)
         self._spacing = gamma.spacing(steps)
+        self._slow_share = gamma.window_share(self._by_step(plaquettes))
 
     def estimate(self, average: Average) -> Estimate:
         """A real average with its error, and its τ_int in steps."""
-        means = np.bincount(self._distributions, average.shares) / self._counts
-        shares = np.bincount(self._slots, average.shares - means[self._distributions])
-        found = gamma.derived(average.value, len(shares) * shares)
+        shares = self._by_step(average.shares)
+        with gamma.with_slow_mode(self._slow_share):
+            found = gamma.derived(average.value, len(shares) * shares)
         return replace(found, tau_int=found.tau_int * self._spacing)
+
+    def _by_step(self, values: np.ndarray) -> np.ndarray:
+        """Their deviations from the mean of each distribution, summed over the samples of a seed and step."""
+        means = np.bincount(self._distributions, values) / self._counts
+        return np.bincount(self._slots, values - means[self._distributions])

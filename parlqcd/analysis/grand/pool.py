@@ -52,7 +52,8 @@ class Pool:
         lengths = [len(ensemble.steps) for ensemble in ensembles]
         self.state = np.repeat([self.states.index((e.beta, e.theta)) for e in ensembles], lengths)
         seeds = np.repeat(np.array([ensemble.seed for ensemble in ensembles], np.uint64), lengths)
-        self.samples = Samples(self.state, seeds, np.concatenate([ensemble.steps for ensemble in ensembles]))
+        steps = np.concatenate([ensemble.steps for ensemble in ensembles])
+        self.samples = Samples(self.state, seeds, steps, columns["plaquette"])
 
         guide, misfit = _guide(self.windings, columns["polyakov"])
         self.images = IMAGES if centre and misfit < _MISFIT else IMAGES[:1]

@@ -11,6 +11,7 @@ from parlqcd.analysis.grand.methods.taylor import Taylor
 from parlqcd.analysis.grand.point import Fault
 from tests.analysis.grand import model
 from tests.analysis.grand.model import assert_agrees, ensemble, pool
+from tests.analysis.histories import ar1
 
 
 def test_errors_include_those_of_joining_the_ensembles():
@@ -82,9 +83,21 @@ def test_a_sector_in_the_numerical_floor_is_withheld():
     assert "limited by numerical error" in method.warnings[0]
 
 
+def test_the_noise_of_a_weight_does_not_hide_a_slow_mode():
+    """The mean is 0. The automatic window alone gives 1.4 here."""
+    pulls, count = [], 6000
+    for seed in range(200):
+        rng = np.random.default_rng([seed, 3])
+        slow = ar1(rng, count, 30)
+        samples = Samples(np.zeros(count, int), np.zeros(count, int), np.arange(count), slow)
+        found = samples.estimate(Average.total((0.2 * slow + rng.normal(size=count)) / count))
+        pulls.append(found.value / found.error)
+    assert abs(np.sqrt(np.mean(np.square(pulls))) - 1) < 4 / np.sqrt(2 * len(pulls))
+
+
 def zero_of(action):
     count = len(action)
-    samples = Samples(np.zeros(count, int), np.zeros(count, int), np.arange(count))
+    samples = Samples(np.zeros(count, int), np.zeros(count, int), np.arange(count), action)
     return PartitionFunction(np.ones(count), action, Average.total, samples).nearest_zero(0, 0, action.std())
 
 

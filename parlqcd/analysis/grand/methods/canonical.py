@@ -57,7 +57,8 @@ class Canonical:
         self._names, baryons = list(observables(runs[0].history)), self._columns["baryons"]
         seeds = np.concatenate([np.full(len(run.steps), run.seed, np.uint64) for run in runs])
         steps = np.concatenate([run.steps for run in runs])
-        self._samples = Samples(np.unique(baryons, return_inverse=True)[1], seeds, steps)
+        distributions = np.unique(baryons, return_inverse=True)[1]
+        self._samples = Samples(distributions, seeds, steps, self._columns["plaquette"])
 
         self.warnings: list[str] = []
         self._z = [Average(1.0, np.zeros(len(steps)))]
