@@ -70,7 +70,8 @@ def errors(output: Path) -> Iterator[str]:
         for folder, own in chains.items():
             run(folder, own)
         histories = list(map(parlqcd.history, chains))
-        variance = variance_per_step([(steps["ratio_up"].real, steps["phase"].real) for steps in histories])
+        with gamma.with_slow_mode(max(gamma.window_share(steps["plaquette"]) for steps in histories)):
+            variance = variance_per_step([(one["ratio_up"].real, one["phase"].real) for one in histories])
         seconds = np.mean([_seconds(*chain) for chain in chains.items()])
         (point,) = parlqcd.analyze(list(chains))["curves"][0]["points"]
         phase, mu = (
