@@ -1,7 +1,7 @@
 """Averages of whole arrays, and functions of them, with each step's contribution to their errors."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,16 +21,18 @@ class Averages:
     values: np.ndarray
     fluctuations: np.ndarray
     steps: np.ndarray
+    slow_share: float = field(default_factory=gamma.slow_share)
 
     def __getitem__(self, index: Any) -> "Averages":
-        return Averages(np.asarray(self.values[index]), self.fluctuations[:, index], self.steps)
+        return replace(self, values=np.asarray(self.values[index]), fluctuations=self.fluctuations[:, index])
 
     @property
     def estimates(self) -> list[Estimate]:
         """One for each element, in a flat list."""
         columns = self.fluctuations.reshape(len(self.steps), -1).T
-        found = map(gamma.derived, self.values.ravel().tolist(), columns)
-        return [gamma.in_steps(one, self.steps) for one in found]
+        with gamma.with_slow_mode(self.slow_share):
+            found = map(gamma.derived, self.values.ravel().tolist(), columns)
+            return [gamma.in_steps(one, self.steps) for one in found]
 
     def as_json(self) -> dict[str, Any]:
         """`value`, `error` and `tau_int`, each in the shape of the array, with null for an unknown number."""
@@ -85,4 +87,4 @@ def function_of(function: Callable[..., Any], arguments: Sequence[Averages]) -> 
             if series.std() > 0:
                 slope = (evaluated(place, index, change) - evaluated(place, index, -change)) / (2 * change)
                 total += np.multiply.outer(series, slope)
-    return Averages(result, total, steps)
+    return replace(arguments[0], values=result, fluctuations=total)

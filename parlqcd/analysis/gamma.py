@@ -38,6 +38,11 @@ def with_slow_mode(share: float) -> Iterator[None]:
         _least_window.reset(token)
 
 
+def slow_share() -> float:
+    """The share that `with_slow_mode` has set, for errors that are to be found after it has ended."""
+    return _least_window.get()
+
+
 def mean(series: np.ndarray) -> Estimate:
     """⟨a⟩."""
     value = series.mean()
@@ -66,7 +71,7 @@ def derived(value: float, fluctuations: np.ndarray) -> Estimate:
     unit = np.abs(fluctuations).max()
     gamma = autocovariance(fluctuations / unit)
     partial_sums = _partial_sums(gamma)
-    windows = _window(partial_sums, steps), min(round(_least_window.get() * steps), len(gamma) - 1)
+    windows = _window(partial_sums, steps), min(round(slow_share() * steps), len(gamma) - 1)
     tau = max(partial_sums[window] * (1 + (2 * window + 1) / steps) for window in (windows[0], max(windows)))
     error = unit * np.sqrt(2 * tau * gamma[0] / steps)
     return Estimate(float(value), float(error), float(tau / (1 + 1 / steps)))

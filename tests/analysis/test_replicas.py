@@ -45,6 +45,16 @@ def test_the_noise_of_a_phase_does_not_hide_a_slow_mode():
     assert abs(np.sqrt(np.mean(np.square(pulls))) - 1) < 4 / np.sqrt(2 * len(pulls))
 
 
+def test_an_array_has_the_errors_of_its_elements_as_columns_of_their_own():
+    """An array's errors are found when they are asked for, and must still allow for the slow mode."""
+    rng = np.random.default_rng(5)
+    slow = ar1(rng, 6000, 30)
+    noisy = 0.1 * slow + rng.normal(size=(2, 6000))
+    columns = {"plaquette": 0.5 + 0.01 * slow, "own_both": noisy.T, "own_one": noisy[0], "own_two": noisy[1]}
+    found = replica(1, 6000, **columns).summary.as_json()
+    assert found["both"]["error"] == pytest.approx([found["one"]["error"], found["two"]["error"]], rel=1e-9)
+
+
 def test_replicas_without_a_signal_can_have_one_together():
     histories = [projected_history(200, seed, spread=2.4) for seed in range(40)]
     replicas = [Replica(str(seed), seed, history, 0) for seed, history in enumerate(histories)]

@@ -1,7 +1,7 @@
 """A hadron's effective mass, and its mass from a fit to the plateau."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import hypot, isfinite, log, nan
 from typing import Any, NamedTuple
@@ -66,7 +66,7 @@ class Hadron:
             falls = np.log(values[times] / values[times + self.stride])
         masses, slopes = np.reshape(list(map(self._mass_for, times.tolist(), falls)), (-1, 2)).T
         changes = (relative[:, times] - relative[:, times + self.stride]) / slopes
-        return times + self.stride / 2, Averages(masses, changes, self.correlator.steps)
+        return times + self.stride / 2, replace(self.correlator, values=masses, fluctuations=changes)
 
     @cached_property
     def fit(self) -> Fit | None:
@@ -182,5 +182,5 @@ class Hadron:
         changes = data.fluctuations @ (response[: len(times)] @ whiten) / share
         probability = float(fdtrc(freedom, count - freedom, chi_squared * share / freedom))
         from_priors = float(np.linalg.norm(response[len(times) :]))
-        found = Averages(np.array(mass), changes, data.steps)
+        found = replace(data, values=np.array(mass), fluctuations=changes)
         return Fit(first, int(times[-1]), found, from_priors, chi_squared, freedom, probability)
