@@ -11,7 +11,7 @@ from parlqcd.analysis.summary import summarize
 from parlqcd.analysis.trial_prediction import Prediction
 from parlqcd.gauge.su3 import CENTRE
 from parlqcd.sampling.dynamics.guide import log_centre_factor
-from tests.analysis.histories import centre_history
+from tests.analysis.histories import centre_history, hmc_history
 
 #: In w, |P| is uniform from 0 to 1. Z_{B+1}/Z_B is ⟨|P|³⟩, and Z_{B−1}/Z_B is ⟨1 + |P|⟩.
 EXACT = {"polyakov_abs": 0.5, "mu_baryon": np.log(4), "mu_down": np.log(1.5), "condensate": 0.5}
@@ -52,6 +52,18 @@ def test_the_errors_are_the_scatter(rates):
     found = np.array([pulls(replica(1000, seed, rates, signs=(0.5,) * 3).summary) for seed in range(60)])
     assert np.abs(found.mean(axis=0)).max() < 4 / np.sqrt(60)
     assert np.abs(found.std(axis=0) - 1).max() < 4 / np.sqrt(120)
+
+
+@pytest.mark.slow
+def test_a_slow_plaquette_makes_them_at_most_a_third_too_large_where_the_sector_seldom_changes():
+    found = []
+    for seed in range(300):
+        run = replica(1000, seed, FREE, signs=(0.5,) * 3)
+        slow = {"plaquette": hmc_history(1000, seed)["plaquette"]}
+        found.append(pulls(replace(run, history=run.history | slow).summary))
+    scatter, allowed = np.std(found, axis=0), 4 / np.sqrt(2 * len(found))
+    assert 0.75 * (1 - allowed) < scatter.min()
+    assert scatter.max() < 1 + allowed
 
 
 def test_the_rates_go_by_the_signs_where_the_noise_differs_between_sectors():
