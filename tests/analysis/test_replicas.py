@@ -6,6 +6,7 @@ import pytest
 
 from parlqcd.analysis.gamma import WINDOW_FACTOR
 from parlqcd.analysis.replicas import Replica, independent, merge, pooled
+from parlqcd.columns import FLOW, HADRONS, PARTNERS, SETUP
 from tests.analysis.histories import ar1, hmc_history, projected_history
 
 
@@ -53,6 +54,18 @@ def test_an_array_has_the_errors_of_its_elements_as_columns_of_their_own():
     columns = {"plaquette": 0.5 + 0.01 * slow, "own_both": noisy.T, "own_one": noisy[0], "own_two": noisy[1]}
     found = replica(1, 6000, **columns).summary.as_json()
     assert found["both"]["error"] == pytest.approx([found["one"]["error"], found["two"]["error"]], rel=1e-9)
+
+
+def test_the_flow_and_the_correlators_have_those_errors_too():
+    rng = np.random.default_rng(6)
+    slow, times = ar1(rng, 3000, 30), np.linspace(0, 1, 8)
+    noisy = np.exp(-8 * times) * (1 + 0.01 * (0.1 * slow[:, None] + rng.normal(size=(3000, 8))))
+    names = [*HADRONS, *(FLOW + name for name in ("energy", "energy_plaquette", "charge"))]
+    columns = dict.fromkeys(names, noisy) | {"plaquette": 0.5 + 0.01 * slow, "own_one": noisy[:, 2]}
+    columns |= {FLOW + "time": np.tile(times, (3000, 1)), SETUP: np.ones(3000), PARTNERS: np.zeros(3000)}
+    found = Replica("run", 1, hmc_history(3000, 1) | columns, 0).summary.as_json()
+    errors = found["flow"]["energy"]["error"][2], found["correlators"]["pion"]["error"][2]
+    assert errors == pytest.approx([found["one"]["error"]] * 2, rel=1e-9)
 
 
 def test_replicas_without_a_signal_can_have_one_together():
