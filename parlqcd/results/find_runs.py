@@ -25,7 +25,8 @@ from parlqcd.sampling.parameters import RhmcParameters
 #: The only keys of these sections that tell ensembles apart. In any other section, each fixed key does.
 _PHYSICS_IN = {"run": ("algorithm",), "projection": ("estimator", "sectors")}
 _TECHNICAL = ("hmc", "heatbath", "solver")
-_SELF_EXPLAINING = ("lattice.size", "run.algorithm", "projection.estimator", "action.quarks")
+_ESTIMATOR, _CHOSEN = "projection.estimator", "chosen by the run"
+_SELF_EXPLAINING = ("lattice.size", "run.algorithm", _ESTIMATOR, "action.quarks")
 
 
 #: The items of a `Physics`, and the runs that have it by baryon number.
@@ -41,13 +42,13 @@ def read_study(
     The results are at the `betas` if there are any, and each curve gets its equation of state at the `mus`.
     """
     warnings: list[str] = []
+    found = [(_physics(run.input), replica_of(folder, run, skip)) for folder, run in _runs(folders, warnings)]
     groups: dict[Group, Chains] = defaultdict(lambda: defaultdict(list))
-    for folder, run in _runs(folders, warnings):
-        baryons = run.input.get("projection", {}).get("baryon_number")
-        groups[tuple(_physics(run.input).items())][baryons].append(replica_of(folder, run, skip))
+    for physics, replica in _with_estimators(found):
+        groups[physics][replica.baryon_number].append(replica)
     if not groups:
         raise InputError("\n".join(["none of the runs can be read:", *warnings]))
-    runs = [replica for group in groups.values() for found in group.values() for replica in found]
+    runs = [replica for _, replica in found]
     if skip and (most := max(len(r.history.get("plaquette", ())) - r.thermalization for r in runs)) <= 0:
         raise InputError(f"skip = {skip} leaves no step, because at most {max(0, most + skip)} are measured")
 
@@ -62,8 +63,8 @@ def read_study(
         points = _reweighted(chains, betas, warnings)
     else:
         points = {
-            physics: [Point(baryons, replicas, merge(replicas)) for baryons, replicas in found.items()]
-            for physics, found in chains.items()
+            physics: [Point(baryons, replicas, merge(replicas)) for baryons, replicas in group.items()]
+            for physics, group in chains.items()
         }
     shared, usual = set.intersection(*map(set, points)), _usual([dict(physics) for physics in points])
     curves = []
@@ -73,6 +74,14 @@ def read_study(
         curve.warnings.extend(() if curve.window else _shared_seeds(curve.points))
     title = _describe({name: value for name, value in next(iter(points)) if (name, value) in shared - usual})
     return Study(title, curves, warnings)
+
+
+def _with_estimators(runs: Sequence[tuple[Group, Replica]]) -> Iterator[tuple[Group, Replica]]:
+    """Runs that chose their estimator stay together at every B and β, and are exact if all chose that."""
+    noisy = {_at(physics, 0.0) for physics, run in runs if run.tuned.get(_ESTIMATOR) != "exact"}
+    for physics, run in runs:
+        used = "noisy" if _at(physics, 0.0) in noisy else "exact"
+        yield tuple((key, used if value == _CHOSEN else value) for key, value in physics), run
 
 
 def _chains(physics: Physics, runs: Chains, warnings: list[str]) -> Chains:
@@ -147,10 +156,12 @@ def _below(top: Path) -> Iterator[Path]:
             waiting += sorted(folder.glob("[!.]*"), reverse=True)
 
 
-def _physics(tables: Tables) -> Physics:
+def _physics(tables: Tables) -> Group:
     """All that is set and defines the ensemble, but B. A key that an older run lacks had its default."""
     idle = dict.fromkeys(key_names(SECTIONS["action"])) | {"theta": 0.0}
     physics, tables = {}, tables | {"action": idle | stated_action(tables["action"])}
+    if projection := tables.get("projection"):
+        tables["projection"] = projection | {"estimator": projection.get("estimator") or _CHOSEN}
     for section in (name for name in SECTIONS if name in tables and name not in _TECHNICAL):
         for field in fields(SECTIONS[section]):
             value = tables[section].get(stored_name(field), field.default)
@@ -159,11 +170,9 @@ def _physics(tables: Tables) -> Physics:
                 physics[f"{section}.{stored_name(field)}"] = (
                     tuple(value) if isinstance(value, list) else value
                 )
-    if "projection" in tables:  # A noisy run too takes an exact determinant where it must.
-        physics.setdefault("projection.estimator", "noisy")
     if last := tables.get("projection", {}).get("up_to"):
         physics["projection.window"] = tables["projection"]["baryon_number"], last
-    return physics
+    return tuple(physics.items())
 
 
 def _usual(ensembles: Sequence[Physics]) -> set[tuple[str, Any]]:
@@ -173,7 +182,7 @@ def _usual(ensembles: Sequence[Physics]) -> set[tuple[str, Any]]:
         "action.quarks" in ensemble for ensemble in ensembles
     ):  # Two flavours are usual only for Wilson's.
         defaults.remove(("action.flavours", UNIMPROVED["flavours"]))
-    defaults |= {("rhmc.accuracy", RhmcParameters().accuracy), ("projection.estimator", "noisy")}
+    defaults |= {("rhmc.accuracy", RhmcParameters().accuracy), (_ESTIMATOR, "noisy")}
     return {(name, value) for name, value in defaults if all(e.get(name, value) == value for e in ensembles)}
 
 

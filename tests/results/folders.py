@@ -31,11 +31,11 @@ def write_run(folder, history, overrides=None, text="", tuned=None):
     return folder
 
 
-def write_point(folder, baryons, mu, seed, overrides=None, steps=400, mu_below=None):
+def write_point(folder, baryons, mu, seed, overrides=None, steps=400, mu_below=None, tuned=None):
     """A run whose μ_B/T is `mu`. Unless it is given, μ_{B−1}/T is lower by 1."""
     history = scan_history(steps, seed, mu, mu - 1 if mu_below is None else mu_below)
     keys = {"projection.baryon_number": baryons, "run.seed": seed}
-    return write_run(folder, history, keys | (overrides or {}))
+    return write_run(folder, history, keys | (overrides or {}), tuned=tuned)
 
 
 def command(capsys, *arguments, status=0):

@@ -79,6 +79,7 @@ def test_an_s_shape_that_is_cut_short_is_only_reported(scan):
         ({"action.csw": 1}, 2),
         ({"action.flavours": 3}, 2),
         ({"lattice.size": [2, 2, 4, 2]}, 2),
+        ({"projection.estimator": "noisy"}, 1),
         ({"projection.estimator": "exact"}, 2),
         ({"projection.sectors": 3}, 2),
         ({"run.algorithm": "hmc"}, 2),
@@ -89,6 +90,31 @@ def test_only_the_same_physics_is_merged(tmp_path, change, curves):
     write_point(tmp_path / "b", 1, 2, seed=2, overrides=change, steps=50)
     found = parlqcd.analyze(tmp_path)["curves"]
     assert [len(point["runs"]) for curve in found for point in curve["points"]] == [2 // curves] * curves
+
+
+@pytest.mark.parametrize(
+    ("given", "chosen", "estimators"),
+    [
+        ([None, None], ["exact", "exact"], ["exact"]),
+        ([None, None], ["exact", "noisy"], ["noisy"]),
+        ([None, "exact"], ["exact", None], ["exact"]),
+        ([None, "noisy"], ["exact", "noisy"], ["exact", "noisy"]),
+    ],
+)
+def test_a_curve_names_the_estimator_that_its_runs_used(tmp_path, given, chosen, estimators):
+    for b, (key, used) in enumerate(zip(given, chosen, strict=True)):
+        keys, tuned = key and {"projection.estimator": key}, used and {"projection.estimator": used}
+        write_point(tmp_path / f"B{b}", b, 2, seed=b, overrides=keys, steps=50, tuned=tuned)
+    curves = parlqcd.analyze(tmp_path)["curves"]
+    assert [curve["physics"]["projection.estimator"] for curve in curves] == estimators
+
+
+def test_runs_at_two_couplings_keep_one_estimator_so_that_they_can_be_joined(tmp_path):
+    for seed, (beta, used) in enumerate([(5.2, "exact"), (5.21, "noisy")]):
+        tuned = {"projection.estimator": used}
+        write_point(tmp_path / used, 1, 2, seed, {"action.beta": beta}, steps=50, tuned=tuned)
+    curves = parlqcd.analyze(tmp_path)["curves"]
+    assert [curve["physics"]["projection.estimator"] for curve in curves] == ["noisy", "noisy"]
 
 
 @pytest.mark.parametrize(
