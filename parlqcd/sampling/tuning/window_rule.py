@@ -125,7 +125,10 @@ class WindowRule(ProjectionRule):
         return tuned.but(search=replace(search, stage=FREE)), self._best(known, tuned), known
 
     def _mended(self, step: int, tuned: Tuned, notes: Notes) -> Tuned:
-        """The guide follows the new weights. The centre factor stays, since the analysis takes it out."""
+        """With new weights if need be, and a new guide: a short search fits it to one phase, or to none.
+
+        The centre factor stays, since the analysis takes it out.
+        """
         since = self._since(tuned) if tuned.window.search else tuned.schedule(self.chain).frozen
         known = Evidence.of([notes, *self._others()], since)
         if not (known and tuned.window.weights and tuned.projection.guide) or len(known.rows) < _FREE_STRETCH:
@@ -133,15 +136,11 @@ class WindowRule(ProjectionRule):
         used, best = Weights(tuned.window.weights, tuned.window.lift), self._best(known, tuned)
         uneven = not self._given and known.log_times(used).min() < log(_UNEVEN)
         lacking = best.log_lifts(known.plaquettes) - used.log_lifts(known.plaquettes)  # up to a constant
-        if not (uneven or np.ptp(lacking) > _UNFILLED):
-            return tuned
-        offsets = np.add(tuned.projection.guide.offsets, np.subtract(best.constants, used.constants))
-        return tuned.but(
-            weights=list(best.constants),
-            lift=best.lift,
-            guide=replace(tuned.projection.guide, offsets=offsets.tolist()),
-            mended=[*tuned.window.mended, step - tuned.window.extension - self.chain.thermalization],
-        )
+        centre = tuned.projection.guide.centre
+        if uneven or np.ptp(lacking) > _UNFILLED:
+            mended = [*tuned.window.mended, step - tuned.window.extension - self.chain.thermalization]
+            tuned, used = tuned.but(weights=list(best.constants), lift=best.lift, mended=mended), best
+        return tuned.but(guide=replace(self._guide(known, used.constants), centre=centre))
 
     def _best(self, known: Evidence, tuned: Tuned) -> Weights:
         if not self.projection.parameters.lift:

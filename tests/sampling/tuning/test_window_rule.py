@@ -116,6 +116,18 @@ def test_uneven_weights_are_mended(whole):
 
 
 @pytest.mark.slow
+def test_a_poor_guide_is_fitted_again_under_the_same_weights(whole):
+    run, field = read_run(whole), parlqcd.read_configuration(whole)
+    run.state["tuner"]["tuned"]["guide"]["stiffness"] -= 120  # three in ln m for each width of the plaquette
+    chain = Chain(field.lattice, read_settings(TABLES).chain, field.links, run.state)
+    before = chain.tuned()
+    accepted = [chain.step()["gauge_accepted"] for _ in range(360)]
+    assert np.mean(accepted[180:]) > np.mean(accepted[:180]) + 0.2
+    for name in "projection.slopes", "projection.centre":
+        assert chain.tuned()[name] == before[name]
+
+
+@pytest.mark.slow
 def test_given_slopes_stay(whole):
     given = read_settings(TABLES, {"projection.slopes": [9, 9, 9], "projection.lift": False}).chain
     chain = Chain(Lattice((2, 2, 2, 4), Communicator()), replace(given, thermalization=100))
