@@ -15,7 +15,7 @@ from parlqcd.sampling.chain import Chain
 from parlqcd.sampling.dynamics.guide import Guide
 from parlqcd.sampling.parameters import ActionParameters, ChainParameters, ProjectionParameters
 from parlqcd.sampling.snapshot import Snapshot
-from parlqcd.sampling.tuned import Tuned
+from parlqcd.sampling.tuned import FIRST_VARIANCE, Tuned
 from parlqcd.sampling.weights.projection import BaryonProjection
 from tests import oracle
 from tests.cli.runs import assert_same_chain
@@ -70,6 +70,20 @@ def test_every_sector_is_unbiased_whichever_one_the_estimate_is_made_for(favoure
     errors = weighted.std(axis=0) / np.sqrt(len(found))
     assert (abs(weighted.mean(axis=0) - expected) < 4 * errors).all()
     assert (4 * errors < 0.5 * abs(expected))[: favoured + 1].all()
+
+
+def test_the_noise_of_larger_baryon_numbers_does_not_swamp_the_weight():
+    layout, links = Layout(Lattice(SIZE, Communicator())), oracle.random_links(SIZE, roughness=0.5)
+    projection = BaryonProjection(layout, read_settings(TABLES, {"projection.up_to": 4}).chain)
+    field = Snapshot(fold_links(layout, links), 0.0, 0.3)
+    guide = Guide(0, 1.0, 0.0, 0.0, offsets=[100, 0, 0, 0, 0])
+    calibration = projection.estimator.calibrate(field.links, 0)
+    sizes = projection.on(field, Tuned().but(centre=0.0))(0).log_sizes
+    tuned = Tuned().but(centre=0.0, calibration=calibration, guide=guide, weights=list(-sizes - np.arange(5)))
+    exact, estimate = projection.on(field, tuned.but(exact=True))(0), projection.on(field, tuned)
+    found = [estimate(noise) for noise in range(60)]
+    assert (found[0].target, found[0].modes < exact.modes) == (0, True)
+    assert max(abs(one.log_weight - exact.log_weight) for one in found) < 4 * np.sqrt(FIRST_VARIANCE)
 
 
 @pytest.mark.slow

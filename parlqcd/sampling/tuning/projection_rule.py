@@ -88,7 +88,8 @@ class ProjectionRule(Rule):
         )
         calibration = noisy.calibrate(links, step, tuned.projection.calibration)
         calibration = replace(calibration, spread=self.bessel_model(rows).spread)
-        typical = noisy.prepare(links, calibration, target, tuned.projection.variance).settings()
+        variance, weights = tuned.projection.variance, tuned.window.weights
+        typical = noisy.prepare(links, calibration, target, variance, weights).settings()
         return tuned.but(calibration=calibration, typical=typical or tuned.projection.typical)
 
     def bessel_model(self, rows: Sequence[Sample]) -> Guide:

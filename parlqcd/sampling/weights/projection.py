@@ -8,7 +8,7 @@ with constants v_B that give each B about the same share of it. The window's lif
 and every column is divided by it, so that no average needs to know of it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import exp, log, nan
 from typing import Any
@@ -35,7 +35,7 @@ from parlqcd.trlog.exponential import Exponential, exact_exponential
 #: The history keeps this many harmonics of x(θ).
 _RECORDED = 3
 #: In a window, a field's estimate is made for the largest B to which the guide gives this much of the
-#: greatest share. Those beyond have larger relative errors, but add next to nothing to any average.
+#: greatest share. Those beyond have larger relative errors, but small ones beside the whole weight.
 _RELEVANT = 0.1
 #: The rounding error that a projected observable may have, and the least share that a B is given.
 _USABLE, _NOTHING = 1e-4, 1e-100
@@ -155,7 +155,9 @@ class BaryonProjection:
             self.smearing(configuration.links),
             None if tuned.projection.exact else tuned.projection.calibration,
         )
-        sectors_for, modes, estimator = self.project(links, calibration, target, tuned.projection.variance)
+        sectors_for, modes, estimator = self.project(
+            links, calibration, target, tuned.projection.variance, tuned.window.weights
+        )
         log_lift = tuned.window.lift.value(configuration.plaquette) if tuned.window.lift else 0.0
 
         def estimate(noise: int) -> Projected:
@@ -199,15 +201,16 @@ class BaryonProjection:
         calibration: Calibration | None,
         baryons: int,
         variance: float = FIRST_VARIANCE,
+        weights: Sequence[float] | None = None,
     ) -> tuple[Callable[[int], Sectors], int, FieldEstimator | None]:
         """For the quarks' links: R̂_n up to n = 3·baryons + 3 as a function of ξ, `modes` and `estimator`.
 
-        Without a `calibration` it is exact.
+        Without a `calibration` it is exact. The `weights` are a window's ln v_B.
         """
         count, clock, noisy = 3 * self.sectors, self.layout.clock, None
         with clock.remainder(Part.ESTIMATOR):
             if self.estimator and calibration:
-                noisy = self.estimator.prepare(links, calibration, baryons, variance)
+                noisy = self.estimator.prepare(links, calibration, baryons, variance, weights)
             if not (noisy and noisy.allocation):
                 exact = self._sectors(exact_exponential(self.layout, links, self.quarks, count), baryons)
                 return lambda _: exact, self.quarks[0][0].modes * self.layout.lattice.spatial_volume, noisy

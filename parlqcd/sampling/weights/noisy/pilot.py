@@ -4,6 +4,7 @@ All of it depends on the field and on noises that no estimate uses. So whatever 
 estimates stay unbiased, and one pilot serves every ξ.
 """
 
+from collections.abc import Mapping
 from functools import reduce
 from math import hypot, sqrt
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from parlqcd.lattice.random import Purpose, Stream
 from parlqcd.sampling.tuned import Calibration
-from parlqcd.sampling.weights.noisy.sensitivity import MOST_SOLVED, Sensitivity
+from parlqcd.sampling.weights.noisy.sensitivity import MODEL_PRECISION, MOST_SOLVED, Sensitivity
 from parlqcd.sampling.weights.noisy.tolerances import mode_residual
 from parlqcd.sampling.weights.sectors import Sectors, default_sectors
 from parlqcd.trlog.bilinears import Quadrature
@@ -35,7 +36,8 @@ _MODE_VARIANCE = 0.0875
 class Pilot:
     """What is known of the field of `trace` before an estimate of its weight at this `quark_number`.
 
-    The `calibration` is from ordinary fields, whose noises were solved with the same `quadrature`.
+    The `calibration` is from ordinary fields, whose noises were solved with the same `quadrature`. A
+    `window` has ln v_B for each of its quark numbers, and is otherwise empty.
     """
 
     #: The first harmonics of x̄, without the leading modes.
@@ -47,12 +49,13 @@ class Pilot:
         trace: NoisyTrace,
         runs: BoundaryNoises,
         quark_number: int,
+        window: Mapping[int, float],
         quadrature: Quadrature,
         calibration: Calibration,
         seed: int,
     ) -> None:
         self._trace, self._runs, self._quark_number, self._seed = trace, runs, abs(quark_number), seed
-        self._lattice = trace.bilinears.layout.lattice
+        self._lattice, self._window = trace.bilinears.layout.lattice, window
         self._quadrature, self._calibration = quadrature, calibration
         #: x at equidistant angles, [noise, angle].
         self._samples = np.zeros((0, 3))
@@ -134,7 +137,9 @@ class Pilot:
     def _update(self) -> None:
         mean = self._samples.mean(axis=0)
         self.harmonics = self.estimator.rest(mean[None], angles(len(mean))[None], len(mean) // 2)[0]
-        self.sensitivity = self._lattice.comm.on_root(Sensitivity.of, self._model, self._quark_number)
+        self.sensitivity = self._lattice.comm.on_root(
+            Sensitivity.of, self._model, self._quark_number, self._window
+        )
 
     def _model(self, quark_number: int) -> Sectors:
         """The sectors of the leading modes and the first harmonic alone.
@@ -149,8 +154,9 @@ class Pilot:
         def at(theta: np.ndarray) -> Scaled:
             return scaled(self.estimator.exact_part(theta) + difference_from(first, theta))
 
-        count = 3 * default_sectors(self._quark_number // 3, self._lattice.spatial_volume)
+        largest = max(self._window, default=self._quark_number)
+        count = 3 * default_sectors(largest // 3, self._lattice.spatial_volume)
         modes = self.estimator.largest_mode, self.estimator.mode_size
         sectors = Sectors(Exponential(at(angles(count)), at, first, np.zeros(0), 0.0, *modes))
-        sectors.sharpen(quark_number, 1e-3)
+        sectors.sharpen(quark_number, MODEL_PRECISION)
         return sectors

@@ -4,7 +4,7 @@ Each field gets one pilot, and from it the modes and the noises that it needs. I
 small box takes an exact determinant instead, and a large one ends the run.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import log, sqrt
 from typing import Any
@@ -123,14 +123,23 @@ class NoisyProjection:
         return pilot_quadrature(spectrum, self._chain.action.all_quarks, self._layout.lattice, self._single)
 
     def prepare(
-        self, links: np.ndarray, calibration: Calibration, baryons: int, variance: float = FIRST_VARIANCE
+        self,
+        links: np.ndarray,
+        calibration: Calibration,
+        baryons: int,
+        variance: float = FIRST_VARIANCE,
+        weights: Sequence[float] | None = None,
     ) -> FieldEstimator:
-        """For folded links that no longer change. ln R̂_B gets this `variance`, or the input's."""
+        """For folded links that no longer change. ln R̂_B gets this `variance`, or the input's.
+
+        So does the whole weight of a window, whose ln v_B are the `weights`.
+        """
         given, lattice, quarks = self._given, self._layout.lattice, self._chain.action.all_quarks
         loosest = self._loosest((calibration.lowest, calibration.highest))
         costs, exact = Costs(quarks, lattice, loosest, self._residual), exact_work(quarks, lattice)
         trace = NoisyTrace(self.bilinears, links, quarks)
-        pilot = Pilot(trace, self._runs, 3 * baryons, loosest, calibration, self._chain.seed)
+        window = {3 * b: one for b, one in zip(given.baryon_numbers, weights or (), strict=False)}
+        pilot = Pilot(trace, self._runs, 3 * baryons, window, loosest, calibration, self._chain.seed)
         pilot.add_noises(given.pilots or 0)
         pilot.find_modes(given.accuracy, min(_MOST_MODES, max(8, lattice.spatial_volume * 2 // 3)))
 
